@@ -1,0 +1,1 @@
+"""Enumerating, bounding and scanning groups, and running work through joblib."""

@@ -1,0 +1,90 @@
+"""A regression's rows, read block by block from arrays that are never copied or changed."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .arrays import BoolArray, FloatArray, IntArray
+
+_BLOCK_CELLS = 2**16  # half a megabyte of float64 stays in the second-level cache
+
+
+@dataclass(frozen=True)
+class Table:
+    """Finite rows with positive weights.
+
+    ``sources`` are 2-D arrays laid side by side, and ``columns`` picks from them: first the
+    ``n_predictors`` predictors, then the responses. ``rows`` picks their rows (None for all).
+    ``source_weights`` has one entry for each row of the sources.
+    """
+
+    sources: tuple[NDArray[Any], ...]
+    columns: tuple[int, ...]
+    n_predictors: int
+    source_weights: FloatArray | None = None
+    rows: IntArray | None = None
+
+    @classmethod
+    def from_arrays(cls, X: FloatArray, Y: FloatArray, weights: FloatArray | None = None) -> Table:
+        """The regression of 2-D ``Y`` on 2-D ``X``; either may have no columns."""
+        return cls((X, Y), tuple(range(X.shape[1] + Y.shape[1])), X.shape[1], weights)
+
+    def __len__(self) -> int:
+        return len(self.sources[0] if self.rows is None else self.rows)
+
+    @property
+    def n_responses(self) -> int:
+        return len(self.columns) - self.n_predictors
+
+    @property
+    def positions(self) -> IntArray:
+        """Where each row stands in the caller's data."""
+        return np.arange(len(self)) if self.rows is None else self.rows
+
+    @property
+    def weights(self) -> FloatArray | None:
+        if self.source_weights is None or self.rows is None:
+            return self.source_weights
+        return self.source_weights[self.rows]
+
+    def take(self, rows: IntArray | BoolArray) -> Table:
+        """The given rows of this table, as positions or as a mask."""
+        rows = np.flatnonzero(rows) if rows.dtype == bool else rows
+        return replace(self, rows=rows if self.rows is None else self.rows[rows])
+
+    def without(self, rows: IntArray) -> Table:
+        keep = np.ones(len(self), dtype=bool)
+        keep[rows] = False
+        return self.take(keep)
+
+    def select(self, predictors: list[int], responses: list[int]) -> Table:
+        """Another regression on the same rows; the lists index this table's columns."""
+        columns = tuple(self.columns[j] for j in predictors + responses)
+        return replace(self, columns=columns, n_predictors=len(predictors))
+
+    def blocks(self) -> Iterator[slice]:
+        size = max(_BLOCK_CELLS // (len(self.columns) + 1), 4 * len(self.columns))
+        for start in range(0, len(self), size):
+            yield slice(start, min(start + size, len(self)))
+
+    def read(self, block: slice = slice(None), out: FloatArray | None = None) -> FloatArray:
+        """A float64 copy of a block, transposed: shape (columns, rows)."""
+        rows = block if self.rows is None else self.rows[block]
+        parts = [source[rows].T for source in self.sources]
+        if out is None:
+            out = np.empty((len(self.columns), parts[0].shape[1]))
+        if self.columns == tuple(range(sum(map(len, parts)))):
+            np.concatenate(parts, out=out, casting="unsafe")
+        else:
+            out[...] = np.concatenate(parts, dtype=np.float64)[list(self.columns)]
+        return out
+
+    def read_weights(self, block: slice = slice(None)) -> FloatArray | None:
+        if self.source_weights is None:
+            return None
+        return self.source_weights[block if self.rows is None else self.rows[block]]
