@@ -1,0 +1,121 @@
+"""Run self-contained tasks through joblib, with the same results on every backend."""
+
+from __future__ import annotations
+
+import threading
+import warnings
+from collections.abc import Callable, Generator, Iterable, Iterator
+from contextlib import closing, contextmanager
+from functools import cache
+from typing import Any, TypeVar
+
+from joblib import Parallel, delayed, effective_n_jobs
+from joblib.parallel import get_active_backend
+from threadpoolctl import ThreadpoolController
+
+from .progress import with_progress
+
+Shared = TypeVar("Shared")
+Task = TypeVar("Task")
+Result = TypeVar("Result")
+
+
+def run_tasks(
+    function: Callable[[Shared, Task], Result],
+    shared: Shared,
+    tasks: Iterable[Task],
+    *,
+    n_jobs: int | None = None,
+    verbose: int = 0,
+    description: str = "",
+) -> Iterator[Result]:
+    """Yield ``function(shared, task)`` for each task, in the order of the tasks.
+
+    ``function`` must be importable and must not change ``shared``. It runs with one BLAS thread
+    wherever it runs, so cores are not oversubscribed and rounding does not depend on ``n_jobs``.
+    Abandoning the iterator, as Ctrl-C does, cancels the tasks that are left.
+    """
+    tasks = list(tasks)
+    results: Generator[Result, None, None]
+    if len(tasks) <= 1 or (_dask_client() is None and effective_n_jobs(n_jobs) == 1):
+        results = (_run_one(function, shared, task) for task in tasks)
+    else:
+        results = _run_in_parallel(function, shared, tasks, n_jobs)
+    with closing(results):
+        yield from with_progress(results, len(tasks), description) if verbose else results
+
+
+def _run_in_parallel(
+    function: Callable[[Shared, Task], Result],
+    shared: Shared,
+    tasks: list[Task],
+    n_jobs: int | None,
+) -> Generator[Result, None, None]:
+    client = _dask_client()
+    # joblib would scatter the arrays to one worker, and lose them if that worker died. As the
+    # result of a task they travel once too, and the scheduler can make them again.
+    argument = shared if client is None else client.submit(_Parcel(shared).open, pure=False)
+    calls = (delayed(_run_one)(function, argument, task) for task in tasks)
+    if getattr(get_active_backend()[0], "supports_return_generator", False):
+        results = Parallel(n_jobs=n_jobs, return_as="generator")(calls)
+    else:
+        results = (result for result in Parallel(n_jobs=n_jobs)(calls))
+    try:
+        for result in results:  # noqa: UP028 - "yield from" would close it before the filter is set
+            yield result
+    finally:
+        with warnings.catch_warnings():
+            # Stopping early is deliberate here, so joblib's advice about unused tasks is noise.
+            warnings.filterwarnings("ignore", message=r"\d+ tasks ", category=UserWarning)
+            results.close()
+
+
+def _dask_client() -> Any:
+    backend = get_active_backend()[0]
+    return backend.client if type(backend).__name__ == "DaskDistributedBackend" else None
+
+
+class _Parcel:
+    """Hides a value from dask, which would otherwise take containers and dataclasses apart."""
+
+    def __init__(self, value: Any) -> None:
+        self._value = value
+
+    def open(self) -> Any:
+        return self._value
+
+
+def _run_one(function: Callable[[Shared, Task], Result], shared: Shared, task: Task) -> Result:
+    with _BLAS.one_thread():
+        return function(shared, task)
+
+
+@cache
+def _blas_libraries() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")  # finding them takes milliseconds
+
+
+class _BlasLimit:
+    """The limit belongs to the process, so the last thread to finish is the one to lift it."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._users = 0
+        self._limiter: Any = None
+
+    @contextmanager
+    def one_thread(self) -> Iterator[None]:
+        with self._lock:
+            if self._users == 0:
+                self._limiter = _blas_libraries().limit(limits=1)
+            self._users += 1
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._users -= 1
+                if self._users == 0:
+                    self._limiter.restore_original_limits()
+
+
+_BLAS = _BlasLimit()
