@@ -71,9 +71,8 @@ def make_contaminated_regression(
     >>> X.shape, Y.shape, int((labels == -1).sum())
     ((200, 4), (200, 3), 40)
     """
-    for name, count in dict(
-        n_samples=n_samples, n_features=n_features, n_targets=n_targets
-    ).items():
+    counts = {"n_samples": n_samples, "n_features": n_features, "n_targets": n_targets}
+    for name, count in counts.items():
         _require(isinstance(count, Integral) and count >= 1, name, "a positive integer", count)
     is_share = isinstance(contamination, Real) and 0 <= contamination <= 0.5
     _require(is_share, "contamination", "a number from 0 to 0.5", contamination)
