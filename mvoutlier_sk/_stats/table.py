@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -74,17 +75,37 @@ class Table:
 
     def read(self, block: slice = slice(None), out: FloatArray | None = None) -> FloatArray:
         """A float64 copy of a block, transposed: shape (columns, rows)."""
-        rows = block if self.rows is None else self.rows[block]
-        parts = [source[rows].T for source in self.sources]
         if out is None:
-            out = np.empty((len(self.columns), parts[0].shape[1]))
-        if self.columns == tuple(range(sum(map(len, parts)))):
-            np.concatenate(parts, out=out, casting="unsafe")
-        else:
-            out[...] = np.concatenate(parts, dtype=np.float64)[list(self.columns)]
+            count = len(range(len(self))[block])
+            out = np.empty((len(self.columns), count))
+        for source, wanted, places in self._layout:
+            part = source[block] if self.rows is None else _take_rows(source, self.rows[block])
+            out[places] = part.T[wanted]
         return out
+
+    @cached_property
+    def _layout(self) -> list[tuple[NDArray[Any], IntArray | slice, IntArray | slice]]:
+        """For each source in use: which of its columns are read, and where they go."""
+        columns, layout, start = np.array(self.columns, dtype=np.intp), [], 0
+        for source in self.sources:
+            places = np.flatnonzero((columns >= start) & (columns < start + source.shape[1]))
+            if len(places):
+                layout.append((source, _as_slice(columns[places] - start), _as_slice(places)))
+            start += source.shape[1]
+        return layout
 
     def read_weights(self, block: slice = slice(None)) -> FloatArray | None:
         if self.source_weights is None:
             return None
         return self.source_weights[block if self.rows is None else self.rows[block]]
+
+
+def _as_slice(positions: IntArray) -> IntArray | slice:
+    """A slice where one will do, because it reads without an intermediate copy."""
+    consecutive = (np.diff(positions) == 1).all()
+    return slice(positions[0], positions[-1] + 1) if consecutive else positions
+
+
+def _take_rows(source: NDArray[Any], rows: IntArray) -> NDArray[Any]:
+    # take is the faster, but it first copies the whole of a source that is not C-contiguous.
+    return source.take(rows, axis=0) if source.flags.c_contiguous else source[rows]

@@ -1,0 +1,63 @@
+"""Decimal arithmetic for rows whose wild values cancel beyond what float64 can follow.
+
+A fill value in two columns of one row makes those columns equal to some 37 digits. Only such
+rows and one small triangle come this way; every other row stays in float64.
+"""
+
+from decimal import Context, Decimal, localcontext
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .arrays import FloatArray, IntArray
+from .scaling import LARGEST, Scaling
+from .table import Table
+
+_SPARE_DIGITS = 60
+
+_to_decimal = np.frompyfunc(Decimal, 1, 1)
+
+
+def extended_factor(
+    triangle: FloatArray, wild: Table, scaling: Scaling, order: IntArray, rank: int, peak: float
+) -> tuple[FloatArray, NDArray[np.str_]]:
+    """Add the wild rows to a triangular factor.
+
+    Returns the first ``rank`` rows of the factor of the columns in ``order``, and the inverse
+    of its leading square as decimal strings.
+    """
+    with localcontext(Context(prec=_SPARE_DIGITS + int(4 * np.log10(peak)))):
+        rows, root_weights, copy_of = _distinct_rows(wild, scaling)
+        rows = rows[:, order] * _to_decimal(root_weights)[:, None]
+        tame = _to_decimal(triangle[:, order])
+        counts = _to_decimal(np.bincount(copy_of).astype(float))
+        gram = tame.T[:rank] @ tame + (rows.T[:rank] * counts) @ rows
+        factor = _to_decimal(np.zeros(gram.shape))
+        inverse = _to_decimal(np.zeros((rank, rank)))
+        for j in range(rank):
+            remainder = gram[j, j:] - factor[:j, j] @ factor[:j, j:]
+            factor[j, j:] = remainder / remainder[0].sqrt()
+            inverse[j, j] = 1 / factor[j, j]
+            inverse[:j, j] = -(inverse[:j, :j] @ factor[:j, j]) * inverse[j, j]
+        return factor.astype(float), inverse.astype(str)
+
+
+def extended_coordinates(
+    wild: Table, scaling: Scaling, kept: IntArray, inverse: NDArray[np.str_]
+) -> FloatArray:
+    """The unweighted coordinates of wild rows, shape (rank, rows)."""
+    with localcontext(Context(prec=_SPARE_DIGITS + max(map(len, inverse.ravel())))):
+        rows, _, copy_of = _distinct_rows(wild, scaling)
+        return (rows[:, kept] @ _to_decimal(inverse)).astype(float)[copy_of].T
+
+
+def _distinct_rows(table: Table, scaling: Scaling) -> tuple[NDArray[Any], FloatArray, IntArray]:
+    """Distinct standardized rows as decimals, their root weights, and each row's place there."""
+    root_weights = scaling.root_weights(table)
+    last = np.ones(len(table)) if root_weights is None else root_weights
+    raw, copy_of = np.unique(np.vstack([table.read(), last]).T, axis=0, return_inverse=True)
+    body = (_to_decimal(raw[:, :-1]) - _to_decimal(scaling.center)) / _to_decimal(scaling.scale)
+    body = np.clip(body, Decimal(-LARGEST), Decimal(LARGEST))
+    ones = _to_decimal(np.full((len(raw), 1), float(scaling.intercept)))
+    return np.hstack([ones, body]), raw[:, -1], copy_of.ravel()

@@ -1,0 +1,230 @@
+"""The one factorisation of [1 X Y] that serves every statistic.
+
+A QR factorisation by blocks gives the triangle R. A row z then has coordinates z R⁻¹ = [u w],
+with leverage h = |u|² and residual distance r = |w|² = e'S⁻¹e.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg import lapack
+
+from .._storage import stored
+from .arrays import FloatArray, IntArray
+from .extended import extended_coordinates, extended_factor
+from .rank import ColumnRank, find_rank
+from .scaling import WILD, Scaling, wild_rows
+from .table import Table
+
+_FLOAT_CONDITION = 1e5  # past this, wild rows go through decimal arithmetic
+_SHRUNKEN_PEAK = 2.0**10
+
+
+@stored("linear_fit")
+@dataclass(frozen=True)
+class LinearFit:
+    """A weighted least-squares fit in standardized columns, the intercept being column 0.
+
+    ``factor`` holds the rows of R that belong to the kept columns, over all columns. The kept
+    predictors come before the kept responses. ``inverse`` inverts its kept columns.
+    """
+
+    scaling: Scaling
+    n_rows: int
+    n_predictors: int
+    columns: ColumnRank
+    factor: FloatArray
+    inverse: FloatArray
+    extended_inverse: NDArray[np.str_] | None
+
+    @cached_property
+    def rank(self) -> int:
+        """The rank of the design, intercept included."""
+        return int((self.columns.kept <= self.n_predictors).sum())
+
+    @property
+    def response_rank(self) -> int:
+        """The rank of the residuals."""
+        return len(self.columns.kept) - self.rank
+
+    @property
+    def residual_df(self) -> int:
+        return self.n_rows - self.rank
+
+    @property
+    def log_det_design(self) -> float:
+        """log det X'WX of the kept predictors, in the caller's units."""
+        return float(self._log_pivots[: self.rank].sum())
+
+    @property
+    def log_det_scatter(self) -> float:
+        """log det S of the kept responses, in the caller's units."""
+        return float(self._log_pivots[self.rank :].sum())
+
+    @property
+    def _log_pivots(self) -> FloatArray:
+        kept = self.columns.kept
+        log_scale = np.log(np.concatenate([[1.0], self.scaling.scale])[kept])
+        log_diagonal = np.log(np.abs(self.factor[np.arange(len(kept)), kept]))
+        return 2 * (log_diagonal + log_scale) + np.log(self.scaling.weight_unit)
+
+    @property
+    def design_inverse(self) -> FloatArray:
+        """G with GG' = (X'WX)⁻¹ for scaled but uncentred predictors, shape (1 + p, rank)."""
+        width = 1 + self.n_predictors
+        inverse = np.zeros((width, self.rank))
+        inverse[self.columns.kept[: self.rank]] = self.inverse[: self.rank, : self.rank]
+        inverse[0] -= self.scaling.offset[:width] @ inverse
+        return inverse
+
+    @property
+    def scaled_coefficients(self) -> FloatArray:
+        """Coefficients in the units of ``design_inverse``, of centred and scaled responses."""
+        return self.design_inverse @ self.factor[: self.rank, 1 + self.n_predictors :]
+
+    @property
+    def coefficients(self) -> FloatArray:
+        """Shape (1 + p, m), the intercept first. A redundant predictor gets 0."""
+        center, scale, p = self.scaling.center, self.scaling.scale, self.n_predictors
+        with np.errstate(over="ignore"):
+            coefficients = self.scaled_coefficients * scale[p:]
+            coefficients[1:] /= scale[:p, None]
+            coefficients[0] += center[p:]
+        return coefficients
+
+    @property
+    def residual_factor(self) -> FloatArray:
+        """F such that a row's weighted residuals, in scaled responses, are w F."""
+        return self.factor[self.rank :, 1 + self.n_predictors :]
+
+    @property
+    def residual_covariance(self) -> FloatArray:
+        """S/ν in the caller's units: the error covariance of a row of weight 1."""
+        variance_unit = self.scaling.weight_unit / max(self.residual_df, 1)
+        with np.errstate(over="ignore", invalid="ignore"):
+            root = self.residual_factor * self.scaling.scale[self.n_predictors :]
+            root *= np.sqrt(variance_unit)
+            return root.T @ root
+
+    @cached_property
+    def whitening(self) -> FloatArray:
+        """Maps a standardized block to its coordinates; shape (rank of [1 X Y], 1 + columns)."""
+        whitening = np.zeros_like(self.factor)
+        whitening[:, self.columns.kept] = self.inverse.T
+        return whitening
+
+    def project(self, table: Table) -> Iterator[ProjectedBlock]:
+        for block in table.blocks():
+            values, peak = self.scaling.standardize(table, block)
+            root_weights = self.scaling.root_weights(table, block)
+            coordinates = self.whitening @ values
+            if self.extended_inverse is not None:
+                wild = np.flatnonzero(wild_rows(values, peak, root_weights))
+                if len(wild):
+                    coordinates[:, wild] = extended_coordinates(
+                        table.take(block.start + wild),
+                        self.scaling,
+                        self.columns.kept,
+                        self.extended_inverse,
+                    )
+            yield ProjectedBlock(block, values, peak, coordinates, root_weights)
+
+    def coordinates(self, table: Table) -> FloatArray:
+        """The weighted [U W] of any rows, transposed: shape (rank + response_rank, rows)."""
+        coordinates = np.empty((len(self.columns.kept), len(table)))
+        for part in self.project(table):
+            coordinates[:, part.block] = part.coordinates
+            if part.root_weights is not None:
+                coordinates[:, part.block] *= part.root_weights
+        return coordinates
+
+
+@dataclass(frozen=True)
+class ProjectedBlock:
+    """A block's standardized values and coordinates, both unweighted and transposed."""
+
+    block: slice
+    values: FloatArray
+    peak: float
+    coordinates: FloatArray
+    root_weights: FloatArray | None
+
+
+def fit_linear(table: Table, intercept: bool) -> LinearFit:
+    """Least squares on all rows of the table, in one pass."""
+    scaling = Scaling.of(table, intercept)
+    triangle, wild = _triangulate(table, scaling)
+    return _solve(scaling, triangle, table.take(wild), len(table))
+
+
+def fits_without_each(table: Table, scaling: Scaling, rows: IntArray) -> Iterator[LinearFit]:
+    """The fit without each of a few rows in turn, for the price of one pass."""
+    rest = np.delete(np.arange(len(table)), rows)
+    shared, shared_wild = _triangulate(table.take(rest), scaling)
+    for place in range(len(rows)):
+        others = np.delete(rows, place)
+        triangle, wild = _triangulate(table.take(others), scaling)
+        wild = np.concatenate([rest[shared_wild], others[wild]])
+        yield _solve(scaling, _stack(shared, triangle), table.take(wild), len(table) - 1)
+
+
+def _triangulate(table: Table, scaling: Scaling) -> tuple[FloatArray, IntArray]:
+    """R of the weighted rows that are not wild, and the positions of those that are."""
+    width = 1 + len(table.columns)
+    pending, wild = [np.zeros((width, width))], [np.empty(0, dtype=np.intp)]
+    for block in table.blocks():
+        values, peak = scaling.standardize(table, block)
+        root_weights = scaling.root_weights(table, block)
+        found = np.flatnonzero(wild_rows(values, peak, root_weights))
+        values[:, found] = 0.0
+        wild.append(block.start + found)
+        if root_weights is not None:
+            values *= root_weights
+        pending.append(_upper_factor(values.T))
+        if len(pending) * width > values.shape[1]:
+            pending = [_stack(*pending)]
+    return _stack(*pending), np.concatenate(wild)
+
+
+def _upper_factor(rows: FloatArray) -> FloatArray:
+    """R of a QR factorisation, overwriting ``rows``."""
+    width = rows.shape[1]
+    return np.triu(lapack.dgeqrf(rows, lwork=32 * width, overwrite_a=True)[0][:width])
+
+
+def _stack(*parts: FloatArray) -> FloatArray:
+    return _upper_factor(np.vstack(parts))
+
+
+def _solve(scaling: Scaling, triangle: FloatArray, wild: Table, n_rows: int) -> LinearFit:
+    order, views, peak = np.arange(len(triangle)), [triangle], 0.0
+    if len(wild):
+        values, root_weights = scaling.standardize(wild)[0], scaling.root_weights(wild)
+        rows = (values if root_weights is None else values * root_weights).T
+        peaks = np.abs(rows).max(axis=1, keepdims=True)
+        shrunken = rows * (_SHRUNKEN_PEAK / np.maximum(peaks, _SHRUNKEN_PEAK))
+        views, peak = [_stack(triangle, rows), _stack(triangle, shrunken)], max(peaks.max(), WILD)
+        # Columns without wild values go first, so that the unshrunken view can judge them.
+        order = np.lexsort((np.abs(values).max(axis=1) > WILD, order > wild.n_predictors))
+    columns = find_rank(views, order, scaling.offset)
+    order, rank = np.concatenate([columns.kept, columns.dropped]), len(columns.kept)
+
+    top = _stack(views[0][:, order])[:rank]
+    extended_inverse = None
+    if len(wild) and rank and not _is_well_conditioned(top[:, :rank]):
+        top, extended_inverse = extended_factor(triangle, wild, scaling, order, rank, peak)
+        inverse = extended_inverse.astype(float)
+    else:
+        inverse = lapack.dtrtri(top[:, :rank])[0] if rank else np.empty((0, 0))
+    factor = top[:, np.argsort(order)]
+    return LinearFit(scaling, n_rows, wild.n_predictors, columns, factor, inverse, extended_inverse)
+
+
+def _is_well_conditioned(triangle: FloatArray) -> bool:
+    singular_values = np.linalg.svd(triangle / np.hypot.reduce(triangle, axis=0), compute_uv=False)
+    return bool(singular_values[-1] * _FLOAT_CONDITION > singular_values[0])

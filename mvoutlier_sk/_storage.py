@@ -1,0 +1,68 @@
+"""The pickle format: arrays, numbers, builtin containers and public classes, with a number."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+FORMAT = 1
+
+_FORMAT_KEY = "_mvoutlier_sk_format"
+_RECORD_KEY = "__record__"
+_RECORD_TYPES: dict[str, type] = {}
+_RECORD_NAMES: dict[type, str] = {}
+
+_Record = TypeVar("_Record", bound=type)
+
+
+def stored(name: str) -> Callable[[_Record], _Record]:
+    """Let a private dataclass be fitted state: it is pickled as a dict under ``name``.
+
+    The class may then move or be renamed. Its ``name`` and its fields are part of the format.
+    """
+
+    def register(record: _Record) -> _Record:
+        _RECORD_TYPES[name] = record
+        _RECORD_NAMES[record] = name
+        return record
+
+    return register
+
+
+def _flatten(value: Any) -> Any:
+    if type(value) in _RECORD_NAMES:
+        fields = {f.name: _flatten(getattr(value, f.name)) for f in dataclasses.fields(value)}
+        return {_RECORD_KEY: _RECORD_NAMES[type(value)], **fields}
+    return _map_items(_flatten, value)
+
+
+def _rebuild(value: Any) -> Any:
+    value = _map_items(_rebuild, value)
+    if type(value) is dict and _RECORD_KEY in value:
+        return _RECORD_TYPES[value.pop(_RECORD_KEY)](**value)
+    return value
+
+
+def _map_items(function: Callable[[Any], Any], value: Any) -> Any:
+    if type(value) is dict:
+        return {key: function(item) for key, item in value.items()}
+    if type(value) in (list, tuple):
+        return type(value)(map(function, value))
+    return value
+
+
+class StoredMixin:
+    """Writes the format number into an estimator's pickle, and refuses a newer one."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**_flatten(vars(self)), _FORMAT_KEY: FORMAT}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = dict(state)
+        found = state.pop(_FORMAT_KEY)
+        if found > FORMAT:
+            raise ValueError(
+                f"This {type(self).__name__} was stored in format {found} by a newer release of "
+                f"mvoutlier_sk, and this release reads formats up to {FORMAT}. Upgrade "
+                "mvoutlier_sk, or fit the estimator again."
+            )
+        vars(self).update(_rebuild(state))
