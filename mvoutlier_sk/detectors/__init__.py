@@ -1,0 +1,1 @@
+"""The base class, then one detector a file. Import detectors from ``mvoutlier_sk``."""

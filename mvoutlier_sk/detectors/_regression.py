@@ -1,0 +1,88 @@
+"""The public methods of the detectors that fit a regression."""
+
+from typing import Any, Self
+
+import numpy as np
+
+from .._input import findings
+from .._input.dataset import Dataset, find_columns
+from .._input.matrix import Matrix
+from .._input.parameters import check_flag
+from .._stats.arrays import FloatArray, IntArray
+from .._stats.linear_fit import LinearFit
+from .._stats.row_tests import RowTests
+from ._base import BaseDetector
+
+
+class RegressionDetector(BaseDetector):
+    """Adds ``responses``, ``fit_intercept`` and ``sample_weight`` to the contract."""
+
+    responses: Any
+    fit_intercept: bool
+
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+        """Fit the regression, judge each row against the others, and fix the threshold.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or data frame of shape (n_samples, n_features)
+            The predictors, and the responses too if ``responses`` names them.
+        y : array-like of shape (n_samples,) or (n_samples, n_targets), optional
+            The responses; ignored if ``responses`` is set. With neither, every column of X is
+            a response.
+        sample_weight : array-like of shape (n_samples,), optional
+            Precision weights: a row's error covariance is Σ/weight. A row of weight 0 is
+            untestable.
+        """
+        return self._fit(X, y, sample_weight)
+
+    def fit_predict(self, X: Any, y: Any = None, sample_weight: Any = None) -> IntArray:
+        """Fit, and return the training labels: -1 for an outlier and +1 for any other row."""
+        return self._fit(X, y, sample_weight).labels_.copy()
+
+    def score_samples(self, X: Any, y: Any = None, sample_weight: Any = None) -> FloatArray:
+        """Each row's score; higher is more normal.
+
+        A training row is recognised and judged against the other training rows, and a new row
+        against them all. ``sample_weight`` defaults to the mean training weight. If the detector
+        was fitted with y and gets none, it warns and judges the predictors alone.
+        """
+        return self._score(X, y, sample_weight, "score_samples")
+
+    def decision_function(self, X: Any, y: Any = None, sample_weight: Any = None) -> FloatArray:
+        """``score_samples`` less ``offset_``: negative for an outlier."""
+        return self._score(X, y, sample_weight, "decision_function") - self.offset_
+
+    def predict(self, X: Any, y: Any = None, sample_weight: Any = None) -> IntArray:
+        """-1 where ``decision_function`` is negative, and +1 elsewhere."""
+        return self._label(self._score(X, y, sample_weight, "predict"))
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        check_flag("fit_intercept", self.fit_intercept)
+
+    def _uses_intercept(self) -> bool:
+        return bool(self.fit_intercept)
+
+    def _find_responses(self, X: Matrix, y: Any) -> tuple[bool, list[int]]:
+        if self.responses is None and y is not None:
+            return True, []
+        if self.responses is None or (isinstance(self.responses, str) and self.responses == "all"):
+            return False, list(range(X.values.shape[1]))
+        return False, find_columns("responses", self.responses, X)
+
+    def _describe_model(self, data: Dataset, tests: RowTests) -> None:
+        fit = self._reference.fit
+        self.rank_ = fit.rank
+        self.leverage_ = data.expand(tests.leverage)
+        self._set_coefficients(data, fit)
+        findings.warn_if_labels(data)
+        findings.warn_about_responses(data, fit)
+
+    def _set_coefficients(self, data: Dataset, fit: LinearFit) -> None:
+        """Shaped as LinearRegression's."""
+        coefficients = fit.coefficients
+        if data.y is not None and data.y.flat:
+            coefficients = coefficients[:, 0]
+        self.coef_ = np.ascontiguousarray(coefficients[1:].T)
+        self.intercept_ = coefficients[0] if self.fit_intercept else 0.0
