@@ -1,3 +1,23 @@
 """Outlier detection for regressions with one or several responses."""
 
+from . import cutoffs, datasets, exceptions
+from .detectors._bayesian import BayesianRealizedErrorDetector
+from .detectors._cook import CooksDistanceDetector
+from .detectors._hotelling import HotellingDeletionDetector
+from .detectors._residual_robust import ResidualRobustDistanceDetector
+from .detectors._studentized import StudentizedResidualDetector
+from .diagnostics import influence_measures
+
 __version__ = "0.1.0"
+
+__all__ = [
+    "BayesianRealizedErrorDetector",
+    "CooksDistanceDetector",
+    "HotellingDeletionDetector",
+    "ResidualRobustDistanceDetector",
+    "StudentizedResidualDetector",
+    "cutoffs",
+    "datasets",
+    "exceptions",
+    "influence_measures",
+]

@@ -1,0 +1,81 @@
+"""The classical deletion diagnostics of each response."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .arrays import FloatArray
+from .distances import measure
+from .linear_fit import LinearFit, fits_without_each
+from .reference import DOMINANT
+from .row_tests import RowTests
+from .table import Table
+
+
+@dataclass(frozen=True)
+class Influence:
+    """Shape (rows, responses); ``dfbetas`` has a last axis for the intercept and the predictors."""
+
+    standardized: FloatArray
+    studentized: FloatArray
+    dfbetas: FloatArray
+
+
+def influence(table: Table, fit: LinearFit, tests: RowTests) -> Influence:
+    """NaN where there is nothing to measure: a redundant predictor, or a response fitted exactly."""
+    nu, coordinates = fit.residual_df, fit.coordinates(table)
+    spread = np.hypot.reduce(fit.residual_factor, axis=0, initial=0.0)
+    spread[_fitted_exactly(fit)] = np.nan
+    standard_errors = np.hypot.reduce(fit.design_inverse, axis=1, initial=0.0)
+    standard_errors[standard_errors == 0] = np.nan
+
+    root_gain = np.sqrt(1 + tests.leverage_odds)[:, None]
+    root_share = coordinates[fit.rank :].T @ (fit.residual_factor / spread) * root_gain
+    root_share[:, np.isnan(spread)] = np.nan
+    dominant = ((1 + tests.leverage_odds) * DOMINANT > 1 / (1 + tests.ratio)) & ~tests.untestable
+    root_share[dominant | tests.untestable] = np.nan
+    studentized = root_share * np.sqrt((nu - 1) / (1 - root_share**2))
+    pull = coordinates[: fit.rank].T @ fit.design_inverse.T / standard_errors
+    dfbetas = (studentized * root_gain)[:, :, None] * pull[:, None, :]
+
+    rows = np.flatnonzero(dominant)
+    for j in np.flatnonzero(~np.isnan(spread)) if len(rows) else ():
+        alone = table.select(list(range(fit.n_predictors)), [fit.n_predictors + j])
+        scaling = fit.scaling.select(fit.n_predictors, j)
+        for row, reduced in zip(rows, fits_without_each(alone, scaling, rows), strict=True):
+            t, unit = _refitted(reduced, alone.take(np.array([row])))
+            change = fit.scaled_coefficients[:, j] - reduced.scaled_coefficients[:, 0]
+            studentized[row, j], dfbetas[row, j] = t, change / standard_errors / unit
+            root_share[row, j] = t / np.hypot(t, np.sqrt(nu - 1))
+    return Influence(root_share * np.sqrt(nu), studentized, dfbetas)
+
+
+def _fitted_exactly(fit: LinearFit) -> list[int]:
+    """The responses whose exact relation involves no other response."""
+    first = 1 + fit.n_predictors
+    return [
+        column - first
+        for column, relation in zip(fit.columns.dropped, fit.columns.relations, strict=True)
+        if column >= first and np.count_nonzero(np.abs(relation[first:]) > 1e-7) == 1
+    ]
+
+
+def _refitted(reduced: LinearFit, row: Table) -> tuple[float, float]:
+    """A row's studentized residual and s, from the fit of one response without it."""
+    distances = measure(reduced, row)
+    if reduced.response_rank:
+        length = float(reduced.residual_factor[0, 0])
+        residual = float(reduced.coordinates(row)[-1, 0]) * length
+    else:  # the other rows fit perfectly, so rounding stands in for their spread
+        length = max(float(reduced.columns.tolerances[-1]), float(np.finfo(float).eps))
+        departure = reduced.columns.relations[-1] @ reduced.scaling.standardize(row)[0][:, 0]
+        residual = float(np.copysign(np.sqrt(distances.response_excess[0]) * length, departure))
+    s = abs(length) / np.sqrt(reduced.residual_df)
+    return residual / s / np.sqrt(1 + distances.leverage[0]), s
+
+
+def covariance_ratio(tests: RowTests) -> FloatArray:
+    """det cov(B₍ᵢ₎)/det cov(B), which for one response is Belsley, Kuh and Welsch's COVRATIO."""
+    nu, m = tests.n_rows - tests.rank, tests.dims
+    log_scatter = m * np.log(nu / (nu - 1)) - np.log1p(tests.ratio)
+    return np.exp(np.minimum(tests.rank * log_scatter + m * np.log1p(tests.leverage_odds), 709.0))

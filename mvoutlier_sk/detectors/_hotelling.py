@@ -1,0 +1,192 @@
+"""Lee's leave-one-out Hotelling statistic."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._input.dataset import Dataset
+from .._input.matrix import MAX_DENSE_CELLS
+from .._input.parameters import check_choice, check_integer
+from .._stats.arrays import FloatArray, IntArray
+from .._stats.hotelling import row_correlations, t2_without_each_column
+from .._stats.row_tests import RowTests
+from ..cutoffs import Cutoff
+from ._base import Verdict
+from ._model_free import ModelFreeDetector
+
+_AUTO_STORED_CELLS = 2_000_000
+
+
+class HotellingDeletionDetector(ModelFreeDetector):
+    """Test each row against the mean and covariance of the others (Lee 1983).
+
+    T² = (n - 1)/n · (z - m₍ᵢ₎)'S₍ᵢ₎⁻¹(z - m₍ᵢ₎) has an exact F law for normal data, and needs
+    no model. The score is its log p.
+
+    Parameters
+    ----------
+    alpha : float, default=0.1
+        The level, in the sense that ``cutoff`` gives it. Lee asks that every row lie within the
+        90% prediction region of the others.
+    cutoff : str or Cutoff, default="pointwise"
+        See :mod:`mvoutlier_sk.cutoffs`. The threshold is fixed before any deletion.
+    include_y : bool, default=False
+        Join y to X as further columns.
+    max_deletions : int, default=0
+        Delete the most extreme flagged row and test the rest again, at most this many times.
+        Identical rows go together, as one deletion. A deleted row keeps the test that it had
+        then; all other rows, new ones too, are judged against the rows that remain.
+    store_variable_deletion : "auto" or bool, default="auto"
+        Whether to keep ``variable_deletion_``, which is as large as the data. "auto" keeps it
+        up to two million cells.
+    nan_policy : {"raise", "omit"}, default="raise"
+        With "omit", a row that has a missing value is untestable.
+
+    Attributes
+    ----------
+    labels_ : ndarray of shape (n_samples,)
+        -1 for an outlier and +1 for any other row.
+    statistic_, pvalues_ : ndarray of shape (n_samples,)
+        T² and its p-value.
+    confidence_ : ndarray of shape (n_samples,)
+        Lee's confidence coefficient, 1 - p: the level of the smallest region that holds the row.
+    wilks_lambda_ : ndarray of shape (n_samples,)
+        Λ = 1/(1 + T²/(n - 2)).
+    variable_deletion_ : ndarray of shape (n_samples, n_columns)
+        T² with each column left out in turn. For a flagged row, ``summary()`` names the column
+        that lowers it most, as ``responsible_column``.
+    deletion_order_ : ndarray of int
+        The positions of the deleted rows, first deleted first.
+    untestable_ : ndarray of shape (n_samples,)
+        A mask of the rows that have no test.
+    offset_ : float
+        The threshold on the score.
+    rank_ : int
+        The number of independent columns.
+
+    Examples
+    --------
+    >>> from mvoutlier_sk import HotellingDeletionDetector
+    >>> from mvoutlier_sk.datasets import load_stackloss
+    >>> X, y = load_stackloss(return_X_y=True)
+    >>> detector = HotellingDeletionDetector(include_y=True, max_deletions=5).fit(X[:, :2], y)
+    >>> detector.deletion_order_.tolist()
+    [20, 3, 0, 2, 1]
+    >>> print(detector.statistic_[20].round(2), detector.variable_deletion_[20, 0].round(2))
+    23.7 0.13
+    """
+
+    def __init__(
+        self,
+        *,
+        alpha: float = 0.1,
+        cutoff: str | Cutoff = "pointwise",
+        include_y: bool = False,
+        max_deletions: int = 0,
+        store_variable_deletion: str | bool = "auto",
+        nan_policy: str = "raise",
+    ) -> None:
+        self.alpha = alpha
+        self.cutoff = cutoff
+        self.include_y = include_y
+        self.max_deletions = max_deletions
+        self.store_variable_deletion = store_variable_deletion
+        self.nan_policy = nan_policy
+
+    @property
+    def confidence_(self) -> FloatArray:
+        return 1 - self.pvalues_
+
+    @property
+    def variable_deletion_(self) -> FloatArray:
+        if self._variable_deletion is None:
+            raise AttributeError(
+                "variable_deletion_ was not kept, because it is as large as the data. Fit with "
+                "store_variable_deletion=True, or read responsible_column in summary()."
+            )
+        return self._variable_deletion
+
+    def row_correlations(self, X: Any, y: Any = None) -> FloatArray:
+        """The correlations between the given rows in the fitted metric, shape (rows, rows).
+
+        Of two strongly correlated outlying rows, each masks the other: deleting one makes the
+        other more extreme. Pass only the rows of interest.
+        """
+        data = self._read_rows(X, y, None)
+        self._require_responses(y, "row_correlations")
+        if data.n_rows**2 > MAX_DENSE_CELLS:
+            raise ValueError(
+                f"The correlations of {data.n_rows:,} rows would fill over a gibibyte. Pass only "
+                "the rows of interest, such as the flagged ones."
+            )
+        reference = self._reference
+        n_rows = reference.fit.n_rows - int(reference.dominant.untestable.sum())
+        return data.expand(data.expand(row_correlations(reference.fit, n_rows, data.table)).T)
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        check_integer("max_deletions", self.max_deletions, 0)
+        if not isinstance(self.store_variable_deletion, bool | np.bool_):
+            name = "store_variable_deletion, if not True or False,"
+            check_choice(name, self.store_variable_deletion, ["auto"])
+
+    def _judge(self, data: Dataset, tests: RowTests) -> Verdict:
+        return Verdict(tests.ratio * tests.dof, tests.log_pvalues())
+
+    def _refine(self, data: Dataset, tests: RowTests, verdict: Verdict) -> tuple[RowTests, Verdict]:
+        """Delete rows one by one. A row's results are recorded when it goes, or at the end."""
+        self._start_record(data)
+        remaining, order = np.ones(len(data.table), dtype=bool), np.empty(0, dtype=np.intp)
+        for _ in range(self.max_deletions):
+            worst = np.argmin(np.where(remaining, verdict.score, np.inf), keepdims=True)
+            going = np.flatnonzero(remaining & (tests.twins(worst) >= 0))
+            too_few_left = tests.n_rows - len(going) < tests.dims + 2
+            if verdict.score[worst[0]] >= self.offset_ or too_few_left:
+                break
+            self._record(data, tests, verdict, going)
+            remaining[going], order = False, np.append(order, going)
+            before, tests = verdict, self._fit_reference(data, remaining)
+            verdict = self._judge(data, tests)
+            self._settle(tests, verdict.score)
+            verdict.statistic[order], verdict.score[order] = (
+                before.statistic[order],
+                before.score[order],
+            )
+        self._record(data, tests, verdict, np.flatnonzero(remaining) if len(order) else slice(None))
+        self._pin(tests, verdict, order, verdict.score[order])
+        self.deletion_order_ = data.table.positions[order] if len(order) else order
+        return replace(tests, untestable=tests.untestable & remaining), verdict
+
+    def _start_record(self, data: Dataset) -> None:
+        count, width = len(data.table), len(data.table.columns)
+        store = self.store_variable_deletion
+        store = count * width <= _AUTO_STORED_CELLS if store == "auto" else store
+        self._variable_deletion = np.full((count, width), np.nan) if store else None
+        self._responsible = np.full(count, -1, dtype=np.int16)
+        self._column_names = [data.name(column) for column in range(width)]
+        self.wilks_lambda_ = np.empty(count)
+
+    def _record(
+        self, data: Dataset, tests: RowTests, verdict: Verdict, rows: IntArray | slice
+    ) -> None:
+        """Note Λ and the effect of each column, for rows that are in the current fit."""
+        self.wilks_lambda_[rows] = 1 / (1 + tests.ratio[rows])
+        flagged, wanted = verdict.score < self.offset_, np.zeros(len(data.table), dtype=bool)
+        wanted[rows] = True
+        wanted &= flagged if self._variable_deletion is None else ~tests.untestable
+        chosen = np.flatnonzero(wanted)
+        t2 = t2_without_each_column(data.table, self._reference.fit, tests, chosen)
+        self._responsible[chosen] = np.where(flagged[chosen], t2.argmin(axis=1), -1)
+        if self._variable_deletion is not None:
+            self._variable_deletion[chosen] = t2
+
+    def _describe(self, data: Dataset, tests: RowTests, verdict: Verdict) -> None:
+        self.wilks_lambda_ = self._per_row(data, tests, self.wilks_lambda_)
+        self._responsible = data.expand(self._responsible, -1)
+        if self._variable_deletion is not None:
+            self._variable_deletion = data.expand(self._variable_deletion)
+
+    def _summary_columns(self) -> dict[str, Any]:
+        names = np.array([*self._column_names, None], dtype=object)
+        return {"confidence": self.confidence_, "responsible_column": names[self._responsible]}

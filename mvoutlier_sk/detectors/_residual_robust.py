@@ -1,0 +1,133 @@
+"""Tangjuang and Siripanich's robust distances, from the half with the smallest residuals."""
+
+from typing import Any
+
+import numpy as np
+
+from .._input.dataset import Dataset
+from .._input.findings import warn
+from .._input.parameters import check_choice
+from .._stats.distances import squared_distances
+from .._stats.half_sample import choose_half
+from .._stats.row_tests import RowTests
+from .._stats.table import Table
+from ..cutoffs import Cutoff
+from ..exceptions import DegenerateDataWarning
+from ._base import Verdict
+from ._regression import RegressionDetector
+
+
+class ResidualRobustDistanceDetector(RegressionDetector):
+    """Distances from the rows that fit best: d² = (y - μ)'Σ⁻¹(y - μ) (Tangjuang and Siripanich).
+
+    The rows whose least-squares residual distance is at most the median of χ², topped up to half
+    of the rows, give the plain mean μ and covariance Σ of their responses. No random search is
+    needed. The score is -d², by one formula for training rows and new ones.
+
+    The paper's rule, d² > 3·IQR(d²), has no fixed false-alarm rate. Of clean χ² distances it
+    flags 3.7% with 2 responses and 6.5% with 10, and with c = 1.5 it flags 19% and 56%.
+
+    Parameters
+    ----------
+    cutoff : str or Cutoff, default="iqr"
+        See :mod:`mvoutlier_sk.cutoffs`, above all ``IQRCutoff`` and ``ChiSquarePlotCutoff``.
+    space : {"responses", "residuals"}, default="responses"
+        "responses" is the paper's. "residuals" measures the residuals from a refit on the chosen
+        rows, and so also sees a row that is ordinary in Y but wrong for its X.
+    responses : "all" or list of str or int, optional
+        The columns of X that are the responses; y is then ignored.
+    fit_intercept : bool, default=True
+        Whether the regression has an intercept.
+    nan_policy : {"raise", "omit"}, default="raise"
+        With "omit", a row that has a missing value is untestable.
+
+    Attributes
+    ----------
+    labels_ : ndarray of shape (n_samples,)
+        -1 for an outlier and +1 for any other row.
+    statistic_ : ndarray of shape (n_samples,)
+        d².
+    support_ : ndarray of shape (n_samples,)
+        A mask of the chosen rows. Where ties would make their covariance singular, more rows are
+        chosen, with a warning.
+    location_ : ndarray of shape (n_targets,)
+        μ; zero for residuals.
+    covariance_ : ndarray of shape (n_targets, n_targets)
+        Σ. Its divisor is the count of chosen rows less one, or for residuals less the rank.
+    leverage_, untestable_ : ndarray of shape (n_samples,)
+        The least-squares leverages, and a mask of the rows that have no distance.
+    offset_ : float
+        Minus the limit on d².
+    coef_, intercept_
+        Shaped as LinearRegression's: the fit of all rows, or for residuals the refit.
+    rank_ : int
+        The rank of the design, intercept included.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from mvoutlier_sk import ResidualRobustDistanceDetector
+    >>> from mvoutlier_sk.datasets import load_rohwer
+    >>> X, Y = load_rohwer(return_X_y=True)
+    >>> Y[7, 1] += 30
+    >>> int(ResidualRobustDistanceDetector().fit(X, Y).statistic_.argmax())
+    7
+    """
+
+    _kind = "distance"
+
+    def __init__(
+        self,
+        *,
+        cutoff: str | Cutoff = "iqr",
+        space: str = "responses",
+        responses: Any = None,
+        fit_intercept: bool = True,
+        nan_policy: str = "raise",
+    ) -> None:
+        self.cutoff = cutoff
+        self.space = space
+        self.responses = responses
+        self.fit_intercept = fit_intercept
+        self.nan_policy = nan_policy
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        check_choice("space", self.space, ("responses", "residuals"))
+
+    def _measured(self, table: Table) -> Table:
+        if self._in_residuals:
+            return table
+        return table.select([], list(range(table.n_predictors, len(table.columns))))
+
+    def _fit_rows(self, data: Dataset) -> RowTests:
+        tests = self._fit_reference(data)
+        self._in_residuals = self.space == "residuals"
+        intercept = self._uses_intercept() or not self._in_residuals
+        half = choose_half(self._measured(data.table), intercept, tests)
+        self._half, self.support_ = half.fit, data.expand(half.support, False)
+        if half.widened and tests.dims:
+            warn(
+                "The half of the rows that fit best is tied or too small to measure a spread, so "
+                f"{half.support.sum()} rows are used instead. The distances resist outliers less.",
+                DegenerateDataWarning,
+            )
+        return tests
+
+    def _judge(self, data: Dataset, tests: RowTests) -> Verdict:
+        if tests.dims:
+            squared = squared_distances(self._half, self._measured(data.table))
+        else:  # a perfect fit has no better half
+            squared = np.zeros(len(data.table))
+        return Verdict(squared, -squared)
+
+    def _describe(self, data: Dataset, tests: RowTests, verdict: Verdict) -> None:
+        self.covariance_ = self._half.residual_covariance
+        self.location_ = np.zeros(data.table.n_responses)
+        if self._in_residuals:
+            self._set_coefficients(data, self._half)
+        else:
+            self.location_ += self._half.coefficients[0]
+
+    def _summary_columns(self) -> dict[str, Any]:
+        return {"support": self.support_}

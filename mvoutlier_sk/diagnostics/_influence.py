@@ -1,0 +1,80 @@
+"""The classical single-row diagnostics, as a table."""
+
+from typing import Any
+
+import numpy as np
+from sklearn.utils import Bunch
+
+from .._input import findings
+from .._input.dataset import read_regression
+from .._stats.influence import covariance_ratio, influence
+from .._stats.linear_fit import fit_linear
+from .._stats.reference import fit_reference
+
+
+def influence_measures(
+    X: Any,
+    y: Any,
+    *,
+    sample_weight: Any = None,
+    fit_intercept: bool = True,
+    nan_policy: str = "raise",
+) -> Bunch:
+    """Leverage, residuals and the influence of each row on a least-squares fit.
+
+    Parameters
+    ----------
+    X : array-like, sparse matrix or data frame of shape (n_samples, n_features)
+        The predictors.
+    y : array-like of shape (n_samples,) or (n_samples, n_targets), or None
+        The responses. With None, every column of X is a response.
+    sample_weight : array-like of shape (n_samples,), optional
+        Precision weights.
+    fit_intercept : bool, default=True
+        Whether the regression has an intercept.
+    nan_policy : {"raise", "omit"}, default="raise"
+        With "omit", a row that has a missing value gets NaN.
+
+    Returns
+    -------
+    Bunch
+        ``leverage``, ``pvalue`` (exact and unadjusted), ``cooks_distance`` and ``covratio`` have
+        shape (n_samples,), and take all responses together. ``standardized_residual``,
+        ``studentized_residual`` (external) and ``dffits`` have a second axis if there are several
+        responses. ``dfbetas`` has those axes and a last one over the coefficients, intercept
+        first. An untestable row, a redundant predictor and a response that is fitted exactly get
+        NaN.
+
+    Examples
+    --------
+    >>> from mvoutlier_sk import influence_measures
+    >>> from mvoutlier_sk.datasets import load_stackloss
+    >>> measures = influence_measures(*load_stackloss(return_X_y=True))
+    >>> print(measures.studentized_residual[20].round(2), measures.cooks_distance[20].round(2))
+    -3.33 0.69
+    >>> measures.dfbetas.shape
+    (21, 4)
+    """
+    data = read_regression(X, y, sample_weight, fit_intercept, nan_policy)
+    findings.check_row_count(data, fit_intercept)
+    fit = fit_linear(data.table, fit_intercept)
+    findings.check_row_count(data, fit_intercept, fit)
+    _, tests = fit_reference(data.table, fit_intercept, fit=fit)
+    findings.warn_about_responses(data, fit)
+    findings.warn_about_untestable(data, tests.untestable)
+
+    each = influence(data.table, fit, tests)
+    responses = 0 if data.table.n_responses == 1 else slice(None)
+    measures = {
+        "standardized_residual": each.standardized[:, responses],
+        "studentized_residual": each.studentized[:, responses],
+        "pvalue": np.exp(tests.log_pvalues()),
+        "cooks_distance": tests.cooks_distance(),
+        "dffits": (each.studentized * np.sqrt(tests.leverage_odds)[:, None])[:, responses],
+        "dfbetas": each.dfbetas[:, responses, (not fit_intercept) :],
+        "covratio": covariance_ratio(tests),
+    }
+    for values in measures.values():
+        values[tests.untestable] = np.nan
+    measures = {"leverage": tests.leverage, **measures}
+    return Bunch(**{name: data.expand(values) for name, values in measures.items()})
