@@ -1,7 +1,7 @@
 """The figures of Lee (1983), each printed column as a row; nan marks a deleted observation.
 
-Four misprints are corrected: 52.81 in Table 3.2, 11.59 in 3.4, 2.97 in 3.6, and row 12 of the
-last column of 3.9.
+Five misprints are corrected: 52.81 in Table 3.2; 11.59 and row 16's 39.58 (a repeat of row 15's)
+in 3.4; 2.97 in 3.6; and row 12 of the last column of 3.9.
 """
 
 import numpy as np
@@ -24,7 +24,7 @@ TABLE_3_4 = _numbers(
     """
     13.423 13.79 6.485 13.1 1.283 2.568 4.337 3.692 3.802 2.915 2.915 5.292 2.048 0.991 3.317
     3.319 3.341 3.341 4.129 0.856 23.838
-    94 94.45 71.02 93.57 10.71 29.18 51.99 44.4 45.75 34.11 34.11 61.59 21.59 7.01 39.58 39.58
+    94 94.45 71.02 93.57 10.71 29.18 51.99 44.4 45.75 34.11 34.11 61.59 21.59 7.01 39.58 39.6
     39.9 39.9 49.64 5.47 99.18
     0.162 0.193 0.125 0.304 0.003 0.021 0.042 0.014 0.043 0.028 0.028 0.062 0.001 0.001 0.002
     0.002 0.004 0.004 0.008 0.008 0.699

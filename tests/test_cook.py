@@ -84,5 +84,4 @@ def test_confidence_limit_for_several_responses_has_its_level(q, m, nu):
     change, errors = rng.normal(size=(40_000, q, m)), rng.normal(size=(40_000, nu, m))
     whitened = np.linalg.solve(errors.transpose(0, 2, 1) @ errors / nu, change.transpose(0, 2, 1))
     distances = np.einsum("nqm,nmq->n", change, whitened) / q
-    tolerance = 0.01 if nu > m + 3 or q == 1 else 0.04
-    assert abs(np.mean(distances < cooks_confidence_limit(0.1, q, m, nu)) - 0.1) < tolerance
+    assert abs(np.mean(distances < cooks_confidence_limit(0.1, q, m, nu)) - 0.1) < 0.01

@@ -20,12 +20,18 @@ _to_decimal = np.frompyfunc(Decimal, 1, 1)
 
 
 def extended_factor(
-    triangle: FloatArray, wild: Table, scaling: Scaling, order: IntArray, rank: int, peak: float
-) -> tuple[FloatArray, NDArray[np.str_]]:
-    """Add the wild rows to a triangular factor.
+    triangle: FloatArray,
+    wild: Table,
+    scaling: Scaling,
+    order: IntArray,
+    rank: int,
+    design_rank: int,
+    peak: float,
+) -> tuple[FloatArray, NDArray[np.str_], FloatArray]:
+    """Add the wild rows to a triangular factor, with the columns taken in ``order``.
 
-    Returns the first ``rank`` rows of the factor of the columns in ``order``, and the inverse
-    of its leading square as decimal strings.
+    Returns the first ``rank`` rows of the new factor, the inverse of their leading square as
+    decimal strings, and the regression of every column on the first ``design_rank``.
     """
     with localcontext(Context(prec=_SPARE_DIGITS + int(4 * np.log10(peak)))):
         rows, root_weights, copy_of = _distinct_rows(wild, scaling)
@@ -40,7 +46,8 @@ def extended_factor(
             factor[j, j:] = remainder / remainder[0].sqrt()
             inverse[j, j] = 1 / factor[j, j]
             inverse[:j, j] = -(inverse[:j, :j] @ factor[:j, j]) * inverse[j, j]
-        return factor.astype(float), inverse.astype(str)
+        solution = inverse[:design_rank, :design_rank] @ factor[:design_rank]
+        return factor.astype(float), inverse.astype(str), solution.astype(float)
 
 
 def extended_coordinates(

@@ -22,6 +22,7 @@ from .scaling import WILD, Scaling, wild_rows
 from .table import Table
 
 _FLOAT_CONDITION = 1e5  # past this, wild rows go through decimal arithmetic
+_TAME_CONDITION = 1e9  # and past this, all rows do
 _SHRUNKEN_PEAK = 2.0**10
 
 
@@ -31,7 +32,9 @@ class LinearFit:
     """A weighted least-squares fit in standardized columns, the intercept being column 0.
 
     ``factor`` holds the rows of R that belong to the kept columns, over all columns. The kept
-    predictors come before the kept responses. ``inverse`` inverts its kept columns.
+    predictors come before the kept responses. ``inverse`` inverts its kept columns, and
+    ``solution`` regresses the responses on the kept predictors. Where float64 cannot follow wild
+    rows, ``extended_inverse`` serves those rows, or with ``all_extended`` every row.
     """
 
     scaling: Scaling
@@ -40,7 +43,9 @@ class LinearFit:
     columns: ColumnRank
     factor: FloatArray
     inverse: FloatArray
+    solution: FloatArray
     extended_inverse: NDArray[np.str_] | None
+    all_extended: bool
 
     @cached_property
     def rank(self) -> int:
@@ -76,16 +81,18 @@ class LinearFit:
     @property
     def design_inverse(self) -> FloatArray:
         """G with GG' = (X'WX)⁻¹ for scaled but uncentred predictors, shape (1 + p, rank)."""
-        width = 1 + self.n_predictors
-        inverse = np.zeros((width, self.rank))
-        inverse[self.columns.kept[: self.rank]] = self.inverse[: self.rank, : self.rank]
-        inverse[0] -= self.scaling.offset[:width] @ inverse
-        return inverse
+        return self._uncenter(self.inverse[: self.rank, : self.rank])
 
     @property
     def scaled_coefficients(self) -> FloatArray:
         """Coefficients in the units of ``design_inverse``, of centred and scaled responses."""
-        return self.design_inverse @ self.factor[: self.rank, 1 + self.n_predictors :]
+        return self._uncenter(self.solution)
+
+    def _uncenter(self, per_kept_predictor: FloatArray) -> FloatArray:
+        full = np.zeros((1 + self.n_predictors, per_kept_predictor.shape[1]))
+        full[self.columns.kept[: self.rank]] = per_kept_predictor
+        full[0] -= self.scaling.offset[: len(full)] @ full
+        return full
 
     @property
     def coefficients(self) -> FloatArray:
@@ -124,7 +131,7 @@ class LinearFit:
             root_weights = self.scaling.root_weights(table, block)
             coordinates = self.whitening @ values
             if self.extended_inverse is not None:
-                wild = np.flatnonzero(wild_rows(values, peak, root_weights))
+                wild = np.flatnonzero(wild_rows(values, peak, root_weights) | self.all_extended)
                 if len(wild):
                     coordinates[:, wild] = extended_coordinates(
                         table.take(block.start + wild),
@@ -159,7 +166,7 @@ def fit_linear(table: Table, intercept: bool) -> LinearFit:
     """Least squares on all rows of the table, in one pass."""
     scaling = Scaling.of(table, intercept)
     triangle, wild = _triangulate(table, scaling)
-    return _solve(scaling, triangle, table.take(wild), len(table))
+    return _solve(scaling, triangle, table.take(wild), table)
 
 
 def fits_without_each(table: Table, scaling: Scaling, rows: IntArray) -> Iterator[LinearFit]:
@@ -170,7 +177,8 @@ def fits_without_each(table: Table, scaling: Scaling, rows: IntArray) -> Iterato
         others = np.delete(rows, place)
         triangle, wild = _triangulate(table.take(others), scaling)
         wild = np.concatenate([rest[shared_wild], others[wild]])
-        yield _solve(scaling, _stack(shared, triangle), table.take(wild), len(table) - 1)
+        remaining = table.take(np.concatenate([rest, others]))
+        yield _solve(scaling, _stack(shared, triangle), table.take(wild), remaining)
 
 
 def _triangulate(table: Table, scaling: Scaling) -> tuple[FloatArray, IntArray]:
@@ -201,7 +209,8 @@ def _stack(*parts: FloatArray) -> FloatArray:
     return _upper_factor(np.vstack(parts))
 
 
-def _solve(scaling: Scaling, triangle: FloatArray, wild: Table, n_rows: int) -> LinearFit:
+def _solve(scaling: Scaling, triangle: FloatArray, wild: Table, table: Table) -> LinearFit:
+    """The fit of ``table``, given its wild rows and the triangle of its other rows."""
     order, views, peak = np.arange(len(triangle)), [triangle], 0.0
     if len(wild):
         values, root_weights = scaling.standardize(wild)[0], scaling.root_weights(wild)
@@ -213,16 +222,35 @@ def _solve(scaling: Scaling, triangle: FloatArray, wild: Table, n_rows: int) -> 
         order = np.lexsort((np.abs(values).max(axis=1) > WILD, order > wild.n_predictors))
     columns = find_rank(views, order, scaling.offset)
     order, rank = np.concatenate([columns.kept, columns.dropped]), len(columns.kept)
+    q = int((columns.kept <= table.n_predictors).sum())
 
     top = _stack(views[0][:, order])[:rank]
-    extended_inverse = None
+    extended, all_extended = None, False
     if len(wild) and rank and not _is_well_conditioned(top[:, :rank]):
-        top, extended_inverse = extended_factor(triangle, wild, scaling, order, rank, peak)
-        inverse = extended_inverse.astype(float)
+        top, extended, solution = extended_factor(triangle, wild, scaling, order, rank, q, peak)
+        # If the wild rows cancel a direction in which the others are singular (all of one
+        # category filled), then the rounding of those others matters too.
+        reach = np.abs(triangle[:, columns.kept]) @ np.abs(extended.astype(float))
+        all_extended = bool(reach.max() > _TAME_CONDITION)
+        if all_extended:
+            empty = triangle[:0]
+            top, extended, solution = extended_factor(empty, table, scaling, order, rank, q, peak)
+        inverse = extended.astype(float)
     else:
         inverse = lapack.dtrtri(top[:, :rank])[0] if rank else np.empty((0, 0))
-    factor = top[:, np.argsort(order)]
-    return LinearFit(scaling, n_rows, wild.n_predictors, columns, factor, inverse, extended_inverse)
+        solution = inverse[:q, :q] @ top[:q]
+    places = np.argsort(order)
+    return LinearFit(
+        scaling=scaling,
+        n_rows=len(table),
+        n_predictors=table.n_predictors,
+        columns=columns,
+        factor=top[:, places],
+        inverse=inverse,
+        solution=solution[:, places[1 + table.n_predictors :]],
+        extended_inverse=extended,
+        all_extended=all_extended,
+    )
 
 
 def _is_well_conditioned(triangle: FloatArray) -> bool:

@@ -73,15 +73,22 @@ def chi2_plot_limit(squared_distances: FloatArray, dims: int, alpha: float) -> f
 def cooks_confidence_limit(confidence: float, q: int, m: int, residual_df: int) -> float:
     """The Cook's distance at the edge of a confidence region for q coefficients of m responses.
 
-    q D / ν is a Lawley-Hotelling trace. Both F forms are exact when q or m is 1: McKeon's
-    (1974), and Pillai and Samson's (1959) where ν is too small for it.
+    q D / ν is a Lawley-Hotelling trace, which is a multiple of F when q or m is 1. Otherwise it
+    takes McKeon's (1974) F form, or a seeded simulation where ν is too small for that.
     """
     nu, numerator_df = residual_df, q * m
-    if nu > m + 3:
+    if min(q, m) == 1:
+        denominator_df = max(nu - m + 1.0, 1.0)
+        scale = numerator_df / denominator_df
+    elif nu > m + 3:
         spread = (nu + q - m - 1) * (nu - 1) / ((nu - m - 3) * (nu - m))
         denominator_df = 4 + (numerator_df + 2) / (spread - 1)
         scale = numerator_df * (denominator_df - 2) / (denominator_df * (nu - m - 1))
     else:
-        denominator_df = min(q, m) * max(nu - m - 1, 0) + 2 - (nu <= m)
-        scale = min(q, m) * numerator_df / denominator_df
+        rng, n_draws = np.random.default_rng(0), int(np.clip(4e6 / (m * (nu + q)), 200, 50_000))
+        traces = np.empty(n_draws)
+        for part in np.array_split(traces, 200):
+            root = np.linalg.qr(rng.normal(size=(len(part), nu, m)), mode="r")
+            part[:] = (np.linalg.solve(root, rng.normal(size=(len(part), m, q))) ** 2).sum((1, 2))
+        return float(np.quantile(traces, confidence) * nu / q)
     return float(scale * stats.f.ppf(confidence, numerator_df, denominator_df) * nu / q)
