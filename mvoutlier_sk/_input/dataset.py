@@ -25,6 +25,11 @@ class Dataset:
     X: Matrix
     y: Matrix | None
 
+    @property
+    def index(self) -> Any:
+        """The caller's row labels: those of X, or else those of y."""
+        return self.y.index if self.X.index is None and self.y is not None else self.X.index
+
     def label(self, column: int) -> str:
         """How messages refer to a column of the table."""
         matrix, place = self._origin(column)
@@ -43,7 +48,7 @@ class Dataset:
 
     def describe_rows(self, rows: IntArray) -> str:
         """How messages refer to rows of the table."""
-        return _describe_rows(self.table.positions[rows], self.X.index)
+        return _describe_rows(self.table.positions[rows], self.index)
 
     def expand(self, values: NDArray[Any], fill: Any = np.nan) -> NDArray[Any]:
         """Per-row values of the table, at the caller's positions."""

@@ -65,6 +65,10 @@ class BaseDetector(StoredMixin, OutlierMixin, BaseEstimator, metaclass=ABCMeta):
         if hasattr(self, "alpha"):
             check_probability("alpha", self.alpha)
 
+    def _check_row_count(self, data: Dataset) -> None:
+        """Refuse, before any fit, a table with no more rows than columns."""
+        findings.check_row_count(data, self._uses_intercept())
+
     def _fit_rows(self, data: Dataset) -> RowTests:
         """Fit the model and test the training rows. By default, least squares on all rows."""
         return self._fit_reference(data)
@@ -186,9 +190,9 @@ class BaseDetector(StoredMixin, OutlierMixin, BaseEstimator, metaclass=ABCMeta):
         data = dataset.assemble(
             features, responses, weights, self.nan_policy, self._response_columns
         )
-        findings.check_row_count(data, self._uses_intercept())
+        self._check_row_count(data)
         self._response_names = None if responses is None else dataset.response_names(responses)
-        self._index = frames.keep_index(features.index)
+        self._index = frames.keep_index(data.index)
         used = data.table.weights
         self._mean_weight = None if used is None else float(np.mean(used / used.max()) * used.max())
         return data
