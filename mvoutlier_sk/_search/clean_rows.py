@@ -1,0 +1,153 @@
+"""From a table to the rows that a robust detector fits on."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import chdtri
+
+from .._stats.arrays import BoolArray, FloatArray
+from .._stats.clusters import remote_split, shifted_group
+from .._stats.concentration import Cloud, SubsetFits, core_size, nearest
+from .._stats.distances import measure
+from .._stats.exact_fits import resolve_flat_core
+from .._stats.growth import LEVEL, Split, grow, prediction_ratios, ratio_at, truncation_factor
+from .._stats.linear_fit import fit_linear
+from .._stats.screening import Frame, Rows, Screened
+from .._stats.separation import log_two_group_likelihood
+from .._stats.table import Table
+from .cores import Effort, least_determinant, least_volume, middle_sample, rival_cores, scaled_size
+
+_MAX_SPLITS = 3
+_ONE_STEP_LEVEL = 0.025
+
+
+@dataclass(frozen=True)
+class CleanRows:
+    support: BoolArray
+    edge_pvalue: float  # the tail that normal rows have lost
+    unsearched: tuple[int, ...]  # columns too tied for the search
+
+
+def rows_needed(n_columns: int) -> int:
+    """With fewer, a core is nearly all the rows; ``n_columns`` counts the intercept."""
+    return n_columns + max(4, n_columns // 2)
+
+
+def find_clean_rows(table: Table, screened: Screened, effort: Effort) -> CleanRows:
+    """Peel off groups that are demonstrably apart from a regression, until none is left."""
+    rows, edge_pvalue, splits = screened.rows, 0.0, 0
+    size = core_size(len(rows), len(rows.fit.columns.kept))
+    while splits < _MAX_SPLITS and len(rows) > size and rows.fit.response_rank:
+        frame = Frame.of(rows)
+        cores = rival_cores(frame.cloud, frame.n_discrete, size, effort)
+        if (resolved := resolve_flat_core(rows, frame, cores, size)) is not None:
+            rows = resolved
+            continue
+        split = _best_split(frame, cores, size, effort.seed)
+        if split is None:
+            break
+        rows = rows.take(frame.restore(split.inside))
+        edge_pvalue, splits = max(edge_pvalue, split.edge_pvalue), splits + 1
+    return _finish(table, screened, rows, edge_pvalue)
+
+
+def _best_split(frame: Frame, cores: list[SubsetFits], size: int, seed: int) -> Split | None:
+    cloud = frame.cloud
+    sample = middle_sample(cloud, seed)
+    sample_size = scaled_size(size, cloud, sample)
+    visited: set[bytes] = set()
+    found = [grow(sample, nearest(sample.distances(c), sample_size)[0], visited) for c in cores]
+    if (group := shifted_group(sample, len(sample) - sample_size)) is not None:
+        found.append(grow(sample, ~group, visited))
+    found.append(remote_split(sample, frame.n_discrete, len(sample) - sample_size))
+    best = _choose([split for split in found if split], sample.points[frame.n_discrete :])
+    if sample is cloud:
+        return best
+    # The sample has settled which rows are the majority; all the rows settle where it ends.
+    inside = np.ones(len(sample), dtype=bool) if best is None else best.inside
+    ratios = prediction_ratios(cloud, sample.fit(inside[None]))
+    level = 2 * max(LEVEL, 0.0 if best is None else best.edge_pvalue)
+    reach = ratio_at(level, cloud.n_free, int(inside.sum()) - cloud.n_given)
+    n_near = int(np.count_nonzero(ratios <= reach))
+    return grow(cloud, nearest(ratios[None], max(size, n_near))[0])
+
+
+def _choose(splits: list[Split], points: FloatArray) -> Split | None:
+    """The strongest split, unless one that blames other rows describes the data better.
+
+    A core captured by a tight cluster has very strong evidence against the clean rows.
+    """
+    if not splits:
+        return None
+    leader = min(splits, key=lambda split: split.evidence)
+    rivals = [split for split in splits if leader.inside[~split.inside].mean() > 0.25]
+    if not rivals:
+        return leader
+    return max([leader, *rivals], key=lambda split: log_two_group_likelihood(points, split.inside))
+
+
+def find_ellipsoid_rows(
+    table: Table,
+    screened: Screened,
+    effort: Effort,
+    *,
+    by_volume: bool,
+    fraction: float,
+    one_step: bool,
+) -> tuple[BoolArray, CleanRows]:
+    """The raw subset of the MCD or the MVE, and the rows that reweighting keeps.
+
+    ``one_step`` asks for the textbook reweighting instead of growth.
+    """
+    rows = screened.rows
+    size = max(core_size(len(rows), len(rows.fit.columns.kept)), int(fraction * len(rows)))
+    while len(rows) > size and rows.fit.response_rank:
+        frame = Frame.of(rows)
+        cloud = frame.cloud
+        if by_volume:
+            core = least_volume(cloud, size, effort)
+            raw = nearest(cloud.distances(core), size)[0]
+        else:
+            raw, core = least_determinant(cloud, size, effort)
+        if (resolved := resolve_flat_core(rows, frame, [cloud.fit(raw[None])], size)) is not None:
+            rows = resolved
+            continue
+        raw_rows = rows.positions[frame.restore(raw)]
+        split = _reweight(cloud, core, size, by_volume) if one_step else grow(cloud, raw)
+        edge_pvalue = 0.0 if split is None else split.edge_pvalue
+        rows = rows if split is None else rows.take(frame.restore(split.inside))
+        break
+    else:
+        raw_rows, edge_pvalue = rows.positions, 0.0
+    raw_support = np.zeros(len(table), dtype=bool)
+    raw_support[raw_rows] = True
+    return raw_support, _finish(table, screened, rows, edge_pvalue)
+
+
+def _reweight(cloud: Cloud, core: SubsetFits, size: int, by_volume: bool) -> Split:
+    """Keep the rows within the 97.5% point of χ², once the raw scatter is made consistent."""
+    distances, dims, lost = cloud.distances(core)[0], cloud.n_free, 1 - size / len(cloud)
+    edge = np.partition(distances, size - 1)[size - 1]
+    unit = edge / chdtri(dims, lost) if by_volume else 1 / (size * truncation_factor(lost, dims))
+    inside = distances <= unit * chdtri(dims, _ONE_STEP_LEVEL)
+    if np.count_nonzero(inside) <= cloud.n_columns:
+        inside = distances <= edge
+    return Split(inside, 0.0, _ONE_STEP_LEVEL)
+
+
+def _finish(table: Table, screened: Screened, rows: Rows, edge_pvalue: float) -> CleanRows:
+    support = np.zeros(len(table), dtype=bool)
+    support[rows.positions] = support[screened.alone] = True
+    if not support.all():
+        # Identical rows stand or fall together.
+        left_out = np.zeros(len(table), dtype=bool)
+        left_out[screened.twins[~support]] = True
+        support &= ~left_out[screened.twins]
+    if rows.fit.rank < screened.rows.fit.rank:
+        # Nothing speaks against the rows of a category that was left out whole.
+        fit = fit_linear(table.take(support), rows.intercept)
+        doubtful = np.flatnonzero(~support & ~screened.wild)
+        support[doubtful] = measure(fit, table.take(doubtful)).design_excess > 0
+    return CleanRows(support, edge_pvalue, rows.unsearched)

@@ -1,0 +1,79 @@
+"""Search directly for one cluster of outliers, which a core of half the rows can get wrong."""
+
+from __future__ import annotations
+
+from math import log
+
+import numpy as np
+from scipy.special import gammaln
+
+from .arrays import BoolArray
+from .concentration import Cloud
+from .growth import LEVEL, Split, log_shift_pvalue, prediction_ratios, tail_probability
+from .separation import log_choices
+
+_PIVOTS = 40
+_REFINEMENTS = 4
+_PLAUSIBLE = 0.05  # a remote cluster whose typical row passes at this level is left in the fit
+
+
+def shifted_group(cloud: Cloud, largest: int) -> BoolArray | None:
+    """A group of 2 to ``largest`` rows on a parallel plane, if it is significant among all groups.
+
+    Where outliers outnumber the clean rows of one category, a core takes them for that category's
+    level. Only the shift that they share with the other outliers shows which side is which.
+    """
+    n_rows = len(cloud)
+    if largest < 2:
+        return None
+    points = cloud.whole.whiteners[0] @ cloud.points
+    design, residuals = points[: cloud.n_given], points[cloud.n_given :]
+    sizes = np.arange(2, largest + 1)
+    choices = 2 * np.log(sizes) + gammaln(n_rows + 1) - gammaln(sizes + 1)
+    choices -= gammaln(n_rows - sizes + 1)
+    half_dof = (n_rows - cloud.n_columns) / 2
+
+    pivots = np.linspace(0, n_rows - 1, min(n_rows, _PIVOTS)).astype(int)
+    heights = residuals[:, pivots].T @ residuals
+    for _ in range(_REFINEMENTS):
+        # Cut each projection where the two sides differ most significantly.
+        heights -= heights.mean(axis=1, keepdims=True)
+        heights /= np.maximum(np.linalg.norm(heights, axis=1, keepdims=True), 1e-150)
+        descending = -np.sort(-heights, axis=1)
+        between = descending.cumsum(axis=1)[:, sizes - 1] ** 2 / (sizes * (1 - sizes / n_rows))
+        cuts = (choices + half_dof * np.log(np.maximum(1 - between, 1e-14))).argmin(axis=1)
+        groups = (heights >= descending[np.arange(len(cuts)), cuts + 1, None]).astype(float)
+        # Refit with a dummy for the group, and project on its coefficient.
+        absorbed, shifts = groups @ design.T, groups @ residuals.T
+        unexplained = np.maximum(groups.sum(axis=1) - np.sum(absorbed**2, axis=1), 1e-9)
+        explained = np.sum(shifts**2, axis=1) / unexplained
+        heights = shifts @ residuals + explained[:, None] * (absorbed @ design)
+
+    costs = choices[cuts] + half_dof * np.log(np.maximum(1 - explained, 1e-14))
+    group = groups[costs.argmin()] > 0
+    k = int(np.count_nonzero(group))
+    significant = k <= largest and log_choices(n_rows, k) + log_shift_pvalue(cloud, group) < log(
+        LEVEL
+    )
+    return group if significant else None
+
+
+def remote_split(cloud: Cloud, n_discrete: int, largest: int) -> Split | None:
+    """The split that leaves out a cluster which is apart in X, if it is also off the plane.
+
+    The cluster is found without looking at the responses, so its test owes nothing for having
+    been picked among all groups. That gives it power in small and wide samples, where the plane
+    can tilt through the cluster at little cost.
+    """
+    if cloud.n_given == n_discrete:
+        return None
+    group = shifted_group(Cloud(cloud.points[: cloud.n_given], n_discrete), largest)
+    if group is None:
+        return None
+    evidence = log_shift_pvalue(cloud, group)
+    ratios = prediction_ratios(cloud, cloud.fit(~group[None]))[group]
+    dof = len(cloud) - len(ratios) - cloud.n_given
+    typical = tail_probability(float(np.median(ratios)), cloud.n_free, dof)
+    if evidence > log(LEVEL) or typical > _PLAUSIBLE:
+        return None
+    return Split(~group, evidence, edge_pvalue=0.0)

@@ -1,0 +1,169 @@
+"""Grow a clean core until the rows still outside it are demonstrably apart.
+
+A core of half the rows is too tight to test against, and re-admitting rows at one fixed level
+leaves false alarms in small samples. So the core grows in steps, and each step is weighed as a
+split of the data. When no split is significant every row is kept, and the detector is the exact
+least-squares test: that is what calibrates it on clean data.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from math import log
+
+import numpy as np
+from scipy.special import betainc, betaincinv, chdtrc, chdtri
+
+from .arrays import BoolArray, FloatArray
+from .concentration import Cloud, SubsetFits, nearest
+from .laws import log_ratio_sf
+from .separation import log_choices, log_gap_pvalue, log_wilks_pvalue, shift_ratio
+
+LEVEL = 0.005  # of the evidence needed to leave any row out
+_EDGE_SHARE = 0.05  # the members that count as outermost
+_THIN = 0.01  # the gap and Wilks's test count only where the nearest row outside is this far
+_PEAKED, _MOST_PEAKED = 2.0, 32.0
+
+
+@dataclass(frozen=True)
+class Split:
+    """Rows to fit on, and the evidence (a log p-value) that the others are apart."""
+
+    inside: BoolArray
+    evidence: float
+    edge_pvalue: float  # of the nearest row outside: the tail that the inside has lost
+
+
+def prediction_ratios(cloud: Cloud, fit: SubsetFits) -> FloatArray:
+    """e'S⁻¹e / (1 + h). Good leverage rows and unseen categories come out small."""
+    return cloud.distances(fit)[0] / (1 + cloud.leverages(fit)[0])
+
+
+def grow(cloud: Cloud, inside: BoolArray, visited: set[bytes] | None = None) -> Split | None:
+    """The most significant split on the path from a core to all the rows, if any is significant.
+
+    Paths from different cores soon merge; one that reaches a subset in ``visited`` ends there.
+    """
+    best: Split | None = None
+    at_gap = False
+    while not inside.all():
+        if visited is not None:
+            if (key := inside.tobytes()) in visited:
+                break
+            visited.add(key)
+        step = _Step(cloud, inside)
+        evidence, is_gap = step.weigh()
+        at_gap |= is_gap
+        if evidence < (log(LEVEL) if best is None else best.evidence):
+            best = Split(inside, evidence, step.tail(step.edge))
+        elif at_gap:
+            break
+        # Past a gap, go on only while the next row could be a clean one.
+        if at_gap and step.tail(step.edge) < LEVEL / len(cloud):
+            break
+        inside = step.enlarged()
+    return best
+
+
+class _Step:
+    """One subset on a path, and how far every row is from it."""
+
+    def __init__(self, cloud: Cloud, inside: BoolArray) -> None:
+        self.cloud, self.inside = cloud, inside
+        self.fit = cloud.fit(inside[None])
+        self.ratios = prediction_ratios(cloud, self.fit)
+        self.outside = self.ratios[~inside]
+        self.dof = len(cloud) - len(self.outside) - cloud.n_given
+        self.edge = float(self.outside.min())
+        self.is_thin = self.tail(self.edge) < _THIN
+        self.tightness = self._tightness() if self.is_thin else 1.0
+
+    def tail(self, ratio: float) -> float:
+        return tail_probability(ratio, self.cloud.n_free, self.dof)
+
+    def _tightness(self) -> float:
+        """By what factor the subset's covariance is too small for its own outermost members.
+
+        A core of ties or near-duplicates makes every other row look far, although the rows run
+        on past its edge without a break.
+        """
+        tied = self.cloud.tied
+        members = self.ratios[self.inside if tied is None else self.inside & ~tied]
+        if tied is not None and 3 * len(members) < np.count_nonzero(~tied):
+            return max(1.0, self.edge / ratio_at(0.5, self.cloud.n_free, self.dof))
+        tails = np.array([0.5, _EDGE_SHARE])
+        ranks = ((1 - tails) * len(members)).astype(int)
+        middle, outer = (
+            np.partition(members, ranks)[ranks] * self.dof / chdtri(self.cloud.n_free, tails)
+        )
+        if outer <= 1:
+            return 1.0
+        # If the members are also far more peaked than normal rows, the few outer ones say little.
+        peakedness = outer / max(middle, outer / _MOST_PEAKED)
+        return float(outer * np.sqrt(max(1.0, peakedness / _PEAKED)))
+
+    def weigh(self) -> tuple[float, bool]:
+        """The evidence for this split, and whether the subset ends at a real gap."""
+        cloud, k, dims = self.cloud, len(self.outside), self.cloud.n_free
+        choices = log_choices(len(cloud), k)
+        evidence = choices + log_shift_pvalue(cloud, ~self.inside)
+        if evidence < log(LEVEL) and not has_valley(cloud, ~self.inside):
+            evidence = 0.0
+        edge = self.edge / self.tightness
+        if not self.is_thin or self.tail(edge) > _THIN:
+            return evidence, False
+        evidence = min(evidence, choices + log_gap_pvalue(edge, k, dims, self.dof))
+        is_gap = self.tail(edge) < LEVEL and evidence < log(LEVEL)
+        log_lambda = self.fit.log_dets[0] - cloud.whole.log_dets[0]
+        return min(evidence, choices + log_wilks_pvalue(log_lambda, k, dims, self.dof)), is_gap
+
+    def enlarged(self) -> BoolArray:
+        """Larger by the rows outside with at least half the nearest one's p, and chosen afresh."""
+        level = self.tail(self.edge / self.tightness) / 2
+        reach = self.tightness * ratio_at(level, self.cloud.n_free, self.dof)
+        n_left = int(np.count_nonzero(self.outside > max(reach, self.edge)))
+        return nearest(self.ratios[None], len(self.cloud) - n_left)[0]
+
+
+def log_shift_pvalue(cloud: Cloud, group: BoolArray) -> float:
+    """The exact test of one dummy for a group."""
+    sums = cloud.whole.whiteners[0] @ (cloud.points @ group)
+    ratio = shift_ratio(sums, int(np.count_nonzero(group)), cloud.n_given)
+    dof = len(cloud) - cloud.n_given - 1
+    pvalue = tail_probability(ratio, cloud.n_free, dof)
+    if pvalue < 1e-290:
+        return float(log_ratio_sf(np.array([ratio]), cloud.n_free, dof)[0])
+    return log(pvalue)
+
+
+def has_valley(cloud: Cloud, group: BoolArray) -> bool:
+    """Whether the rows thin out between the rest and a shifted group.
+
+    One side of uniform or skewed errors is "shifted" too, and significantly, but is no cluster.
+    """
+    whitener, given = cloud.whole.whiteners[0], cloud.n_given
+    sums = whitener @ (cloud.points @ group)
+    unexplained = np.count_nonzero(group) - sums[:given] @ sums[:given]
+    sums[given:] *= unexplained / (sums[given:] @ sums[given:])
+    heights = (
+        sums @ whitener @ cloud.points
+    )  # in the fit with a dummy: the rest near 0, the group 1
+    rest, valley, peak = (np.count_nonzero(np.abs(heights - at) < 0.125) for at in (0, 0.55, 1))
+    return bool(5 * valley <= rest and 3 * valley <= 2 * peak)
+
+
+def tail_probability(ratio: float, dims: int, dof: int) -> float:
+    return float(betainc((dof - dims + 1) / 2, dims / 2, 1 / (1 + ratio)))
+
+
+def ratio_at(pvalue: float, dims: int, dof: int) -> float:
+    """The prediction ratio that has this p-value."""
+    share = betaincinv((dof - dims + 1) / 2, dims / 2, max(pvalue, 1e-100))
+    return float(1 / max(share, 1e-300) - 1)
+
+
+def truncation_factor(tail: float, dims: int) -> float:
+    """The share of its variance that a normal sample keeps when it loses its outer ``tail``."""
+    if tail <= 0:
+        return 1.0
+    return float((1 - chdtrc(dims + 2, chdtri(dims, tail))) / (1 - tail))

@@ -1,0 +1,221 @@
+"""Make real tables fit for a search of subsets: order the rows, set far ones aside, find ties."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .arrays import BoolArray, FloatArray, IntArray
+from .concentration import Cloud
+from .distances import measure
+from .linear_fit import LinearFit, fit_linear
+from .scaling import WILD
+from .table import Table
+
+# In units of a column's spread. Whitening with a far row would flatten the others, so it stays
+# out of the search and is tested against what the search finds.
+_FAR = 1e4
+_NEVER_GENUINE = 1e9
+_FAR_OFF_A_TIE = 10.0  # in units of the median departure from the tie
+_FILL_GAP = 1e12
+_COMMON = 0.25  # a column is discrete if one value fills more than this share of the rows
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Some rows of a table, in an order that depends on their values alone.
+
+    ``unsearched`` lists responses so tied that any half of the rows could be singular in them.
+    The search treats them as it does dummies, and only the final test judges them.
+    """
+
+    values: FloatArray  # (columns, rows), as in the caller's table
+    weights: FloatArray | None
+    positions: IntArray
+    n_predictors: int
+    intercept: bool
+    unsearched: tuple[int, ...] = ()
+
+    def __len__(self) -> int:
+        return len(self.positions)
+
+    def take(self, rows: IntArray | BoolArray) -> Rows:
+        rows = np.flatnonzero(rows) if rows.dtype == bool else rows
+        weights = None if self.weights is None else self.weights[rows]
+        values = self.values.take(rows, axis=1)
+        return replace(self, values=values, weights=weights, positions=self.positions[rows])
+
+    @property
+    def table(self) -> Table:
+        return Table(
+            (self.values.T,), tuple(range(len(self.values))), self.n_predictors, self.weights
+        )
+
+    @cached_property
+    def sorted_columns(self) -> FloatArray:
+        return np.sort(self.values, axis=1)
+
+    @cached_property
+    def modes(self) -> tuple[FloatArray, FloatArray]:
+        """Each column's commonest value and its share, exact where the share is over a quarter."""
+        values, shares = np.empty((2, len(self.values)))
+        for j, column in enumerate(self.sorted_columns):
+            quartiles = column[np.arange(1, 4) * (len(self) - 1) // 4]
+            counts = column.searchsorted(quartiles, "right") - column.searchsorted(quartiles)
+            values[j], shares[j] = quartiles[counts.argmax()], counts.max() / len(self)
+        return values, shares
+
+    def is_binary(self, column: int) -> bool:
+        return np.count_nonzero(np.diff(self.sorted_columns[column])) == 1
+
+    @property
+    def searched(self) -> list[int]:
+        return [j for j in range(self.n_predictors, len(self.values)) if j not in self.unsearched]
+
+    @cached_property
+    def fit(self) -> LinearFit:
+        """Least squares of the searched responses on all the other columns."""
+        given = [*range(self.n_predictors), *self.unsearched]
+        return fit_linear(self.table.select(given, self.searched), self.intercept)
+
+    @cached_property
+    def coordinates(self) -> FloatArray:
+        given = [*range(self.n_predictors), *self.unsearched]
+        return self.fit.coordinates(self.table.select(given, self.searched))
+
+
+@dataclass(frozen=True)
+class Screened:
+    rows: Rows  # those to search
+    alone: IntArray  # rows of leverage 1, which are fitted but tell nothing about the others
+    wild: BoolArray  # rows that hold a fill value
+    twins: IntArray  # identical rows share a number
+
+
+def screen(table: Table, intercept: bool) -> Screened:
+    values, weights = table.read(), table.weights
+    values += 0.0  # gives -0.0 the bits of 0.0
+    codes = _hash(values)
+    order = np.argsort(codes) if weights is None else np.lexsort((weights, codes))
+    twins = np.empty(len(table), dtype=np.intp)
+    twins[order] = np.cumsum(np.concatenate([[0], np.diff(codes[order]) != 0]))
+    everyone = Rows(values, weights, np.arange(len(table)), table.n_predictors, intercept)
+    rows = everyone.take(order)
+
+    reach = _reach(rows)
+    wild = np.zeros(len(table), dtype=bool)
+    wild[rows.positions] = reach > WILD
+    rows = _without_ties(_without_far_rows(rows, reach))
+    design = rows.coordinates[: rows.fit.rank]
+    is_alone = np.einsum("jn,jn->n", design, design) > 1 - 1e-10
+    alone = rows.positions[is_alone]
+    if 0 < len(alone) < len(rows):
+        rows = _without_ties(replace(rows.take(~is_alone), unsearched=()))
+    return Screened(rows, alone, wild, twins)
+
+
+def _hash(values: FloatArray) -> IntArray:
+    """Sorting by this makes every later sum, to the last bit, independent of the row order."""
+    codes = np.zeros(values.shape[1], dtype=np.uint64)
+    for bits in values.view(np.uint64):
+        codes ^= bits
+        for _ in range(2):
+            codes ^= codes >> np.uint64(32)
+            codes *= np.uint64(0x9E3779B97F4A7C15)  # 2⁶⁴ over the golden ratio
+    return codes
+
+
+def _reach(rows: Rows) -> FloatArray:
+    """How far out each row's farthest value lies, in units of its column's spread."""
+    reach, half = np.zeros(len(rows)), len(rows) // 2
+    with np.errstate(over="ignore", invalid="ignore"):
+        for values, ordered in zip(rows.values, rows.sorted_columns, strict=True):
+            widths = ordered[half:] - ordered[: len(rows) - half]
+            start = widths.argmin()  # the shortest half
+            center = ordered[start + half // 2]
+            deviations = np.abs(values - center)
+            spread = max(widths[start] or _spread_off_a_tie(deviations), abs(center) * 2.0**-40)
+            if spread > 0:
+                np.fmax(reach, deviations / spread, out=reach)
+    if rows.weights is not None:
+        gain = np.sqrt(rows.weights) / np.sqrt(np.median(rows.weights))
+        reach[gain > _FAR] = np.maximum(reach[gain > _FAR], 2 * _FAR)
+    return reach
+
+
+def _spread_off_a_tie(deviations: FloatArray) -> float:
+    off = np.sort(deviations[deviations > 0])
+    if not len(off):
+        return 0.0
+    # One fill value may outnumber the genuine entries of a column that is mostly zero.
+    below_top = off[off < off[-1]]
+    if len(below_top) and off[-1] / _FILL_GAP > below_top[-1]:
+        off = below_top
+    return float(off[(len(off) - 1) // 2])
+
+
+def _without_far_rows(rows: Rows, reach: FloatArray) -> Rows:
+    far = reach > _FAR
+    if not far.any() or far.all():
+        return rows
+    # A whole category may lie far from the others, which say nothing about it.
+    unseen = measure(rows.take(~far).fit, rows.take(far).table).design_excess > 0
+    far[far] = ~unseen | (reach[far] > _NEVER_GENUINE)
+    return rows.take(~far)
+
+
+def _without_ties(rows: Rows) -> Rows:
+    modes, shares = rows.modes
+    tied = [j for j in rows.searched if shares[j] < 1 and (shares[j] > 0.5 or rows.is_binary(j))]
+    if not tied:
+        return rows
+    near = np.logical_and.reduce([near_a_tie(np.abs(rows.values[j] - modes[j])) for j in tied])
+    return replace(rows.take(near), unsearched=tuple(tied))
+
+
+def near_a_tie(departures: FloatArray) -> BoolArray:
+    """All rows but those far off a tie, by the standard of the other rows that are off it."""
+    off = np.sort(departures[departures > 0])
+    return departures / _FAR_OFF_A_TIE <= off[(len(off) - 1) // 2]
+
+
+@dataclass(frozen=True)
+class Frame:
+    """Whitened rows, in an order that no affine map of the data changes."""
+
+    cloud: Cloud
+    n_discrete: int  # the first coordinates, which span the intercept and the discrete columns
+    order: IntArray  # where each of the cloud's rows stands in the ``Rows``
+
+    @classmethod
+    def of(cls, rows: Rows) -> Frame:
+        modes, shares = rows.modes
+        points, rank = rows.coordinates, rows.fit.rank
+        predictors = range(rows.n_predictors)
+        discrete = [j for j in predictors if shares[j] > _COMMON] + list(rows.unsearched)
+        continuous = [j for j in predictors if j not in discrete]
+        n_discrete = min(int(rows.intercept), rank) if continuous else rank
+        if discrete and continuous:
+            design = rows.table.select(discrete, continuous)
+            fit = fit_linear(design, rows.intercept)
+            if fit.rank + fit.response_rank == rank:
+                points = np.concatenate([fit.coordinates(design), points[rank:]])
+                n_discrete = fit.rank
+
+        leverage, residual = (np.einsum("jn,jn->n", z, z) for z in (points[:rank], points[rank:]))
+        order = np.argsort(np.sqrt(2) * leverage + residual)
+        tied = None
+        varying = [j for j in rows.searched if shares[j] < 1]
+        if varying and shares[most := max(varying, key=shares.item)] > _COMMON:
+            tied = rows.values[most, order] == modes[most]
+        return cls(Cloud(points.take(order, axis=1), rank, tied), n_discrete, order)
+
+    def restore(self, per_row: NDArray[Any]) -> NDArray[Any]:
+        """From the cloud's order back to that of the ``Rows``."""
+        restored = np.empty_like(per_row)
+        restored[self.order] = per_row
+        return restored

@@ -1,0 +1,175 @@
+"""Regression outliers that cannot hide each other."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._input.dataset import Dataset
+from .._search.clean_rows import find_clean_rows
+from .._search.cores import Effort
+from .._stats.arrays import BoolArray, FloatArray, IntArray
+from .._stats.growth import ratio_at, truncation_factor
+from .._stats.reference import fit_reference
+from .._stats.row_tests import RowTests
+from .._stats.screening import screen
+from .._stats.table import Table
+from ..cutoffs import Cutoff, Evidence
+from . import _robust
+from ._base import Verdict
+from ._regression import RegressionDetector
+
+_ALTERNATIVE = "StudentizedResidualDetector"  # works with fewer rows
+_LEVERAGE_LEVEL = 0.025  # Rousseeuw and van Zomeren's (1990) line between the kinds of rows
+_KINDS = ("regular", "vertical outlier", "good leverage", "bad leverage", "untestable")
+
+
+class HighBreakdownRegressionDetector(RegressionDetector):
+    """Test each row against a least-squares fit of the clean rows, found by a robust search.
+
+    The search finds cores of half the rows, by least trimmed squares and by the minimum
+    covariance determinant, and grows them until the rows still outside are demonstrably apart.
+    If none are, every row is kept and this is the exact least-squares test. A row's statistic is
+    Hotelling's T² = ν e'S⁻¹e/(1 + h) against the other clean rows, and its score is log p.
+
+    Almost half of the rows may be outliers, in clusters or not. Rows that are far out in X but
+    on the plane are not outliers. Dummies need no declaring. The p-values assume normal errors
+    of one covariance around a linear relation.
+
+    Parameters
+    ----------
+    alpha : float, default=0.05
+        The level, in the sense that ``cutoff`` gives it.
+    cutoff : str or Cutoff, default="fdr"
+        See :mod:`mvoutlier_sk.cutoffs`. Rows that hold a fill value, such as 1e15, are tested but
+        are not shown to the cutoff, so they do not move the threshold for the others.
+    responses : "all" or list of str or int, optional
+        The columns of X that are the responses; y is then ignored.
+    fit_intercept : bool, default=True
+        Whether the regression has an intercept.
+    n_starts : int, default=100
+        Random starts for each core. More can help with dozens of columns.
+    nan_policy : {"raise", "omit"}, default="raise"
+        With "omit", a row that has a missing value is untestable.
+    n_jobs : int, optional
+        Workers for the starts, which go out in hundreds. The result does not depend on it.
+    random_state : int, RandomState or None, default=0
+        Seeds the starts. With an integer, the same rows in any order give the same answer.
+
+    Attributes
+    ----------
+    labels_ : ndarray of shape (n_samples,)
+        -1 for an outlier and +1 for any other row.
+    statistic_ : ndarray of shape (n_samples,)
+        √T², the robust residual distance.
+    pvalues_, untestable_ : ndarray of shape (n_samples,)
+        The unadjusted p-values, and a mask of the rows that have no test.
+    support_ : ndarray of shape (n_samples,)
+        A mask of the rows that were fitted. It does not depend on ``alpha`` or ``cutoff``, so
+        it need not agree with ``labels_``.
+    coef_, intercept_
+        The fit to the support, shaped as LinearRegression's. A redundant predictor gets 0.
+    covariance_ : ndarray of shape (n_targets, n_targets)
+        The error covariance of a row of weight 1.
+    robust_leverage_ : ndarray of shape (n_samples,)
+        The robust distance of a row's predictors from the bulk of them. ``summary()`` has it,
+        and a column ``kind``: "regular", "vertical outlier", "good leverage" or "bad leverage".
+    leverage_ : ndarray of shape (n_samples,)
+        The leverage h among the support, with the row added if it is not a member.
+    offset_ : float
+        The threshold on the score.
+    rank_ : int
+        The rank of the design, intercept included.
+
+    Examples
+    --------
+    >>> from mvoutlier_sk import HighBreakdownRegressionDetector
+    >>> from mvoutlier_sk.datasets import make_contaminated_regression
+    >>> X, Y, truth = make_contaminated_regression(
+    ...     contamination=0.3, kind="bad_leverage", random_state=0
+    ... )
+    >>> labels = HighBreakdownRegressionDetector().fit_predict(X, Y)
+    >>> print((truth == -1).sum(), (labels[truth == -1] == -1).sum())
+    60 60
+    """
+
+    labels_: IntArray
+    untestable_: BoolArray
+
+    def __init__(
+        self,
+        *,
+        alpha: float = 0.05,
+        cutoff: str | Cutoff = "fdr",
+        responses: Any = None,
+        fit_intercept: bool = True,
+        n_starts: int = 100,
+        nan_policy: str = "raise",
+        n_jobs: int | None = None,
+        random_state: Any = 0,
+    ) -> None:
+        self.alpha = alpha
+        self.cutoff = cutoff
+        self.responses = responses
+        self.fit_intercept = fit_intercept
+        self.n_starts = n_starts
+        self.nan_policy = nan_policy
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        _robust.check_search_parameters(self.n_starts, self.n_jobs, self.random_state)
+
+    def _check_row_count(self, data: Dataset) -> None:
+        _robust.check_row_count(data.table, self._uses_intercept(), _ALTERNATIVE)
+
+    def _fit_rows(self, data: Dataset) -> RowTests:
+        screened = _robust.screen_enough_rows(data.table, self._uses_intercept(), _ALTERNATIVE)
+        effort = _robust.make_effort(self.n_starts, self.n_jobs, self.random_state)
+        clean = find_clean_rows(data.table, screened, effort)
+        _robust.warn_about_ties(data, list(clean.unsearched))
+        tests = self._fit_reference(data, clean.support)
+        self._kept_variance = truncation_factor(clean.edge_pvalue, tests.dims)
+        self._wild = screened.wild  # for _evidence only
+
+        self.support_ = data.expand(clean.support, False)
+        self.covariance_ = self._reference.fit.residual_covariance / self._kept_variance
+        distances, is_far = _robust_leverage(data.table, effort)
+        self.robust_leverage_ = self._per_row(data, tests, distances)
+        self._is_far_in_x = data.expand(is_far, False)
+        return tests
+
+    def _judge(self, data: Dataset, tests: RowTests) -> Verdict:
+        tests = replace(tests, ratio=tests.ratio * self._kept_variance)
+        return Verdict(np.sqrt(tests.ratio * tests.dof), tests.log_pvalues())
+
+    def _evidence(self, scores: FloatArray, tests: RowTests) -> Evidence:
+        wild = self._wild[~tests.untestable]
+        del self._wild
+        if wild.any() and not wild.all():
+            scores = scores[~wild]
+            scores.flags.writeable = False
+        return super()._evidence(scores, tests)
+
+    def _summary_columns(self) -> dict[str, Any]:
+        kinds = np.where(self.untestable_, -1, (self.labels_ == -1) + 2 * self._is_far_in_x)
+        return {"robust_leverage": self.robust_leverage_, "kind": np.array(_KINDS)[kinds]}
+
+
+def _robust_leverage(table: Table, effort: Effort) -> tuple[FloatArray, BoolArray]:
+    """Each row's distance from the bulk of the predictors, and whether it is far.
+
+    The support will not do as that bulk: it holds the good leverage rows, which would mask
+    each other.
+    """
+    if not table.n_predictors:
+        return np.zeros(len(table)), np.zeros(len(table), dtype=bool)
+    design = replace(table.select(list(range(table.n_predictors)), []), source_weights=None)
+    columns = _robust.as_responses(design)
+    clean = find_clean_rows(columns, screen(columns, intercept=True), effort)
+    tests = fit_reference(design, True, clean.support)[1].jointly()
+    dims = max(tests.dims, 1)
+    ratio = tests.ratio * truncation_factor(clean.edge_pvalue, dims)
+    limit = ratio_at(_LEVERAGE_LEVEL, dims, tests.n_rows - 1)
+    return np.sqrt(ratio * tests.dof), ratio > limit

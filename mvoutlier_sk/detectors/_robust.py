@@ -1,0 +1,73 @@
+"""What the two high-breakdown detectors share: parameters of the search, and its messages."""
+
+from numbers import Integral
+from typing import Any
+
+from sklearn.utils import check_random_state
+
+from .._input import findings
+from .._input.dataset import Dataset
+from .._input.matrix import listing
+from .._input.parameters import check_integer, check_n_jobs, check_seed
+from .._search.clean_rows import rows_needed
+from .._search.cores import Effort
+from .._stats.screening import Screened, screen
+from .._stats.table import Table
+from ..exceptions import DegenerateDataWarning, TooFewRowsError
+
+
+def check_search_parameters(n_starts: Any, n_jobs: Any, random_state: Any) -> None:
+    check_integer("n_starts", n_starts, 1)
+    check_n_jobs(n_jobs)
+    check_seed(random_state)
+
+
+def make_effort(n_starts: int, n_jobs: int | None, random_state: Any) -> Effort:
+    if not isinstance(random_state, Integral):
+        random_state = check_random_state(random_state).randint(2**31 - 1)
+    return Effort(int(n_starts), int(random_state), n_jobs)
+
+
+def as_responses(table: Table) -> Table:
+    """The same columns, with no regression among them."""
+    return table.select([], list(range(len(table.columns))))
+
+
+def check_row_count(table: Table, intercept: bool, alternative: str) -> None:
+    """Refuse, before any fit, a table with no more rows than columns."""
+    if len(table) <= len(table.columns):
+        raise _too_few_rows(len(table), 0, len(table.columns), intercept, alternative)
+
+
+def screen_enough_rows(table: Table, intercept: bool, alternative: str) -> Screened:
+    """Screen the table, and refuse it if too few rows are left to search."""
+    screened = screen(table, intercept)
+    usable, rank = len(screened.rows), len(screened.rows.fit.columns.kept)
+    if usable < rows_needed(rank):
+        # So few rows may span fewer dimensions than more of them would.
+        width = len(table.columns) if rank == usable else max(rank - intercept, 0)
+        raise _too_few_rows(usable, len(table) - usable, width, intercept, alternative)
+    return screened
+
+
+def _too_few_rows(
+    usable: int, set_aside: int, width: int, intercept: bool, alternative: str
+) -> TooFewRowsError:
+    others = f" ({set_aside} more hold an extreme value or a category seen once)" * bool(set_aside)
+    return TooFewRowsError(
+        f"Too few rows for a robust fit: {width} column(s){' and an intercept' * intercept} need "
+        f"at least {rows_needed(width + intercept)} rows, but there are {usable} sample(s)"
+        f"{others}. {alternative} works with as few as {width + intercept + 1}. Otherwise add "
+        "rows, or reduce the columns first, for example with PCA or SelectKBest."
+    )
+
+
+def warn_about_ties(data: Dataset, columns: list[int]) -> None:
+    if columns:
+        findings.warn(
+            f"Ties in {listing(map(data.label, columns))}: most rows share one value or one exact "
+            "relation, or there are only two values, so half of the rows would show no spread. "
+            "The robust search left such columns out. They are still tested, but a group of "
+            "outliers can hide in them, and their p-values, which assume normal data, are rough.",
+            DegenerateDataWarning,
+        )
