@@ -4,10 +4,12 @@ __all__ = [
     "DegenerateDataWarning",
     "LabelsAsResponseWarning",
     "MissingResponsesWarning",
+    "MostRowsFlaggedWarning",
     "OutlierDetectionWarning",
     "PerfectFitWarning",
     "RedundantResponsesWarning",
     "TooFewRowsError",
+    "TooFewRowsWarning",
     "UntestableRowsWarning",
 ]
 
@@ -38,6 +40,14 @@ class PerfectFitWarning(OutlierDetectionWarning):
 
 class DegenerateDataWarning(OutlierDetectionWarning):
     """Ties made a robust estimate or a cutoff meaningless, and a fallback took its place."""
+
+
+class TooFewRowsWarning(OutlierDetectionWarning):
+    """A pipeline step kept the rows, or one class of them, untested: they were too few to judge."""
+
+
+class MostRowsFlaggedWarning(OutlierDetectionWarning):
+    """A pipeline step dropped more than half of the rows, or of a class."""
 
 
 class TooFewRowsError(ValueError):

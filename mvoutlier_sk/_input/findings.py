@@ -2,6 +2,9 @@
 
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +23,7 @@ from .dataset import Dataset
 from .matrix import listing
 
 _PACKAGE = str(Path(__file__).parent.parent)
+_PREFIX: ContextVar[str] = ContextVar("prefix", default="")
 
 
 def warn(message: str, category: type[Warning]) -> None:
@@ -27,7 +31,22 @@ def warn(message: str, category: type[Warning]) -> None:
     frame, level = sys._getframe(), 1
     while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
+    warnings.warn(_PREFIX.get() + message, category, stacklevel=level)
+
+
+@contextmanager
+def within(subset: str) -> Iterator[None]:
+    """Make warnings and errors say that they, and their row numbers, concern only some rows."""
+    scope = f"Within {subset} (any row numbers count its rows only)"
+    token = _PREFIX.set(f"{_PREFIX.get()}{scope}: ")
+    try:
+        yield
+    except ValueError as error:
+        if type(error) is ValueError and len(error.args) == 1:
+            error.args = (f"{scope}: {error}",)
+        raise
+    finally:
+        _PREFIX.reset(token)
 
 
 def check_row_count(data: Dataset, intercept: bool, fit: LinearFit | None = None) -> None:
