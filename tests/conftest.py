@@ -4,7 +4,9 @@ import os
 os.environ.setdefault("SCIPY_ARRAY_API", "1")
 os.environ.setdefault("MPLBACKEND", "Agg")
 
+import pytest
 from hypothesis import HealthCheck, settings
+from sklearn import config_context
 
 settings.register_profile(
     "seeded",
@@ -15,3 +17,10 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(params=[False, True], ids=["routing_off", "routing_on"])
+def routing(request):
+    """Run a test with scikit-learn's metadata routing off, and again with it on."""
+    with config_context(enable_metadata_routing=request.param):
+        yield request.param
