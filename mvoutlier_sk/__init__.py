@@ -5,10 +5,11 @@ from .detectors._bayesian import BayesianRealizedErrorDetector
 from .detectors._cook import CooksDistanceDetector
 from .detectors._high_breakdown import HighBreakdownRegressionDetector
 from .detectors._hotelling import HotellingDeletionDetector
+from .detectors._multivariate import MultivariateRegressionOutlierDetector
 from .detectors._residual_robust import ResidualRobustDistanceDetector
 from .detectors._robust_distance import RobustDistanceDetector
 from .detectors._studentized import StudentizedResidualDetector
-from .diagnostics import influence_measures
+from .diagnostics import group_statistics, influence_measures, top_groups
 
 __version__ = "0.1.0"
 
@@ -17,11 +18,14 @@ __all__ = [
     "CooksDistanceDetector",
     "HighBreakdownRegressionDetector",
     "HotellingDeletionDetector",
+    "MultivariateRegressionOutlierDetector",
     "ResidualRobustDistanceDetector",
     "RobustDistanceDetector",
     "StudentizedResidualDetector",
     "cutoffs",
     "datasets",
     "exceptions",
+    "group_statistics",
     "influence_measures",
+    "top_groups",
 ]

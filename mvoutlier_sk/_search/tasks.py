@@ -37,7 +37,7 @@ def run_tasks(
     """
     tasks = list(tasks)
     results: Generator[Result, None, None]
-    if len(tasks) <= 1 or (_dask_client() is None and effective_n_jobs(n_jobs) == 1):
+    if len(tasks) <= 1 or n_jobs == 1 or (_dask_client() is None and effective_n_jobs(n_jobs) == 1):
         results = (_run_one(function, shared, task) for task in tasks)
     else:
         results = _run_in_parallel(function, shared, tasks, n_jobs)

@@ -1,0 +1,162 @@
+"""Calibration by seeded draws from the model, spread over joblib tasks."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any, NamedTuple
+
+import numpy as np
+from sklearn.utils import check_random_state
+
+from .._stats.arrays import FloatArray, IntArray
+from .._stats.calibrations import Asymptotic, Calibration, Exact, Saddlepoint
+from .._stats.displacement_law import by_rank
+from .._stats.null_groups import batches, log_det_with, random_residuals
+from .._stats.wilks import GroupShape
+from .tasks import run_tasks
+
+_DRAWS_PER_TASK = 20_000
+_EXACT = Exact()
+
+
+def make_calibration(
+    name: str, n_simulations: int, random_state: Any, n_jobs: int | None, verbose: int
+) -> Calibration:
+    if name == "simulation":
+        if not isinstance(random_state, Integral):
+            random_state = check_random_state(random_state).randint(2**31 - 1)
+        return Simulation(int(n_simulations), int(random_state), n_jobs, verbose)
+    return {"exact": _EXACT, "asymptotic": Asymptotic(), "saddlepoint": Saddlepoint()}[name]
+
+
+class _Job(NamedTuple):
+    """Draws of LD/n for groups with these odds or, without odds, of the depth."""
+
+    seed: int
+    shape: GroupShape
+    odds: FloatArray | None
+    observed: FloatArray
+    n_largest: int
+
+
+@dataclass(frozen=True)
+class Simulation(Calibration):
+    """p = (1 + draws at least as large)/(1 + draws).
+
+    Beyond the largest draw the exact law takes over. A floor of 1/(1 + draws) would leave gross
+    outliers unranked, and unflagged under any cutoff that corrects for many rows.
+    """
+
+    n_simulations: int
+    seed: int
+    n_jobs: int | None = None
+    verbose: int = 0
+
+    def lr_log_pvalue(self, depth: FloatArray, shape: GroupShape) -> FloatArray:
+        counts = sum(self._run(_count_beyond, _Job(self.seed, shape, None, depth, 0)))
+        return self._log_pvalue(counts, lambda which: _EXACT.lr_log_pvalue(depth[which], shape))
+
+    def ld_log_pvalue(
+        self, displacement: FloatArray, odds: FloatArray, shape: GroupShape
+    ) -> FloatArray:
+        counts = np.full(len(odds), self.n_simulations)
+        for which, nonzero in by_rank(odds):
+            job = _Job(self.seed, shape, nonzero, displacement[which], 0)
+            counts[which] = sum(self._run(_count_beyond, job))
+        return self._log_pvalue(
+            counts, lambda which: _EXACT.ld_log_pvalue(displacement[which], odds[which], shape)
+        )
+
+    def critical_depth(self, alpha: float, shape: GroupShape) -> float:
+        critical = float(self._quantile(alpha, shape, None)[0])
+        if alpha * (self.n_simulations + 1) > 1:
+            return critical
+        return max(critical, _EXACT.critical_depth(alpha, shape))
+
+    def critical_displacement(
+        self, alpha: float, odds: FloatArray, shape: GroupShape
+    ) -> FloatArray:
+        critical = np.zeros(len(odds))
+        for which, nonzero in by_rank(odds):
+            critical[which] = self._quantile(alpha, shape, nonzero)
+        if alpha * (self.n_simulations + 1) > 1:
+            return critical
+        return np.maximum(critical, _EXACT.critical_displacement(alpha, odds, shape))
+
+    def null_log_pvalues(self, shape: GroupShape) -> FloatArray:
+        """The draws of the depth on the scale of their exact log p, ascending."""
+        job = _Job(self.seed, shape, None, np.empty(0), self.n_simulations)
+        return np.sort(_EXACT.lr_log_pvalue(np.hstack(list(self._run(_largest, job)))[0], shape))
+
+    def _log_pvalue(self, counts: Any, exact: Callable[[IntArray], FloatArray]) -> FloatArray:
+        log_p = np.log((1 + counts) / (1 + self.n_simulations))
+        beyond = np.flatnonzero(counts == 0)
+        if len(beyond):
+            log_p[beyond] = np.minimum(log_p[beyond], exact(beyond))
+        return log_p
+
+    def _quantile(self, alpha: float, shape: GroupShape, odds: FloatArray | None) -> FloatArray:
+        """The draw that a statistic must exceed for p < alpha."""
+        place = max(int(np.ceil(alpha * (self.n_simulations + 1))) - 1, 1)
+        kept: FloatArray = np.empty((1 if odds is None else len(odds), 0))
+        for part in self._run(_largest, _Job(self.seed, shape, odds, np.empty(0), place)):
+            kept = np.hstack([kept, part])
+            if kept.shape[1] > 2 * place:
+                kept = _top(kept, place)
+        return _top(kept, place).min(axis=1)
+
+    def _run(self, function: Callable[[_Job, tuple[int, int]], Any], job: _Job) -> Iterator[Any]:
+        tasks = [
+            (number, min(_DRAWS_PER_TASK, self.n_simulations - start))
+            for number, start in enumerate(range(0, self.n_simulations, _DRAWS_PER_TASK))
+        ]
+        verbose = self.verbose * (len(tasks) > 1)
+        return run_tasks(
+            function, job, tasks, n_jobs=self.n_jobs, verbose=verbose, description="Simulating"
+        )
+
+
+def simulated_log_pvalue(exact_log_p: FloatArray, null_log_pvalues: FloatArray) -> FloatArray:
+    """``Simulation.lr_log_pvalue`` from stored draws."""
+    counts = np.searchsorted(null_log_pvalues, exact_log_p, side="right")
+    log_p = np.log((1 + counts) / (1 + len(null_log_pvalues)))
+    return np.where(counts == 0, np.minimum(log_p, exact_log_p), log_p)
+
+
+def _draws(job: _Job, task: tuple[int, int]) -> Iterator[tuple[slice, FloatArray]]:
+    """Each task has its own stream, so the draws do not depend on who runs it."""
+    (number, count), shape = task, job.shape
+    rng = np.random.default_rng([job.seed, number])
+    if job.odds is None:
+        first, second = shape.beta_factors
+        ratios = rng.standard_gamma(second, (len(first), count))
+        ratios /= rng.standard_gamma(first[:, None], (len(first), count))
+        yield slice(None), np.log1p(ratios).sum(axis=0, keepdims=True)
+        return
+    size = job.odds.shape[1]
+    residuals = random_residuals(size, shape.dims, shape.residual_df, count, rng)
+    depth = log_det_with(np.ones((1, size)), residuals)
+    for at in batches(len(job.odds), residuals):
+        yield at, log_det_with(1 + job.odds[at], residuals) - depth
+
+
+def _count_beyond(job: _Job, task: tuple[int, int]) -> IntArray:
+    counts = np.empty(len(job.observed), dtype=int)
+    for at, values in _draws(job, task):
+        if job.odds is None:
+            counts[at] = values.size - np.searchsorted(np.sort(values[0]), job.observed)
+        else:
+            counts[at] = np.count_nonzero(values >= job.observed[at, None], axis=1)
+    return counts
+
+
+def _largest(job: _Job, task: tuple[int, int]) -> FloatArray:
+    return np.vstack([_top(values, job.n_largest) for _, values in _draws(job, task)])
+
+
+def _top(values: FloatArray, count: int) -> FloatArray:
+    if count >= values.shape[1]:
+        return values
+    return np.partition(values, -count, axis=1)[:, -count:].copy()
