@@ -1,0 +1,13 @@
+"""Steps that bring an outlier detector into a scikit-learn pipeline."""
+
+from ._classifier import OutlierFilteredClassifier
+from ._regressor import OutlierFilteredRegressor
+from ._remover import OutlierRemover
+from ._transformer import OutlierScoreTransformer
+
+__all__ = [
+    "OutlierFilteredClassifier",
+    "OutlierFilteredRegressor",
+    "OutlierRemover",
+    "OutlierScoreTransformer",
+]

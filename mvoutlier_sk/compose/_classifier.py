@@ -1,0 +1,137 @@
+"""A classifier that is fitted without the outliers of each class."""
+
+from collections.abc import Callable
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from sklearn.base import ClassifierMixin, clone
+from sklearn.linear_model import LogisticRegression
+from sklearn.utils import Tags
+from sklearn.utils.metaestimators import available_if
+
+from .._input import findings, rows
+from ..detectors._robust_distance import RobustDistanceDetector
+from ._filtered import FilteredModel
+from ._inliers import find_inliers_or_keep_all
+
+
+def _classifier_has(method: str) -> Callable[[Any], bool]:
+    def check(step: Any) -> bool:
+        is_fitted = hasattr(step, "classifier_")
+        return hasattr(step.classifier_ if is_fitted else step._part("classifier"), method)
+
+    return check
+
+
+class OutlierFilteredClassifier(ClassifierMixin, FilteredModel):
+    """Drop the training rows that are outliers of their own class, and fit a classifier.
+
+    Each class has a detector of its own, which sees X alone. So a rare class is not taken for
+    outliers, while a row that lies among another class, as a mislabelled one does, is dropped.
+
+    A class with too few rows for the detector is kept whole, with a ``TooFewRowsWarning``. If
+    more than half of a class is flagged there is a ``MostRowsFlaggedWarning``, and if all of it
+    is, an error.
+
+    Parameters
+    ----------
+    classifier : estimator, optional
+        Any classifier, or a Pipeline that ends in one. The default is ``LogisticRegression()``.
+    detector : estimator, optional
+        Any outlier detector that labels rows -1 and +1, or a Pipeline that ends in one. The
+        default is ``RobustDistanceDetector()``, which takes each class to be one normal cloud.
+
+    Attributes
+    ----------
+    classifier_ : estimator
+        A clone of the classifier, fitted on the kept rows.
+    detectors_ : dict
+        For each class, the clone of the detector that was fitted on its rows. None for a class
+        that was too small.
+    inlier_mask_ : ndarray of shape (n_samples,)
+        True for the kept rows. A row that the detector could not test is kept.
+    classes_ : ndarray of shape (n_classes,)
+        The classes, in the order of the columns of ``predict_proba``.
+    n_features_in_ : int
+        The number of columns of X.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        Their names, if all are strings.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from mvoutlier_sk import OutlierFilteredClassifier
+    >>> X = np.random.RandomState(0).standard_normal((120, 2))
+    >>> y = np.repeat(["common", "rare"], [100, 20])
+    >>> X[95:] += 8  # the rare class, and five rows that are mislabelled as common
+    >>> model = OutlierFilteredClassifier().fit(X, y)
+    >>> print(model.inlier_mask_[95:100].sum(), model.predict([[0, 0], [8, 8]]))
+    0 ['common' 'rare']
+    """
+
+    _defaults: ClassVar = {"classifier": LogisticRegression, "detector": RobustDistanceDetector}
+    _model = "classifier"
+    _predictions = ("predict", "predict_proba", "predict_log_proba", "decision_function")
+
+    def __init__(self, classifier: Any = None, detector: Any = None) -> None:
+        self.classifier = classifier
+        self.detector = detector
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None, **params: Any) -> Self:
+        """Fit a detector within each class, and the classifier on the rows that none flags.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or data frame of shape (n_samples, n_features)
+            The features. Both estimators get a frame as a frame.
+        y : array-like of shape (n_samples,)
+            One class for each row.
+        sample_weight : array-like of shape (n_samples,), optional
+            Goes to the classifier, and to the detector if it takes weights (the default does
+            not); in a Pipeline, to the last step.
+        **params
+            Go to the classifier. Those with an entry for each row are cut to the kept rows.
+            With metadata routing on, these and the weights go where they are requested.
+        """
+        classifier, detector = self._clone_part("classifier"), self._clone_part("detector")
+        X, y = self._read_training_data(X, y)
+        labels, classes, codes = rows.read_classes(y)
+        routed = self._route_fit(sample_weight, params)
+
+        detectors, inliers = {}, np.empty(len(labels), dtype=bool)
+        for code, label in enumerate(classes.tolist()):
+            members = np.flatnonzero(codes == code)
+            share = rows.take_parameters(routed["detector"], X, members)
+            with findings.within(f"class {label!r}"):
+                detectors[label], inliers[members] = find_inliers_or_keep_all(
+                    clone(detector), rows.take_rows(X, members), None, share
+                )
+        targets = y if np.ndim(y) == 1 else labels
+        self._fit_model(classifier, X, targets, routed["classifier"], inliers)
+
+        rows.check_columns(self, X, reset=True)
+        self.classifier_, self.detectors_, self.inlier_mask_ = classifier, detectors, inliers
+        self.classes_ = getattr(classifier, "classes_", classes)
+        return self
+
+    @available_if(_classifier_has("predict_proba"))
+    def predict_proba(self, X: Any, **params: Any) -> Any:
+        """The classifier's probability of each class, for every row of X."""
+        return self._ask_model("predict_proba", X, params)
+
+    @available_if(_classifier_has("predict_log_proba"))
+    def predict_log_proba(self, X: Any, **params: Any) -> Any:
+        """The classifier's log probability of each class, for every row of X."""
+        return self._ask_model("predict_log_proba", X, params)
+
+    @available_if(_classifier_has("decision_function"))
+    def decision_function(self, X: Any, **params: Any) -> Any:
+        """The classifier's decision function, not the detector's, for every row of X."""
+        return self._ask_model("decision_function", X, params)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags, inner = super().__sklearn_tags__(), self._part_tags("classifier").classifier_tags
+        if inner is not None:
+            tags.classifier_tags.multi_class = inner.multi_class
+            tags.classifier_tags.poor_score = inner.poor_score
+        return tags

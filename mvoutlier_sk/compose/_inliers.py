@@ -1,0 +1,83 @@
+"""Asking any outlier detector which of its training rows to keep."""
+
+from typing import Any
+
+import numpy as np
+from sklearn.pipeline import Pipeline
+
+from .._input import findings
+from .._input.matrix import listing
+from .._input.rows import count_rows
+from .._stats.arrays import BoolArray
+from ..exceptions import MostRowsFlaggedWarning, TooFewRowsError, TooFewRowsWarning
+
+_FEWEST_ROWS = 3  # of two rows, neither is the odd one out
+
+
+def find_inliers(detector: Any, X: Any, y: Any, params: dict[str, Any]) -> BoolArray:
+    """Fit the detector, and return a mask of the rows that it does not flag."""
+    n_rows = count_rows(X)
+    if n_rows < _FEWEST_ROWS:
+        raise TooFewRowsError(
+            f"Too few rows: no detector can judge fewer than {_FEWEST_ROWS}, and there are "
+            f"{n_rows} sample(s)."
+        )
+    inliers = ~read_flags(detector, _fit_predict(detector, X, y, params), n_rows)
+    flagged = f"{_name(detector)} flagged {n_rows - inliers.sum():,} of the {n_rows:,} rows"
+    advice = "Lower its alpha or contamination, or choose a stricter cutoff."
+    if not inliers.any():
+        raise ValueError(f"{flagged}, so none is left to fit. {advice}")
+    if 2 * inliers.sum() < n_rows:
+        findings.warn(
+            f"{flagged}. Outliers are a minority, so good rows are being dropped. {advice}",
+            MostRowsFlaggedWarning,
+        )
+    return inliers
+
+
+def find_inliers_or_keep_all(
+    detector: Any, X: Any, y: Any, params: dict[str, Any]
+) -> tuple[Any, BoolArray]:
+    """The fitted detector and its inliers; or, if the rows are too few, None and all of them."""
+    try:
+        return detector, find_inliers(detector, X, y, params)
+    except TooFewRowsError as error:
+        reason = str(error)
+    findings.warn(
+        f"No row was tested for being an outlier, and all are kept. {reason}", TooFewRowsWarning
+    )
+    return None, np.ones(count_rows(X), dtype=bool)
+
+
+def read_flags(detector: Any, labels: Any, n_rows: int) -> BoolArray:
+    """Which labels say outlier. Under any convention but scikit-learn's we would misread them."""
+    labels = np.asarray(labels)
+    if labels.shape != (n_rows,) or not np.isin(labels, (-1, 1)).all():
+        raise ValueError(
+            "The detector must label each row -1 (an outlier) or +1, as scikit-learn's outlier "
+            f"detectors do, but {_name(detector)} gave {listing(np.unique(labels), most=4)} in an "
+            f"array of shape {labels.shape}."
+        )
+    return labels == -1
+
+
+def last_step(estimator: Any) -> Any:
+    return last_step(estimator[-1]) if isinstance(estimator, Pipeline) else estimator
+
+
+def _fit_predict(detector: Any, X: Any, y: Any, params: dict[str, Any]) -> Any:
+    if hasattr(detector, "fit_predict"):
+        return detector.fit_predict(X, y, **params)
+    if not hasattr(detector, "predict"):
+        raise ValueError(
+            f"detector must have fit_predict or predict, and {_name(detector)} has neither."
+        )
+    last = last_step(detector.fit(X, y, **params))
+    if hasattr(last, "negative_outlier_factor_"):
+        # LocalOutlierFactor(novelty=True).predict would count each row as its own neighbour.
+        return np.where(last.negative_outlier_factor_ < last.offset_, -1, 1)
+    return detector.predict(X)
+
+
+def _name(detector: Any) -> str:
+    return type(last_step(detector)).__name__

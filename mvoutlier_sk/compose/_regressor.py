@@ -1,0 +1,104 @@
+"""A regressor that is fitted without the outliers."""
+
+from typing import Any, ClassVar, Self
+
+from sklearn.base import RegressorMixin
+from sklearn.linear_model import LinearRegression
+from sklearn.utils import Tags
+
+from .._input import rows
+from ..detectors._high_breakdown import HighBreakdownRegressionDetector
+from ._filtered import FilteredModel
+from ._inliers import find_inliers_or_keep_all
+
+
+class OutlierFilteredRegressor(RegressorMixin, FilteredModel):
+    """Drop the training rows that a detector flags, and fit a regressor on the rest.
+
+    The dropping happens inside ``fit``, so in a cross-validation no held-out row has a say in it.
+    ``predict`` and ``score`` cover every row that they are given.
+
+    If the rows are too few for the detector, all are kept with a ``TooFewRowsWarning``. If it
+    flags more than half there is a ``MostRowsFlaggedWarning``, and if it flags all, an error.
+
+    Parameters
+    ----------
+    regressor : estimator, optional
+        Any regressor, or a Pipeline that ends in one. The default is ``LinearRegression()``.
+    detector : estimator, optional
+        Any outlier detector that labels rows -1 and +1, or a Pipeline that ends in one. It gets
+        X and y. The default is ``HighBreakdownRegressionDetector()``, which takes the relation
+        to be linear whatever the regressor is.
+
+    Attributes
+    ----------
+    regressor_ : estimator
+        A clone of the regressor, fitted on the kept rows.
+    detector_ : estimator or None
+        A clone of the detector, fitted on all rows. None if they were too few.
+    inlier_mask_ : ndarray of shape (n_samples,)
+        True for the kept rows. A row that the detector could not test is kept.
+    n_features_in_ : int
+        The number of columns of X.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        Their names, if all are strings.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from mvoutlier_sk import OutlierFilteredRegressor
+    >>> rng = np.random.RandomState(0)
+    >>> X = rng.uniform(size=(100, 1))
+    >>> y = 3 * X[:, 0] + rng.normal(scale=0.1, size=100)
+    >>> y[:20] += 5
+    >>> model = OutlierFilteredRegressor().fit(X, y)
+    >>> print(model.inlier_mask_[:20].sum(), model.regressor_.coef_.round(1))
+    0 [3.]
+    >>> model.predict(X).shape
+    (100,)
+    """
+
+    _defaults: ClassVar = {
+        "regressor": LinearRegression,
+        "detector": HighBreakdownRegressionDetector,
+    }
+    _model = "regressor"
+    _predictions = ("predict",)
+
+    def __init__(self, regressor: Any = None, detector: Any = None) -> None:
+        self.regressor = regressor
+        self.detector = detector
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None, **params: Any) -> Self:
+        """Fit the detector on all rows, and the regressor on those that it does not flag.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or data frame of shape (n_samples, n_features)
+            The predictors. Both estimators get a frame as a frame.
+        y : array-like of shape (n_samples,) or (n_samples, n_targets)
+            The responses.
+        sample_weight : array-like of shape (n_samples,), optional
+            Goes to the regressor, and to the detector if it takes weights; in a Pipeline, to the
+            last step. This package's detectors read them as precisions, not as counts.
+        **params
+            Go to the regressor. Those with an entry for each row are cut to the kept rows.
+            With metadata routing on, these and the weights go where they are requested.
+        """
+        regressor, detector = self._clone_part("regressor"), self._clone_part("detector")
+        X, y = self._read_training_data(X, y)
+        routed = self._route_fit(sample_weight, params)
+        rows.check_parameters(routed["detector"], X)
+        detector, inliers = find_inliers_or_keep_all(detector, X, y, routed["detector"])
+        self._fit_model(regressor, X, y, routed["regressor"], inliers)
+
+        rows.check_columns(self, X, reset=True)
+        self.regressor_, self.detector_, self.inlier_mask_ = regressor, detector, inliers
+        return self
+
+    def __sklearn_tags__(self) -> Tags:
+        tags, inner = super().__sklearn_tags__(), self._part_tags("regressor")
+        tags.target_tags.multi_output = inner.target_tags.multi_output
+        tags.target_tags.single_output = inner.target_tags.single_output
+        tags.regressor_tags = inner.regressor_tags or tags.regressor_tags
+        return tags

@@ -1,0 +1,121 @@
+"""Dropping the outliers from X and y together."""
+
+from contextlib import suppress
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from sklearn.utils.metadata_routing import UNUSED, MethodMapping
+
+from .._input import findings, rows
+from .._input.matrix import listing
+from .._stats.arrays import BoolArray
+from ..detectors._high_breakdown import HighBreakdownRegressionDetector
+from ..exceptions import MostRowsFlaggedWarning
+from ._base import RoutingStep
+from ._inliers import find_inliers
+
+
+class OutlierRemover(RoutingStep):
+    """Return X and y without the rows that a detector flags.
+
+    This is a sampler for imbalanced-learn's Pipeline, which applies it in ``fit`` only, or for
+    use by hand on training data. It has no ``transform``, so scikit-learn's own Pipeline refuses
+    it; use :class:`OutlierFilteredRegressor` there.
+
+    All rows are judged together. If y holds classes, use :class:`OutlierFilteredClassifier`,
+    which judges each class apart. There is a ``MostRowsFlaggedWarning`` if more than half of the
+    rows are flagged, or more than half of what looks like a class, and an error if all rows are.
+
+    Parameters
+    ----------
+    detector : estimator, optional
+        Any outlier detector that labels rows -1 and +1, or a Pipeline that ends in one. It gets
+        X and y. The default is ``HighBreakdownRegressionDetector()``.
+
+    Attributes
+    ----------
+    sample_indices_ : ndarray of shape (n_kept,)
+        The positions of the kept rows, ascending. A row that could not be tested is kept.
+    detector_ : estimator
+        A clone of the detector, fitted on all rows.
+    n_features_in_ : int
+        The number of columns of X.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        Their names, if all are strings.
+
+    Examples
+    --------
+    >>> from mvoutlier_sk import OutlierRemover, StudentizedResidualDetector
+    >>> from mvoutlier_sk.datasets import load_rohwer
+    >>> X, Y = load_rohwer(return_X_y=True, as_frame=True)
+    >>> remover = OutlierRemover(StudentizedResidualDetector(cutoff="pointwise"))
+    >>> X_kept, Y_kept = remover.fit_resample(X, Y)
+    >>> X.index.difference(X_kept.index).tolist(), len(Y_kept)
+    ([24], 31)
+    """
+
+    __metadata_request__fit_resample: ClassVar = {"sample_weight": UNUSED}
+    _defaults: ClassVar = {"detector": HighBreakdownRegressionDetector}
+
+    def __init__(self, detector: Any = None) -> None:
+        self.detector = detector
+
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+        """Fit the detector, and set ``sample_indices_``.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or data frame of shape (n_samples, n_features)
+            The predictors.
+        y : array-like of shape (n_samples,) or (n_samples, n_targets), optional
+            The responses.
+        sample_weight : array-like of shape (n_samples,), optional
+            Weights for the detector, which must take them. Cut them for a later model yourself,
+            with ``sample_indices_``.
+        """
+        detector = self._clone_part("detector")
+        X = rows.as_rows(X, "X")
+        y = None if y is None else rows.rows_beside(y, "y", X)
+        params = self._route_fit(sample_weight, {})["detector"]
+        if sample_weight is not None and not params:
+            raise ValueError(f"sample_weight would be ignored: {detector!r} does not take it.")
+        rows.check_parameters(params, X)
+        inliers = find_inliers(detector, X, y, params)
+        _warn_about_lost_classes(y, inliers)
+
+        rows.check_columns(self, X, reset=True)
+        self.detector_, self.sample_indices_ = detector, np.flatnonzero(inliers)
+        return self
+
+    def fit_resample(self, X: Any, y: Any = None, sample_weight: Any = None) -> tuple[Any, Any]:
+        """Fit, and return copies of the kept rows of X and of y (None if there is no y).
+
+        Each comes back in its own kind of container, and a pandas one on its own index.
+        """
+        kept = self.fit(X, y, sample_weight).sample_indices_
+        X_kept = rows.take_rows(rows.as_rows(X, "X"), kept)
+        return X_kept, None if y is None else rows.take_rows(rows.as_rows(y, "y"), kept)
+
+    def _method_mapping(self, name: str) -> MethodMapping:
+        mapping = super()._method_mapping(name)
+        # scikit-learn knows this method only once imbalanced-learn has been imported.
+        with suppress(ValueError):
+            mapping.add(caller="fit_resample", callee="fit")
+        return mapping
+
+
+def _warn_about_lost_classes(y: Any, inliers: BoolArray) -> None:
+    """A sampler usually stands before a classifier, and a rare class looks just like outliers."""
+    # If most of all rows are flagged, that has been said.
+    found = rows.guess_classes(y) if 2 * inliers.sum() >= len(inliers) else None
+    if found is None:
+        return
+    classes, codes = found
+    lost = np.flatnonzero(2 * np.bincount(codes, weights=inliers) < np.bincount(codes))
+    if len(lost):
+        findings.warn(
+            f"y looks like class labels, and most rows with y = {listing(classes[i] for i in lost)}"
+            " were flagged. OutlierRemover judges all rows together, so it takes a rare class for "
+            "outliers. OutlierFilteredClassifier judges each class apart.",
+            MostRowsFlaggedWarning,
+        )
