@@ -230,6 +230,13 @@ class BaseDetector(StoredMixin, OutlierMixin, BaseEstimator, metaclass=ABCMeta):
     def _test_rows(self, data: Dataset) -> RowTests:
         return self._view(self._reference.test(data.table))
 
+    def _score_rows(self, data: Dataset) -> tuple[RowTests, Verdict, BoolArray]:
+        """The tests, the verdict with its final scores, and a mask of the pinned rows."""
+        tests = self._test_rows(data)
+        verdict = self._judge(data, tests)
+        self._settle(tests, verdict.score)
+        return tests, verdict, self._apply_pins(tests, verdict.score)
+
     def _score(self, X: Any, y: Any, sample_weight: Any, method: str) -> FloatArray:
         data = self._read_rows(X, y, sample_weight)
         if not len(data.table):
@@ -242,10 +249,8 @@ class BaseDetector(StoredMixin, OutlierMixin, BaseEstimator, metaclass=ABCMeta):
             score = self.offset_ + tests.log_pvalues() - level
             self._settle(tests, score)
         else:
-            tests = self._test_rows(data)
-            score = self._judge(data, tests).score
-            self._settle(tests, score)
-            pinned = self._apply_pins(tests, score)
+            tests, verdict, pinned = self._score_rows(data)
+            score = verdict.score
             findings.warn_about_untestable(data, tests.untestable & ~pinned)
         return data.expand(score, self._neutral_score)
 
