@@ -6,6 +6,7 @@ import pytest
 from sklearn.base import clone
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
+from mvoutlier_sk import OutlierRemover
 from mvoutlier_sk.cutoffs import QuantileCutoff
 
 from .support import DETECTORS, ESTIMATORS, ignoring
@@ -17,7 +18,7 @@ NEED_A_FLAG = ("check_outliers_train", "check_outliers_fit_predict")
 
 
 def expected_failures(estimator):
-    if type(estimator) not in DETECTORS:
+    if type(estimator) not in (*DETECTORS, OutlierRemover):
         return {}
     return {
         f"check_sample_weight_equivalence_on_{form}_data": PRECISION_WEIGHTS

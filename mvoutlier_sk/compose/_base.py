@@ -2,7 +2,7 @@
 
 from typing import Any, ClassVar, Self
 
-from sklearn import config_context, get_config
+from sklearn import get_config
 from sklearn.base import BaseEstimator, MetaEstimatorMixin, clone
 from sklearn.pipeline import Pipeline
 from sklearn.utils import Tags, get_tags
@@ -111,7 +111,6 @@ def _weight_parameter(estimator: Any) -> str | None:
 
 def _requesting_weights(default: Any) -> Any:
     """The user never saw this estimator, and so could not make the request."""
-    if has_fit_parameter(default, "sample_weight"):
-        with config_context(enable_metadata_routing=True):
-            default.set_fit_request(sample_weight=True)
+    if is_routing_enabled() and has_fit_parameter(default, "sample_weight"):
+        default.set_fit_request(sample_weight=True)
     return default
