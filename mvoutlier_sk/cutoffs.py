@@ -146,8 +146,9 @@ class IQRCutoff(Cutoff):
 
     The literal rule has no fixed false-alarm rate, and flags more as the responses grow in
     number. Of clean χ² distances it flags 3.7% (c = 3) and 19% (c = 1.5) with 2 responses, but
-    6.5% and 56% with 10. Where c·IQR does not exceed the median, or the IQR is 0, most rows or
-    all rows off a tie would be flagged. The cutoff then warns, and uses the 97.5% point of χ².
+    6.5% and 56% with 10. Where c·IQR does not exceed the median, or ties squeeze the IQR, most
+    rows or all rows off a tie would be flagged. The cutoff then warns, and uses the 97.5% point of
+    χ², stretched if need be to fit the median.
 
     Parameters
     ----------
@@ -164,9 +165,10 @@ class IQRCutoff(Cutoff):
     def threshold(self, evidence: Evidence) -> float:
         check_between("IQRCutoff's c", self.c, 0)
         check_flag("IQRCutoff's fence", self.fence)
-        high, median, low = -np.quantile(evidence.scores, [0.25, 0.5, 0.75])
+        high, median, low = (-value for value in thresholds.quartiles(evidence.scores))
         limit = self.c * (high - low) + self.fence * high
-        if limit > median and high - low > 1e-9 * abs(high):
+        squeezed = high - low <= 1e-9 * abs(high) or (limit < high and _mostly_ties(evidence))
+        if limit > median and not squeezed:
             return float(-limit - 1e-12 * abs(limit))  # the quartiles of ties are scores too
         if np.ptp(evidence.scores) > 0:
             warn(
@@ -176,6 +178,11 @@ class IQRCutoff(Cutoff):
                 DegenerateDataWarning,
             )
         return -_chi2_limit(evidence, median)
+
+
+def _mostly_ties(evidence: Evidence) -> bool:
+    ordered = np.sort(evidence.scores)
+    return bool(np.mean(np.diff(ordered) <= 1e-9 * np.abs(ordered[1:])) > 0.5)
 
 
 def _chi2_limit(evidence: Evidence, median: float) -> float:
@@ -205,7 +212,7 @@ class ChiSquarePlotCutoff(Cutoff):
     def threshold(self, evidence: Evidence) -> float:
         dims = max(evidence.n_dimensions, 1) if evidence.kind == "distance" else 2
         distances = -evidence.scores  # the slope of the line absorbs the factor 2
-        low, median = np.quantile(distances, [0.25, 0.5])
+        low, median, _ = thresholds.quartiles(distances)
         if median - low > 1e-9 * median:
             return -thresholds.chi2_plot_limit(distances, dims, evidence.alpha)
         if np.ptp(distances) > 0:

@@ -38,7 +38,7 @@ def _top(X, y, **options):
 
 
 PER_ROW = {cls.__name__: partial(_detect, cls) for cls in DETECTORS} | {"influence": _influence}
-GROUPS = {"group_statistics": _groups, "top_groups": _top} if hasattr(mv, "top_groups") else {}
+GROUPS = {"group_statistics": _groups, "top_groups": _top}
 ALL = PER_ROW | GROUPS
 _MODEL_FREE = {cls.__name__ for cls in DETECTORS if cls not in REGRESSION_DETECTORS}
 REGRESSIONS = {name: subject for name, subject in ALL.items() if name not in _MODEL_FREE}

@@ -15,12 +15,11 @@ from .support import regression
 EMPLOYMENT = Path(__file__).parents[2] / "shared" / "data" / "longley_employment.csv"
 
 # Ekiz (2002), Table 1. Row 5 is printed as 1.168e-4, but its Bayes factor shows 1.168e-6.
-PRINTED = np.array(
-    """
-    0.0039 7.4338e-4 0.0043 0.0074 1.168e-6 1.0759e-6 3.7271e-5 3.0506e-6
-    3.3058e-5 1.158e-4 2.8354e-5 7.2055e-4 6.189e-5 3.1934e-7 1.4678e-6 0.0025
-    """.split(),
-    dtype=float,
+PRINTED = np.ravel(
+    [
+        [0.0039, 7.4338e-4, 0.0043, 0.0074, 1.168e-6, 1.0759e-6, 3.7271e-5, 3.0506e-6],
+        [3.3058e-5, 1.158e-4, 2.8354e-5, 7.2055e-4, 6.189e-5, 3.1934e-7, 1.4678e-6, 0.0025],
+    ]
 )
 
 

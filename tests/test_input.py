@@ -170,7 +170,7 @@ def test_bad_input_is_named(subject, x, y, message):
 
 
 @each_of(ALL)
-@pytest.mark.parametrize("n", [1, 8, 10, 11])
+@pytest.mark.parametrize("n", [5, 8, 10, 11])
 def test_too_few_rows_gives_the_number_needed(subject, n):
     with pytest.raises(TooFewRowsError, match=r"at least \d+ .*rows"):
         subject(*regression(n=n, p=8))

@@ -218,7 +218,9 @@ def _rows_with_gaps(matrix: Matrix, nan_policy: str, index: Any) -> BoolArray | 
     if values.dtype.kind != "f":
         return np.False_
     with np.errstate(over="ignore", invalid="ignore"):
-        if np.isfinite(values.sum()):
+        # A dot product is the fastest reduction, where flattening needs no copy.
+        flat = values.ravel(order="K") if values.flags.forc else None
+        if np.isfinite(values.sum() if flat is None else flat @ flat):
             return np.False_
     rows, columns = _locate(np.isinf, values)
     if rows.any():

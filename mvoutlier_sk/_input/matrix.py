@@ -80,7 +80,7 @@ def read_matrix(data: Any, title: str) -> Matrix:
 
 
 def _check_size(data: Any, title: str) -> None:
-    shape = getattr(data, "shape", ())
+    shape: tuple[int, ...] = getattr(data, "shape", ())
     if len(shape) != 2:
         return
     if shape[1] > MAX_COLUMNS:
@@ -121,7 +121,7 @@ def _pandas_column(column: Any) -> NDArray[Any] | str:
         return column.to_numpy(dtype=float, na_value=np.nan)
     if dtype.kind == "c":
         return column.to_numpy()
-    return np.where(column.isna().to_numpy(), None, column.to_numpy(dtype=object))
+    return np.where(column.isna().to_numpy(), np.nan, column.to_numpy(dtype=object))
 
 
 def _read_polars(data: Any, title: str) -> Matrix:

@@ -16,7 +16,7 @@ from .table import Table
 
 _SPARE_DIGITS = 60
 
-_to_decimal = np.frompyfunc(Decimal, 1, 1)
+_to_decimal: Any = np.frompyfunc(Decimal, 1, 1)
 
 
 def extended_factor(
@@ -65,6 +65,6 @@ def _distinct_rows(table: Table, scaling: Scaling) -> tuple[NDArray[Any], FloatA
     last = np.ones(len(table)) if root_weights is None else root_weights
     raw, copy_of = np.unique(np.vstack([table.read(), last]).T, axis=0, return_inverse=True)
     body = (_to_decimal(raw[:, :-1]) - _to_decimal(scaling.center)) / _to_decimal(scaling.scale)
-    body = np.clip(body, Decimal(-LARGEST), Decimal(LARGEST))
+    body = body.clip(Decimal(-LARGEST), Decimal(LARGEST))
     ones = _to_decimal(np.full((len(raw), 1), float(scaling.intercept)))
     return np.hstack([ones, body]), raw[:, -1], copy_of.ravel()

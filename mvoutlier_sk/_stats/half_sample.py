@@ -17,7 +17,7 @@ _TIE_SAMPLE = 2001
 
 @dataclass(frozen=True)
 class HalfSample:
-    """The chosen rows and their fit. ``widened`` says that ties forced more than the rule's rows."""
+    """The chosen rows and their fit. ``widened`` says that ties forced a wider choice."""
 
     support: BoolArray
     fit: LinearFit

@@ -22,7 +22,7 @@ class Influence:
 
 
 def influence(table: Table, fit: LinearFit, tests: RowTests) -> Influence:
-    """NaN where there is nothing to measure: a redundant predictor, or a response fitted exactly."""
+    """NaN where there is nothing to measure: a redundant predictor or an exact response."""
     nu, coordinates = fit.residual_df, fit.coordinates(table)
     spread = np.hypot.reduce(fit.residual_factor, axis=0, initial=0.0)
     spread[_fitted_exactly(fit)] = np.nan
@@ -39,7 +39,7 @@ def influence(table: Table, fit: LinearFit, tests: RowTests) -> Influence:
     dfbetas = (studentized * root_gain)[:, :, None] * pull[:, None, :]
 
     rows = np.flatnonzero(dominant)
-    for j in np.flatnonzero(~np.isnan(spread)) if len(rows) else ():
+    for j in np.flatnonzero(~np.isnan(spread)).tolist() if len(rows) else ():
         alone = table.select(list(range(fit.n_predictors)), [fit.n_predictors + j])
         scaling = fit.scaling.select(fit.n_predictors, j)
         for row, reduced in zip(rows, fits_without_each(alone, scaling, rows), strict=True):

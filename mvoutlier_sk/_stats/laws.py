@@ -56,7 +56,10 @@ def _log_odds_sf(odds: FloatArray, a: FloatArray | float, b: FloatArray | float)
     odds = np.clip(odds, 0.0, 1e295)
     p = special.fdtrc(2 * a, 2 * b, odds * (b / a))
     result = np.log(np.maximum(p, _SERIES_BELOW))
-    far = p < _SERIES_BELOW
+    near, far = p > 0.99, p < _SERIES_BELOW
+    if near.any():  # older SciPy loses these digits
+        x, first, second = (np.broadcast_to(value, near.shape)[near] for value in (odds, a, b))
+        result[near] = np.log1p(-special.betainc(first, second, x / (1 + x)))
     if far.any():
         odds, a, b = (np.broadcast_to(value, far.shape)[far] for value in (odds, a, b))
         series = _tail_series(lambda j: (a - j) / (b + j) / odds)

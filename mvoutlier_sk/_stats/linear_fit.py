@@ -184,7 +184,8 @@ def fits_without_each(table: Table, scaling: Scaling, rows: IntArray) -> Iterato
 def _triangulate(table: Table, scaling: Scaling) -> tuple[FloatArray, IntArray]:
     """R of the weighted rows that are not wild, and the positions of those that are."""
     width = 1 + len(table.columns)
-    pending, wild = [np.zeros((width, width))], [np.empty(0, dtype=np.intp)]
+    pending: list[FloatArray] = [np.zeros((width, width))]
+    wild = [np.empty(0, dtype=np.intp)]
     for block in table.blocks():
         values, peak = scaling.standardize(table, block)
         root_weights = scaling.root_weights(table, block)

@@ -44,10 +44,10 @@ class RowKeys:
 
 
 def coarse_key(distance: FloatArray, n_rows: int) -> FloatArray:
-    """Two logarithms squeeze any finite distance into 15 bits."""
-    with np.errstate(over="ignore"):
-        scaled = np.minimum(distance * n_rows, np.finfo(float).max)
-    return np.log1p(np.log1p(scaled).astype(np.float32)) * np.float32(_COARSE_CELLS)
+    """Two logarithms squeeze any finite distance into 15 bits: log(1 + log(1 + n d))."""
+    key = np.log(distance + 1 / n_rows).astype(np.float32)
+    key += np.float32(1 + np.log(n_rows))
+    return np.abs(np.log(key, out=key)) * np.float32(_COARSE_CELLS)
 
 
 def tie_breaker_direction(width: int, kept: IntArray) -> FloatArray:

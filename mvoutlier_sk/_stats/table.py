@@ -55,8 +55,8 @@ class Table:
 
     def take(self, rows: IntArray | BoolArray) -> Table:
         """The given rows of this table, as positions or as a mask."""
-        rows = np.flatnonzero(rows) if rows.dtype == bool else rows
-        return replace(self, rows=rows if self.rows is None else self.rows[rows])
+        chosen = np.flatnonzero(rows) if rows.dtype == bool else np.asarray(rows, dtype=np.intp)
+        return replace(self, rows=chosen if self.rows is None else self.rows[chosen])
 
     def without(self, rows: IntArray) -> Table:
         keep = np.ones(len(self), dtype=bool)

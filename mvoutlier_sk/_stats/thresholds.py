@@ -24,6 +24,18 @@ def step_down_level(log_p: FloatArray, alpha: float, n_tests: int) -> float:
     return float(levels[np.argmax(small >= levels)])
 
 
+def quartiles(values: FloatArray) -> tuple[float, float, float]:
+    """As ``np.quantile`` gives them. NumPy selects one rank at a time ten times as fast."""
+    values, found, start = values.copy(), [], 0
+    for position in np.array([0.25, 0.5, 0.75]) * (len(values) - 1):
+        rank = int(position)
+        values[start:].partition(rank - start)
+        low, high = values[rank], values[min(rank + 1, len(values) - 1) :].min()
+        found.append(float(low + (position - rank) * (high - low)))
+        start = rank
+    return found[0], found[1], found[2]
+
+
 def between(ordered: FloatArray, count: int) -> float:
     """A threshold with ``count`` of the ascending scores below it, or fewer if a tie is in the way.
 

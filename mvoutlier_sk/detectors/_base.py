@@ -8,7 +8,6 @@ from numbers import Real
 from typing import Any, ClassVar, Self
 
 import numpy as np
-from numpy.typing import NDArray
 from sklearn.base import BaseEstimator, OutlierMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
@@ -60,6 +59,15 @@ class BaseDetector(StoredMixin, OutlierMixin, BaseEstimator, metaclass=ABCMeta):
 
     cutoff: str | Cutoff
     nan_policy: str
+
+    offset_: float
+    labels_: IntArray
+    statistic_: FloatArray
+    pvalues_: FloatArray
+    untestable_: BoolArray
+    _training_scores: FloatArray
+    _reference: Reference
+    _pinned: PinnedRows | None
 
     def _check_parameters(self) -> None:
         if hasattr(self, "alpha"):
@@ -125,14 +133,13 @@ class BaseDetector(StoredMixin, OutlierMixin, BaseEstimator, metaclass=ABCMeta):
         if support is None:
             fit = fit_linear(data.table, self._uses_intercept())
             findings.check_row_count(data, self._uses_intercept(), fit)
-        self._reference: Reference
         self._reference, tests = fit_reference(data.table, self._uses_intercept(), support, fit)
         return self._view(tests)
 
     def _pin(self, tests: RowTests, verdict: Verdict, rows: IntArray, score: FloatArray) -> None:
         """Give these rows, and rows identical to them, these scores now and when scored later."""
         if len(rows):
-            self._pinned: PinnedRows | None = PinnedRows(RowIndex.of(tests.keys.take(rows)), score)
+            self._pinned = PinnedRows(RowIndex.of(tests.keys.take(rows)), score)
             self._apply_pins(tests, verdict.score)
 
     def _per_row(self, data: Dataset, tests: RowTests, values: FloatArray) -> FloatArray:
@@ -146,7 +153,7 @@ class BaseDetector(StoredMixin, OutlierMixin, BaseEstimator, metaclass=ABCMeta):
 
     def _fit(self, X: Any, y: Any, sample_weight: Any) -> Self:
         # Work on a copy, so that a failure leaves this estimator as it was.
-        fresh = object.__new__(type(self))
+        fresh: Any = object.__new__(type(self))
         stale = {*getattr(self, "_fitted_names", ()), "_fitted_names"}
         vars(fresh).update({k: v for k, v in vars(self).items() if k not in stale})
         unfitted = set(vars(fresh))
@@ -271,7 +278,7 @@ class BaseDetector(StoredMixin, OutlierMixin, BaseEstimator, metaclass=ABCMeta):
         score[pinned] = self._pinned.score[found[pinned]]
         return pinned
 
-    def _label(self, scores: FloatArray) -> NDArray[np.int_]:
+    def _label(self, scores: FloatArray) -> IntArray:
         return np.where(scores < self.offset_, -1, 1)
 
     def summary(self) -> Any:

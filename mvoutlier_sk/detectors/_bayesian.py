@@ -82,7 +82,7 @@ class BayesianRealizedErrorDetector(RegressionDetector):
     >>> X, y = load_stackloss(return_X_y=True)
     >>> detector = BayesianRealizedErrorDetector().fit(X, y)
     >>> print(round(detector.prior_probability_, 4), detector.posterior_probability_[20].round(2))
-    0.0024 0.11
+    0.0024 0.1
     """
 
     _kind = "bayes"
@@ -182,14 +182,16 @@ class BayesianRealizedErrorDetector(RegressionDetector):
     def _summary_columns(self) -> dict[str, Any]:
         factor = self.bayes_factor_
         words = np.array(_WORDS, dtype=object)[np.searchsorted(_MARKS, factor - 1e-9)]
+        words[self.untestable_] = None
         return {
             "posterior_probability": self.posterior_probability_,
             "bayes_factor": factor,
-            "evidence": np.where(self.untestable_, None, words),
+            "evidence": words,
         }
 
 
 def _sample(
     shared: tuple[int, FloatArray, float], rows: tuple[FloatArray, FloatArray]
 ) -> FloatArray:
-    return realized_error.sampled_log_odds(*rows, *shared)
+    (h, r), (m, draws, k) = rows, shared
+    return realized_error.sampled_log_odds(h, r, m, draws, k)

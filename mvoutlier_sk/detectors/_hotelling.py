@@ -165,7 +165,7 @@ class HotellingDeletionDetector(ModelFreeDetector):
         self._variable_deletion = np.full((count, width), np.nan) if store else None
         self._responsible = np.full(count, -1, dtype=np.int16)
         self._column_names = [data.name(column) for column in range(width)]
-        self.wilks_lambda_ = np.empty(count)
+        self.wilks_lambda_: FloatArray = np.empty(count)
 
     def _record(
         self, data: Dataset, tests: RowTests, verdict: Verdict, rows: IntArray | slice
