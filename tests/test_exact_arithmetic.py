@@ -12,7 +12,7 @@ from mvoutlier_sk import (
 )
 
 from .refits import exact_diagnostics, with_ones
-from .support import regression
+from .support import ignoring, regression
 
 # Rows and columns of [X Y], which has three predictors and two responses.
 PLACES = {
@@ -104,3 +104,12 @@ def test_a_whole_site_is_filled_in_one_predictor():
     assert detector.rank_ == 6
     expected = [row.log_p for row in exact_diagnostics(with_ones(X), Y, ROWS)]
     assert_allclose(np.log(detector.pvalues_[ROWS]), expected, rtol=1e-6)
+
+
+def test_the_rank_is_never_more_than_the_distinct_rows():
+    X = np.array([[0, 0], [1e30, 1e30], [0.7, 0.6], [0, 0], [0, 0], [0, 0]])
+    Y = np.array([[0, 0], [-0.9, 0.8], [1.7, 1.3], [0, 0], [0, 0], [0, 0]])
+    with ignoring():
+        detector = StudentizedResidualDetector().fit(X, Y)
+    assert detector.rank_ == 3
+    assert (detector.labels_ == 1).all()

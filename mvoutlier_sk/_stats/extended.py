@@ -32,8 +32,9 @@ def extended_factor(
 
     Returns the first ``rank`` rows of the new factor, the inverse of their leading square as
     decimal strings, and the regression of every column on the first ``design_rank``.
+    Raises LinAlgError if those columns prove to be dependent.
     """
-    with localcontext(Context(prec=_SPARE_DIGITS + int(4 * np.log10(peak)))):
+    with localcontext(Context(prec=_SPARE_DIGITS + int(4 * np.log10(peak)))) as context:
         rows, root_weights, copy_of = _distinct_rows(wild, scaling)
         rows = rows[:, order] * _to_decimal(root_weights)[:, None]
         tame = _to_decimal(triangle[:, order])
@@ -43,6 +44,8 @@ def extended_factor(
         inverse = _to_decimal(np.zeros((rank, rank)))
         for j in range(rank):
             remainder = gram[j, j:] - factor[:j, j] @ factor[:j, j:]
+            if remainder[0] <= gram[j, j].scaleb(_SPARE_DIGITS // 3 - context.prec):
+                raise np.linalg.LinAlgError(f"column {order[j]} is dependent")
             factor[j, j:] = remainder / remainder[0].sqrt()
             inverse[j, j] = 1 / factor[j, j]
             inverse[:j, j] = -(inverse[:j, :j] @ factor[:j, j]) * inverse[j, j]

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -221,11 +221,28 @@ def _solve(scaling: Scaling, triangle: FloatArray, wild: Table, table: Table) ->
         views, peak = [_stack(triangle, rows), _stack(triangle, shrunken)], max(peaks.max(), WILD)
         # Columns without wild values go first, so that the unshrunken view can judge them.
         order = np.lexsort((np.abs(values).max(axis=1) > WILD, order > wild.n_predictors))
-    columns = find_rank(views, order, scaling.offset)
+    invert = partial(_invert, scaling, triangle, views[0], wild, table, peak)
+    try:
+        return invert(find_rank(views, order, scaling.offset))
+    except np.linalg.LinAlgError:
+        # Between them the views can count one direction twice; each alone cannot.
+        alone = (find_rank([view], order, scaling.offset) for view in views[::-1])
+        return invert(max(alone, key=lambda columns: len(columns.kept)))
+
+
+def _invert(
+    scaling: Scaling,
+    triangle: FloatArray,
+    with_wild: FloatArray,
+    wild: Table,
+    table: Table,
+    peak: float,
+    columns: ColumnRank,
+) -> LinearFit:
     order, rank = np.concatenate([columns.kept, columns.dropped]), len(columns.kept)
     q = int((columns.kept <= table.n_predictors).sum())
 
-    top = _stack(views[0][:, order])[:rank]
+    top = _stack(with_wild[:, order])[:rank]
     extended, all_extended = None, False
     if len(wild) and rank and not _is_well_conditioned(top[:, :rank]):
         top, extended, solution = extended_factor(triangle, wild, scaling, order, rank, q, peak)
