@@ -158,12 +158,15 @@ def test_a_perfect_fit_but_for_a_few_rows_flags_exactly_those(rng, n_rows, integ
     assert np.flatnonzero(detector.labels_ == -1).tolist() == list(range(len(slips)))
 
 
-def test_gross_outliers_do_not_make_precise_data_look_exact(make):
-    X, Y, truth = contaminated()
-    Y = Y * 1e-8 + X[:, :2]
-    Y[:10] += 3
-    truth[:10] = -1
-    assert_found(make().fit(X, Y), truth)
+@pytest.mark.parametrize(("n_rows", "noise"), [(200, 1e-8), (60_000, 3e-5)])
+def test_gross_outliers_do_not_make_precise_data_look_exact(make, rng, n_rows, noise):
+    X = rng.normal(size=(n_rows, 2))
+    errors = np.r_[np.full(n_rows // 20, 1 / noise), np.full(n_rows // 10, 10.0)]
+    truth = np.where(np.arange(n_rows) < len(errors), -1, 1)
+    y = X[:, 0] + noise * (np.r_[errors, np.zeros(sum(truth == 1))] + rng.normal(size=n_rows))
+    detector = make().fit(X, y)
+    assert_found(detector, truth)
+    assert detector.support_[truth == 1].mean() > 0.98
 
 
 @pytest.mark.parametrize(("scale", "offset"), [(1e-150, 0), (1e150, 0), (1, 1e9)])

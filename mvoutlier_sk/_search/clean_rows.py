@@ -63,9 +63,19 @@ def _best_split(frame: Frame, cores: list[SubsetFits], size: int, seed: int) -> 
         found.append(grow(sample, ~group, visited))
     found.append(remote_split(sample, frame.n_discrete, len(sample) - sample_size))
     best = _choose([split for split in found if split], sample.points[frame.n_discrete :])
+    return _extend(best, sample, cloud, size)
+
+
+def _grow_one(cloud: Cloud, core: SubsetFits, size: int, seed: int) -> Split | None:
+    sample = middle_sample(cloud, seed)
+    inside = nearest(sample.distances(core), scaled_size(size, cloud, sample))[0]
+    return _extend(grow(sample, inside), sample, cloud, size)
+
+
+def _extend(best: Split | None, sample: Cloud, cloud: Cloud, size: int) -> Split | None:
+    """A sample settles which rows are the majority; all the rows settle where it ends."""
     if sample is cloud:
         return best
-    # The sample has settled which rows are the majority; all the rows settle where it ends.
     inside = np.ones(len(sample), dtype=bool) if best is None else best.inside
     ratios = prediction_ratios(cloud, sample.fit(inside[None]))
     level = 2 * max(LEVEL, 0.0 if best is None else best.edge_pvalue)
@@ -109,13 +119,18 @@ def find_ellipsoid_rows(
         if by_volume:
             core = least_volume(cloud, size, effort)
             raw = nearest(cloud.distances(core), size)[0]
+            raw_fit = cloud.fit(raw[None])
         else:
-            raw, core = least_determinant(cloud, size, effort)
-        if (resolved := resolve_flat_core(rows, frame, [cloud.fit(raw[None])], size)) is not None:
+            raw = least_determinant(cloud, size, effort)
+            core = raw_fit = cloud.fit(raw[None])
+        if (resolved := resolve_flat_core(rows, frame, [raw_fit], size)) is not None:
             rows = resolved
             continue
         raw_rows = rows.positions[frame.restore(raw)]
-        split = _reweight(cloud, core, size, by_volume) if one_step else grow(cloud, raw)
+        if one_step:
+            split: Split | None = _reweight(cloud, core, size, by_volume)
+        else:
+            split = _grow_one(cloud, raw_fit, size, effort.seed)
         edge_pvalue = 0.0 if split is None else split.edge_pvalue
         rows = rows if split is None else rows.take(frame.restore(split.inside))
         break
@@ -141,10 +156,10 @@ def _finish(table: Table, screened: Screened, rows: Rows, edge_pvalue: float) ->
     support = np.zeros(len(table), dtype=bool)
     support[rows.positions] = support[screened.alone] = True
     if not support.all():
-        # Identical rows stand or fall together.
-        left_out = np.zeros(len(table), dtype=bool)
-        left_out[screened.twins[~support]] = True
-        support &= ~left_out[screened.twins]
+        # Identical rows cannot be told apart later, so they stand or fall together.
+        kept = np.zeros(len(table), dtype=bool)
+        kept[screened.twins[support]] = True
+        support = kept[screened.twins]
     if rows.fit.rank < screened.rows.fit.rank:
         # Nothing speaks against the rows of a category that was left out whole.
         fit = fit_linear(table.take(support), rows.intercept)

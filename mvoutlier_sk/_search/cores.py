@@ -13,6 +13,7 @@ from .._stats.concentration import (
     best_distinct,
     concentrate,
     core_size,
+    exchange,
     half_spaces,
     random_subsets,
 )
@@ -20,7 +21,9 @@ from .._stats.ellipsoid import log_volumes, shrink
 from .tasks import run_tasks
 
 _STARTS_PER_TASK = 100
+_CELLS_PER_TASK = 2**21  # each start holds a few square matrices, so wide clouds take fewer
 _FINALISTS = 10
+_CHEAP = 10_000  # rows, up to which every finalist is taken to convergence
 
 
 @dataclass(frozen=True)
@@ -32,7 +35,7 @@ class Effort:
     n_jobs: int | None = None
 
 
-def subsample(cloud: Cloud, least: int, rows_per_column: int, seed: int) -> Cloud:
+def _subsample(cloud: Cloud, least: int, rows_per_column: int, seed: int) -> Cloud:
     """A random part of a large cloud. It keeps the coordinates, so its fits apply to the whole."""
     size = max(least, rows_per_column * cloud.n_columns)
     if len(cloud) <= size:
@@ -41,33 +44,40 @@ def subsample(cloud: Cloud, least: int, rows_per_column: int, seed: int) -> Clou
     return cloud.take(np.sort(rows))
 
 
-def search_sample(cloud: Cloud, seed: int) -> Cloud:
-    return subsample(cloud, 300, 10, seed)
+def _search_sample(cloud: Cloud, seed: int) -> Cloud:
+    """The rows on which starts are tried."""
+    return _subsample(cloud, 300, 10, seed)
 
 
 def middle_sample(cloud: Cloud, seed: int) -> Cloud:
-    return subsample(cloud, 1500, 50, seed)
+    """The rows on which the best few starts are followed up."""
+    return _subsample(cloud, 1500, 50, seed)
 
 
-def least_determinant(cloud: Cloud, size: int, effort: Effort) -> tuple[BoolArray, SubsetFits]:
+def least_determinant(cloud: Cloud, size: int, effort: Effort) -> BoolArray:
     """The subset of ``size`` rows with the least determinant that the search reaches."""
-    sample = search_sample(cloud, effort.seed)
-    fits = sample.fit(_finalists(sample, scaled_size(size, cloud, sample), effort, by_volume=False))
+    # A sample's best subsets share its quirks, so the determinant is worth a larger one.
+    sample = _subsample(cloud, 600, 20, effort.seed)
+    fits = sample.fit(_finalists(sample, scaled_size(size, cloud, sample), effort, count=40))
     middle = middle_sample(cloud, effort.seed)
-    if middle is not cloud:
-        _, fits = concentrate(middle, fits, scaled_size(size, cloud, middle), 5)
+    _, fits = concentrate(middle, fits, scaled_size(size, cloud, middle), 8)
+    fits = _pick(fits, best_distinct(fits.log_dets, _FINALISTS if len(cloud) <= _CHEAP else 3))
+    if len(cloud) > _CHEAP:
         # A few steps on all the rows tell the finalists apart far better than a sample can.
-        _, fits = concentrate(cloud, _pick(fits, best_distinct(fits.log_dets, 3)), size, 2)
+        _, fits = concentrate(cloud, fits, size, 2)
         fits = _pick(fits, best_distinct(fits.log_dets, 1))
     subsets, fits = concentrate(cloud, fits, size, 100, tolerance=1e-6)
-    best = best_distinct(fits.log_dets, 1)
-    return subsets[best[0]], _pick(fits, best)
+    best = subsets[fits.log_dets.argmin()]
+    return exchange(cloud, best) if len(cloud) <= _CHEAP else best
 
 
 def least_volume(cloud: Cloud, size: int, effort: Effort) -> SubsetFits:
     """The shape of the smallest ellipsoid over ``size`` rows that the search reaches."""
-    sample = search_sample(cloud, effort.seed)
-    fits = sample.fit(_finalists(sample, scaled_size(size, cloud, sample), effort, by_volume=True))
+    sample = _search_sample(cloud, effort.seed)
+    covered = scaled_size(size, cloud, sample)
+    fits = sample.fit(_finalists(sample, covered, effort, count=40, by_volume=True))
+    fits = shrink(sample, fits, covered, steps=1, updates=8)
+    fits = _pick(fits, best_distinct(log_volumes(sample, fits, covered), 5))
     middle = middle_sample(cloud, effort.seed)
     covered = scaled_size(size, cloud, middle)
     if middle is not sample:
@@ -85,12 +95,12 @@ def rival_cores(cloud: Cloud, n_discrete: int, size: int, effort: Effort) -> lis
     determinant can miss outliers that are plain only in the residuals, so both are searched.
     A tight cluster can capture both winners; the rows that they leave out are then the clean ones.
     """
-    sample = search_sample(cloud, effort.seed)
+    sample = _search_sample(cloud, effort.seed)
     size = scaled_size(size, cloud, sample)
     cores = []
     for n_given in sorted({cloud.n_given, n_discrete}):
         view = sample.given(n_given)
-        finalists = _finalists(view, size, effort, by_volume=False)[:5]
+        finalists = _finalists(view, size, effort, count=5)
         subsets, fits = concentrate(view, view.fit(finalists), size, 10)
         best = best_distinct(fits.log_dets, 1)
         cores.append(_pick(fits, best))
@@ -107,15 +117,17 @@ def _pick(fits: SubsetFits, which: IntArray) -> SubsetFits:
     return SubsetFits(fits.whiteners[which], fits.log_dets[which])
 
 
-def _finalists(cloud: Cloud, size: int, effort: Effort, by_volume: bool) -> BoolArray:
+def _finalists(
+    cloud: Cloud, size: int, effort: Effort, count: int, by_volume: bool = False
+) -> BoolArray:
+    batch = min(_STARTS_PER_TASK, max(_CELLS_PER_TASK // cloud.n_columns**2, 2))
     tasks = [
-        (first, min(_STARTS_PER_TASK, effort.n_starts - first))
-        for first in range(0, effort.n_starts, _STARTS_PER_TASK)
+        (first, min(batch, effort.n_starts - first)) for first in range(0, effort.n_starts, batch)
     ]
     shared = (cloud.points, cloud.n_given, size, effort.seed, by_volume)
     results = list(run_tasks(_try_starts, shared, tasks, n_jobs=effort.n_jobs))
     subsets, criteria = (np.concatenate(parts) for parts in zip(*results, strict=True))
-    return subsets[best_distinct(criteria, _FINALISTS)]
+    return subsets[best_distinct(criteria, count)]
 
 
 def _try_starts(
@@ -134,9 +146,6 @@ def _try_starts(
     if first == 0:
         starts.append(np.ones((1, len(cloud)), dtype=bool))
     subsets, fits = concentrate(cloud, cloud.fit(np.concatenate(starts)), size, 3)
-    if by_volume:
-        criteria = log_volumes(cloud, shrink(cloud, fits, size, steps=1, updates=5), size)
-    else:
-        criteria = fits.log_dets
+    criteria = log_volumes(cloud, fits, size) if by_volume else fits.log_dets
     best = best_distinct(criteria, _FINALISTS)
     return subsets[best], criteria[best]

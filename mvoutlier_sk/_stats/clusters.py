@@ -7,12 +7,13 @@ from math import log
 import numpy as np
 from scipy.special import gammaln
 
-from .arrays import BoolArray
-from .concentration import Cloud
+from .arrays import BoolArray, FloatArray
+from .concentration import Cloud, best_distinct
 from .growth import LEVEL, Split, log_shift_pvalue, prediction_ratios, tail_probability
 from .separation import log_choices
 
-_PIVOTS = 40
+_PIVOTS = 16
+_PURSUIT_STEPS = 8
 _REFINEMENTS = 4
 _PLAUSIBLE = 0.05  # a remote cluster whose typical row passes at this level is left in the fit
 
@@ -33,12 +34,10 @@ def shifted_group(cloud: Cloud, largest: int) -> BoolArray | None:
     choices -= gammaln(n_rows - sizes + 1)
     half_dof = (n_rows - cloud.n_columns) / 2
 
-    pivots = np.linspace(0, n_rows - 1, min(n_rows, _PIVOTS)).astype(int)
-    heights = residuals[:, pivots].T @ residuals
+    heights = _revealing_projections(residuals)
     for _ in range(_REFINEMENTS):
         # Cut each projection where the two sides differ most significantly.
-        heights -= heights.mean(axis=1, keepdims=True)
-        heights /= np.maximum(np.linalg.norm(heights, axis=1, keepdims=True), 1e-150)
+        heights = _unit_rows(heights - heights.mean(axis=1, keepdims=True))
         descending = -np.sort(-heights, axis=1)
         between = descending.cumsum(axis=1)[:, sizes - 1] ** 2 / (sizes * (1 - sizes / n_rows))
         cuts = (choices + half_dof * np.log(np.maximum(1 - between, 1e-14))).argmin(axis=1)
@@ -47,15 +46,39 @@ def shifted_group(cloud: Cloud, largest: int) -> BoolArray | None:
         absorbed, shifts = groups @ design.T, groups @ residuals.T
         unexplained = np.maximum(groups.sum(axis=1) - np.sum(absorbed**2, axis=1), 1e-9)
         explained = np.sum(shifts**2, axis=1) / unexplained
-        heights = shifts @ residuals + explained[:, None] * (absorbed @ design)
+        costs = choices[cuts] + half_dof * np.log(np.maximum(1 - explained, 1e-14))
+        kept = best_distinct(costs, max(len(costs) // 2, 4))
+        heights = shifts[kept] @ residuals + explained[kept, None] * (absorbed[kept] @ design)
 
-    costs = choices[cuts] + half_dof * np.log(np.maximum(1 - explained, 1e-14))
     group = groups[costs.argmin()] > 0
     k = int(np.count_nonzero(group))
     significant = k <= largest and log_choices(n_rows, k) + log_shift_pvalue(cloud, group) < log(
         LEVEL
     )
     return group if significant else None
+
+
+def _revealing_projections(points: FloatArray) -> FloatArray:
+    """Projections of orthonormal points on which a cluster may show, at the upper end.
+
+    With many dimensions a cluster is invisible along nearly every direction. Fixed-point steps
+    (Hyvärinen, 1999) turn the directions of some rows towards extreme skewness, which reveals a
+    small cluster, and extreme kurtosis, which reveals a large one.
+    """
+    dims, n_rows = points.shape
+    if dims == 1:
+        return np.concatenate([points, -points])
+    pivots = np.linspace(0, n_rows - 1, min(n_rows, _PIVOTS)).astype(int)
+    skewed = flat = plain = _unit_rows(points[:, pivots].T @ points)
+    for _ in range(_PURSUIT_STEPS):
+        skewed = _unit_rows((skewed * skewed) @ points.T) @ points
+        flat = _unit_rows((flat * (n_rows * flat * flat - 3)) @ points.T) @ points
+    flat *= np.where(np.sum(flat * flat * flat, axis=1, keepdims=True) < 0, -1.0, 1.0)
+    return np.concatenate([plain, skewed, flat])
+
+
+def _unit_rows(matrix: FloatArray) -> FloatArray:
+    return matrix / np.maximum(np.linalg.norm(matrix, axis=1, keepdims=True), 1e-150)
 
 
 def remote_split(cloud: Cloud, n_discrete: int, largest: int) -> Split | None:

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg import lapack
 
 from .arrays import BoolArray, FloatArray, IntArray
 
@@ -112,8 +113,8 @@ class SubsetFits:
 def _invert_lower(factors: FloatArray) -> FloatArray:
     """Forward substitution across the batch; NumPy has no batched triangular solver."""
     count, d, _ = factors.shape
-    if count < d:
-        return np.tril(np.linalg.inv(factors))
+    if count < 4 * d:
+        return np.array([lapack.dtrtri(factor, lower=True)[0] for factor in factors])
     inverses = np.zeros_like(factors)
     for j in range(d):
         inverses[:, j, :j] = -(factors[:, j : j + 1, :j] @ inverses[:, :j, :j])[:, 0]
@@ -145,6 +146,31 @@ def concentrate(
             break
         previous = fits.log_dets
     return subsets, fits
+
+
+def exchange(cloud: Cloud, subset: BoolArray, swaps: int = 50, candidates: int = 24) -> BoolArray:
+    """Swap single rows across the subset's edge while that lowers the determinant (Hawkins, 1994).
+
+    A member pulls the fit towards itself, so concentration can stop where a swap still gains.
+    """
+    subset, given = subset.copy(), cloud.n_given
+    for _ in range(swaps):
+        points = cloud.fit(subset[None]).whiteners[0] @ cloud.points
+        order = np.argsort(np.einsum("jn,jn->n", points[given:], points[given:]))
+        leaving, entering = order[subset[order]][-candidates:], order[~subset[order]][:candidates]
+        out, into = points[:, leaving], points[:, entering]
+        whole, design = _swap_ratios(out, into), _swap_ratios(out[:given], into[:given])
+        ratios = np.divide(whole, design, out=np.ones_like(whole), where=design > 1e-3)
+        if ratios.min(initial=1.0) > 1 - 1e-9:
+            break
+        i, j = np.unravel_index(ratios.argmin(), ratios.shape)
+        subset[leaving[i]], subset[entering[j]] = False, True
+    return subset
+
+
+def _swap_ratios(out: FloatArray, into: FloatArray) -> FloatArray:
+    """det(I - aa' + bb') for each whitened row a that leaves and each b that enters."""
+    return np.outer(1 - np.sum(out**2, axis=0), 1 + np.sum(into**2, axis=0)) + (out.T @ into) ** 2
 
 
 def best_distinct(criteria: FloatArray, count: int) -> IntArray:

@@ -9,7 +9,7 @@ least-squares test: that is what calibrates it on clean data.
 from __future__ import annotations
 
 from dataclasses import dataclass
-from math import log
+from math import log, sqrt
 
 import numpy as np
 from scipy.special import betainc, betaincinv, chdtrc, chdtri
@@ -22,6 +22,7 @@ from .separation import log_choices, log_gap_pvalue, log_wilks_pvalue, shift_rat
 LEVEL = 0.005  # of the evidence needed to leave any row out
 _EDGE_SHARE = 0.05  # the members that count as outermost
 _THIN = 0.01  # the gap and Wilks's test count only where the nearest row outside is this far
+_MOST_LOST = 0.05  # a nearer row outside belongs to a cluster, and is no sign of a cut tail
 _PEAKED, _MOST_PEAKED = 2.0, 32.0
 
 
@@ -55,7 +56,7 @@ def grow(cloud: Cloud, inside: BoolArray, visited: set[bytes] | None = None) -> 
         evidence, is_gap = step.weigh()
         at_gap |= is_gap
         if evidence < (log(LEVEL) if best is None else best.evidence):
-            best = Split(inside, evidence, step.tail(step.edge))
+            best = Split(inside, evidence, min(step.tail(step.edge), _MOST_LOST))
         elif at_gap:
             break
         # Past a gap, go on only while the next row could be a clean one.
@@ -118,8 +119,10 @@ class _Step:
         return min(evidence, choices + log_wilks_pvalue(log_lambda, k, dims, self.dof)), is_gap
 
     def enlarged(self) -> BoolArray:
-        """Larger by the rows outside with at least half the nearest one's p, and chosen afresh."""
-        level = self.tail(self.edge / self.tightness) / 2
+        """Larger by the rows outside whose p is close to the nearest one's, and chosen afresh."""
+        # With more rows one step moves the fit less, so steps can be longer.
+        stride = min(max(sqrt(len(self.cloud)) / 10, 2), 6)
+        level = self.tail(self.edge / self.tightness) / stride
         reach = self.tightness * ratio_at(level, self.cloud.n_free, self.dof)
         n_left = int(np.count_nonzero(self.outside > max(reach, self.edge)))
         return nearest(self.ratios[None], len(self.cloud) - n_left)[0]
@@ -164,6 +167,6 @@ def ratio_at(pvalue: float, dims: int, dof: int) -> float:
 
 def truncation_factor(tail: float, dims: int) -> float:
     """The share of its variance that a normal sample keeps when it loses its outer ``tail``."""
-    if tail <= 0:
+    if tail <= 0 or dims == 0:
         return 1.0
     return float((1 - chdtrc(dims + 2, chdtri(dims, tail))) / (1 - tail))

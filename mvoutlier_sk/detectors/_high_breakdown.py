@@ -1,6 +1,6 @@
 """Regression outliers that cannot hide each other."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,10 +10,11 @@ from .._search.clean_rows import find_clean_rows
 from .._search.cores import Effort
 from .._stats.arrays import BoolArray, FloatArray, IntArray
 from .._stats.growth import ratio_at, truncation_factor
-from .._stats.reference import fit_reference
+from .._stats.reference import Reference, fit_reference
 from .._stats.row_tests import RowTests
 from .._stats.screening import screen
 from .._stats.table import Table
+from .._storage import stored
 from ..cutoffs import Cutoff, Evidence
 from . import _robust
 from ._base import Verdict
@@ -122,10 +123,12 @@ class HighBreakdownRegressionDetector(RegressionDetector):
         _robust.check_search_parameters(self.n_starts, self.n_jobs, self.random_state)
 
     def _check_row_count(self, data: Dataset) -> None:
-        _robust.check_row_count(data.table, self._uses_intercept(), _ALTERNATIVE)
+        _robust.check_row_count(data, self._uses_intercept(), _ALTERNATIVE)
 
     def _fit_rows(self, data: Dataset) -> RowTests:
-        screened = _robust.screen_enough_rows(data.table, self._uses_intercept(), _ALTERNATIVE)
+        screened = _robust.screen_enough_rows(
+            data, data.table, self._uses_intercept(), _ALTERNATIVE
+        )
         effort = _robust.make_effort(self.n_starts, self.n_jobs, self.random_state)
         clean = find_clean_rows(data.table, screened, effort)
         _robust.warn_about_ties(data, list(clean.unsearched))
@@ -135,7 +138,7 @@ class HighBreakdownRegressionDetector(RegressionDetector):
 
         self.support_ = data.expand(clean.support, False)
         self.covariance_ = self._reference.fit.residual_covariance / self._kept_variance
-        distances, is_far = _robust_leverage(data.table, effort)
+        self._bulk, distances, is_far = _robust_leverage(data.table, effort)
         self.robust_leverage_ = self._per_row(data, tests, distances)
         self._is_far_in_x = data.expand(is_far, False)
         return tests
@@ -157,19 +160,45 @@ class HighBreakdownRegressionDetector(RegressionDetector):
         return {"robust_leverage": self.robust_leverage_, "kind": np.array(_KINDS)[kinds]}
 
 
-def _robust_leverage(table: Table, effort: Effort) -> tuple[FloatArray, BoolArray]:
-    """Each row's distance from the bulk of the predictors, and whether it is far.
+@stored("predictor_bulk")
+@dataclass(frozen=True)
+class PredictorBulk:
+    """What robust leverage is measured from. ``limit`` is the ratio beyond which a row is far."""
+
+    reference: Reference
+    kept_variance: float
+    limit: float
+
+    def measure(self, table: Table) -> tuple[FloatArray, FloatArray]:
+        """The robust leverage of any rows, and the distance at which each would be far."""
+        tests = self.reference.test(_design(table)).jointly()
+        ratio = tests.ratio * self.kept_variance
+        return np.sqrt(ratio * tests.dof), np.sqrt(self.limit * tests.dof)
+
+
+def _design(table: Table) -> Table:
+    return replace(table.select(list(range(table.n_predictors)), []), source_weights=None)
+
+
+def _robust_leverage(
+    table: Table, effort: Effort
+) -> tuple[PredictorBulk | None, FloatArray, BoolArray]:
+    """The bulk of the predictors, each row's distance from it, and whether it is far.
 
     The support will not do as that bulk: it holds the good leverage rows, which would mask
     each other.
     """
     if not table.n_predictors:
-        return np.zeros(len(table)), np.zeros(len(table), dtype=bool)
-    design = replace(table.select(list(range(table.n_predictors)), []), source_weights=None)
+        return None, np.zeros(len(table)), np.zeros(len(table), dtype=bool)
+    design = _design(table)
     columns = _robust.as_responses(design)
+    effort = replace(effort, n_starts=(effort.n_starts + 1) // 2)  # no label depends on it
     clean = find_clean_rows(columns, screen(columns, intercept=True), effort)
-    tests = fit_reference(design, True, clean.support)[1].jointly()
+    reference, tests = fit_reference(design, True, clean.support)
+    tests = tests.jointly()
     dims = max(tests.dims, 1)
-    ratio = tests.ratio * truncation_factor(clean.edge_pvalue, dims)
+    kept_variance = truncation_factor(clean.edge_pvalue, dims)
+    ratio = tests.ratio * kept_variance
     limit = ratio_at(_LEVERAGE_LEVEL, dims, tests.n_rows - 1)
-    return np.sqrt(ratio * tests.dof), ratio > limit
+    bulk = PredictorBulk(reference, kept_variance, limit)
+    return bulk, np.sqrt(ratio * tests.dof), ratio > limit

@@ -33,27 +33,29 @@ def as_responses(table: Table) -> Table:
     return table.select([], list(range(len(table.columns))))
 
 
-def check_row_count(table: Table, intercept: bool, alternative: str) -> None:
+def check_row_count(data: Dataset, intercept: bool, alternative: str) -> None:
     """Refuse, before any fit, a table with no more rows than columns."""
-    if len(table) <= len(table.columns):
-        raise _too_few_rows(len(table), 0, len(table.columns), intercept, alternative)
+    usable, width = len(data.table), len(data.table.columns)
+    if usable <= width:
+        raise _too_few_rows(usable, data.n_rows - usable, width, intercept, alternative)
 
 
-def screen_enough_rows(table: Table, intercept: bool, alternative: str) -> Screened:
+def screen_enough_rows(data: Dataset, table: Table, intercept: bool, alternative: str) -> Screened:
     """Screen the table, and refuse it if too few rows are left to search."""
     screened = screen(table, intercept)
     usable, rank = len(screened.rows), len(screened.rows.fit.columns.kept)
     if usable < rows_needed(rank):
         # So few rows may span fewer dimensions than more of them would.
         width = len(table.columns) if rank == usable else max(rank - intercept, 0)
-        raise _too_few_rows(usable, len(table) - usable, width, intercept, alternative)
+        raise _too_few_rows(usable, data.n_rows - usable, width, intercept, alternative)
     return screened
 
 
 def _too_few_rows(
     usable: int, set_aside: int, width: int, intercept: bool, alternative: str
 ) -> TooFewRowsError:
-    others = f" ({set_aside} more hold an extreme value or a category seen once)" * bool(set_aside)
+    reasons = "a missing or extreme value, a weight of zero, or a category seen once"
+    others = f" ({set_aside} more have {reasons})" if set_aside else ""
     return TooFewRowsError(
         f"Too few rows for a robust fit: {width} column(s){' and an intercept' * intercept} need "
         f"at least {rows_needed(width + intercept)} rows, but there are {usable} sample(s)"

@@ -129,7 +129,7 @@ class RobustDistanceDetector(ModelFreeDetector):
         if self.method == "classical":
             super()._check_row_count(data)
         else:
-            _robust.check_row_count(data.table, True, _ALTERNATIVE)
+            _robust.check_row_count(data, True, _ALTERNATIVE)
 
     def _fit_rows(self, data: Dataset) -> RowTests:
         self._plain = self.calibration == "chi2"
@@ -140,7 +140,7 @@ class RobustDistanceDetector(ModelFreeDetector):
             return self._fit_reference(data)
 
         table = _robust.as_responses(data.table)
-        screened = _robust.screen_enough_rows(table, True, _ALTERNATIVE)
+        screened = _robust.screen_enough_rows(data, table, True, _ALTERNATIVE)
         raw_support, clean = find_ellipsoid_rows(
             table,
             screened,
@@ -154,7 +154,7 @@ class RobustDistanceDetector(ModelFreeDetector):
         everyday = dummies if screened.rows.fit.response_rank else []
         _robust.warn_about_ties(data, [j for j in clean.unsearched if j not in everyday])
         tests = self._fit_reference(data, clean.support)
-        self._kept_variance = truncation_factor(clean.edge_pvalue, max(tests.dims, 1))
+        self._kept_variance = truncation_factor(clean.edge_pvalue, tests.dims)
         self.raw_support_ = data.expand(raw_support, False)
         self.support_ = data.expand(clean.support, False)
         return tests
