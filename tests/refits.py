@@ -89,6 +89,7 @@ def _exact_row(design, Y, i):
     s = [mpmath.sqrt(scatter_i[j, j] / (n - q - 1)) for j in range(m)]
     p = mpmath.betainc(mpmath.mpf(n - q - m) / 2, mpmath.mpf(m) / 2, 0, 1 / (1 + ratio), True)
     return SimpleNamespace(
+        coef=[[float(coefficients[k, j]) for k in range(1, q)] for j in range(m)],
         t2=float(ratio * (n - q - 1)),
         log_p=float(mpmath.log(p)),
         leverage=float(1 - 1 / gain),

@@ -25,6 +25,7 @@ PLACES = {
     "two_whole_rows": [(i, j) for i in (2, 5) for j in range(5)],
     "same_column_twice": [(2, 1), (5, 1)],
     "same_pair_twice": [(2, 0), (2, 2), (5, 0), (5, 2)],
+    "chained": [(2, 1), (2, 4), (0, 0)],
     "scattered": [(2, 0), (5, 3), (7, 2)],
 }
 ROWS = [0, 2, 5, 7]
@@ -57,6 +58,7 @@ def test_regression_statistics(place, fill):
     ]:
         expected = [getattr(row, name) for row in exact]
         assert_allclose(ours[ROWS], expected, rtol=1e-6, atol=1e-8, err_msg=name)
+    assert_allclose(detector.coef_, exact[0].coef, rtol=1e-6)
 
 
 @pytest.mark.parametrize("fill", [1e8, 9.97e36])

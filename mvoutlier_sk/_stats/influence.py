@@ -43,9 +43,8 @@ def influence(table: Table, fit: LinearFit, tests: RowTests) -> Influence:
         alone = table.select(list(range(fit.n_predictors)), [fit.n_predictors + j])
         scaling = fit.scaling.select(fit.n_predictors, j)
         for row, reduced in zip(rows, fits_without_each(alone, scaling, rows), strict=True):
-            t, unit = _refitted(reduced, alone.take(np.array([row])))
-            change = fit.scaled_coefficients[:, j] - reduced.scaled_coefficients[:, 0]
-            studentized[row, j], dfbetas[row, j] = t, change / standard_errors / unit
+            t, direction = _refitted(reduced, alone.take(np.array([row])))
+            studentized[row, j], dfbetas[row, j] = t, t * direction / standard_errors
             root_share[row, j] = t / np.hypot(t, np.sqrt(nu - 1))
     return Influence(root_share * np.sqrt(nu), studentized, dfbetas)
 
@@ -60,18 +59,17 @@ def _fitted_exactly(fit: LinearFit) -> list[int]:
     ]
 
 
-def _refitted(reduced: LinearFit, row: Table) -> tuple[float, float]:
-    """A row's studentized residual and s, from the fit of one response without it."""
-    distances = measure(reduced, row)
+def _refitted(reduced: LinearFit, row: Table) -> tuple[float, FloatArray]:
+    """From the fit of one response without a row: its t, and (β - β₍ᵢ₎)/(t s₍ᵢ₎)."""
+    distances, coordinates = measure(reduced, row), reduced.coordinates(row)[:, 0]
     if reduced.response_rank:
-        length = float(reduced.residual_factor[0, 0])
-        residual = float(reduced.coordinates(row)[-1, 0]) * length
+        residual = coordinates[-1] * np.sign(reduced.residual_factor[0, 0])
     else:  # the other rows fit perfectly, so rounding stands in for their spread
-        length = max(float(reduced.columns.tolerances[-1]), float(np.finfo(float).eps))
         departure = reduced.columns.relations[-1] @ reduced.scaling.standardize(row)[0][:, 0]
-        residual = float(np.copysign(np.sqrt(distances.response_excess[0]) * length, departure))
-    s = abs(length) / np.sqrt(reduced.residual_df)
-    return residual / s / np.sqrt(1 + distances.leverage[0]), s
+        residual = np.copysign(np.sqrt(distances.response_excess[0]), departure)
+    root_gain = np.sqrt(1 + distances.leverage[0])
+    t = float(residual * np.sqrt(reduced.residual_df) / root_gain)
+    return t, reduced.design_inverse @ (coordinates[: reduced.rank] / root_gain)
 
 
 def covariance_ratio(tests: RowTests) -> FloatArray:

@@ -83,11 +83,6 @@ class LinearFit:
         """G with GG' = (X'WX)⁻¹ for scaled but uncentred predictors, shape (1 + p, rank)."""
         return self._uncenter(self.inverse[: self.rank, : self.rank])
 
-    @property
-    def scaled_coefficients(self) -> FloatArray:
-        """Coefficients in the units of ``design_inverse``, of centred and scaled responses."""
-        return self._uncenter(self.solution)
-
     def _uncenter(self, per_kept_predictor: FloatArray) -> FloatArray:
         full = np.zeros((1 + self.n_predictors, per_kept_predictor.shape[1]))
         full[self.columns.kept[: self.rank]] = per_kept_predictor
@@ -99,7 +94,7 @@ class LinearFit:
         """Shape (1 + p, m), the intercept first. A redundant predictor gets 0."""
         center, scale, p = self.scaling.center, self.scaling.scale, self.n_predictors
         with np.errstate(over="ignore"):
-            coefficients = self.scaled_coefficients * scale[p:]
+            coefficients = self._uncenter(self.solution) * scale[p:]
             coefficients[1:] /= scale[:p, None]
             coefficients[0] += center[p:]
         return coefficients
