@@ -1,0 +1,27 @@
+"""Xu, Abraham and Steiner: the outliers of Rohwer's data. Needs none of the extras."""
+
+import numpy as np
+
+from mvoutlier_sk import MultivariateRegressionOutlierDetector
+from mvoutlier_sk.datasets import load_rohwer
+
+children = load_rohwer()
+detector = MultivariateRegressionOutlierDetector().fit(children.data, children.target)
+outliers = np.flatnonzero(detector.labels_ == -1)
+
+print(f"Rohwer's data: {len(children.data)} children, numbered from 0")
+print(f"Regression of {', '.join(children.target_names)} on five learning tasks\n")
+print(f"Outliers: rows {', '.join(map(str, outliers))}")
+for row in outliers:
+    p = detector.pvalues_[row]
+    verdict = "an outlier on its own" if p < detector.alpha else "found only as part of a group"
+    print(f"  row {row}: p = {p:.3f} alone, {verdict}")
+for rows, p in zip(detector.groups_.rows, detector.groups_.lr_pvalue, strict=True):
+    print(f"  rows {' and '.join(map(str, rows))} together: p = {p:.4f}")
+
+print(
+    f"\nUnusual predictors, but no outliers: rows {', '.join(map(str, detector.leverage_points_))}"
+)
+print(
+    f"\nThe p-values are for one test each. At alpha = {detector.alpha}, one clean row in 20 fails."
+)
