@@ -1,0 +1,33 @@
+"""The table of docs/performance.md: ``python benchmarks/speed.py [rows groups robust plots]``.
+
+Each line is a ratio measured side by side in this run, after a check that the answers agree.
+"""
+
+import importlib
+import os
+import platform
+import sys
+
+import numpy as np
+import scipy
+import sklearn
+from threadpoolctl import threadpool_info
+
+PARTS = ("rows", "groups", "robust", "plots")
+
+
+def main() -> None:
+    kernels = {pool["architecture"] for pool in threadpool_info() if "architecture" in pool}
+    print(
+        f"{os.cpu_count()} cores ({platform.machine()}, BLAS kernels {', '.join(kernels)}); "
+        f"Python {platform.python_version()}, NumPy {np.__version__}, SciPy {scipy.__version__}, "
+        f"scikit-learn {sklearn.__version__}\n"
+    )
+    print("| work | against | measured | target |\n| --- | --- | --- | --- |")
+    for part in sys.argv[1:] or PARTS:
+        for row in importlib.import_module(f"speed_{part}").rows():
+            print(f"| {' | '.join(row)} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()
