@@ -1,6 +1,6 @@
 """Outlier detection for regressions with one or several responses."""
 
-from . import compose, cutoffs, datasets, exceptions, metrics
+from . import compose, cutoffs, datasets, exceptions, metrics, plotting
 from .compose import (
     OutlierFilteredClassifier,
     OutlierFilteredRegressor,
@@ -41,5 +41,6 @@ __all__ = [
     "influence_measures",
     "make_outlier_scorer",
     "metrics",
+    "plotting",
     "top_groups",
 ]

@@ -1,0 +1,20 @@
+"""Pictures of a fitted detector's verdicts, in the manner of scikit-learn's Displays.
+
+Make one with ``from_estimator``. Drawing needs matplotlib, which the extra ``plot`` installs.
+"""
+
+from ._chi_square import ChiSquarePlotDisplay
+from ._deletion import DeletionDiagnosticsDisplay
+from ._influence import InfluenceDisplay
+from ._mds import MDSDisplay
+from ._outlier_map import OutlierMapDisplay
+from ._score import ScoreDisplay
+
+__all__ = [
+    "ChiSquarePlotDisplay",
+    "DeletionDiagnosticsDisplay",
+    "InfluenceDisplay",
+    "MDSDisplay",
+    "OutlierMapDisplay",
+    "ScoreDisplay",
+]

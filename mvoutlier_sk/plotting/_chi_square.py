@@ -1,0 +1,109 @@
+"""Garrett's χ² plot."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+from scipy import stats
+
+from .._stats.chi_square_plot import chi2_equivalent, matching_quantiles
+from ._display import Display, cutoff_text
+from ._judged import WITH_DISTANCES, Judged
+from ._panel import Panel
+from ._ruler import Quantity
+from ._style import CUTOFF, GUIDE
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class ChiSquarePlotDisplay(Display):
+    """Ordered squared distances against χ² quantiles. Make it with ``from_estimator``.
+
+    Normal data follow the dotted line. Outliers leave it at the top, and a second population
+    shows as a jump (Garrett 1989).
+
+    A detector that gives p-values has its distances put on the χ² scale: each is drawn as the χ²
+    value with the same p-value. T² itself has a longer tail than χ² in a small sample, and would
+    leave the line on clean data. ``ResidualRobustDistanceDetector`` has its d² drawn as it is,
+    and the line goes through their median.
+
+    Attributes
+    ----------
+    squared_distance, quantile : ndarray of shape (n_samples,)
+        Each row's two coordinates, in the order of the rows; NaN for an untestable row. The i-th
+        smallest of n distances has the (i - ½)/n quantile.
+    cutoff : float
+        The squared distance beyond which a row is flagged.
+    df : int
+        The degrees of freedom of χ².
+    flagged : ndarray of shape (n_samples,)
+        A mask of the rows for which ``predict`` gives -1.
+    ax_, figure_
+        The matplotlib Axes and Figure.
+
+    Examples
+    --------
+    >>> from mvoutlier_sk import RobustDistanceDetector
+    >>> from mvoutlier_sk.datasets import load_stackloss
+    >>> from mvoutlier_sk.plotting import ChiSquarePlotDisplay
+    >>> X = load_stackloss().data
+    >>> display = ChiSquarePlotDisplay.from_estimator(RobustDistanceDetector().fit(X), X)
+    >>> display.df, round(display.cutoff, 2)
+    (3, 9.35)
+    """
+
+    def __init__(self, judged: Judged) -> None:
+        super().__init__(judged)
+        self.df, score = judged.dims, np.append(judged.rows.score, judged.threshold)
+        self._is_converted = judged.kind == "pvalue"
+        squared = chi2_equivalent(score, self.df) if self._is_converted else -score
+        self.squared_distance, self.cutoff = squared[:-1], float(squared[-1])
+        self.quantile = matching_quantiles(self.squared_distance, self.df)
+        self._cutoff_text = cutoff_text(judged)
+
+    @classmethod
+    def from_estimator(
+        cls,
+        detector: Any,
+        X: Any,
+        y: Any = None,
+        *,
+        sample_weight: Any = None,
+        ax: Any = None,
+        max_labels: int = 8,
+    ) -> Self:
+        """Score some rows, training rows or new ones, and draw them.
+
+        Parameters
+        ----------
+        detector : fitted detector, or a Pipeline that ends in one
+            Any but ``CooksDistanceDetector`` and ``BayesianRealizedErrorDetector``.
+        X, y, sample_weight
+            The rows, as for the detector's ``predict``. y is needed if ``fit`` used it.
+        ax : matplotlib Axes, optional
+            Where to draw. By default a new figure is made.
+        max_labels : int, default=8
+            How many of the strongest flagged rows are labelled with their index.
+        """
+        judged = Judged(cls, WITH_DISTANCES, detector, X, y, sample_weight)
+        return cls(judged).plot(ax, max_labels=max_labels)
+
+    def _draw(self, ax: Axes, max_labels: int) -> None:
+        title, line, slope = "Squared distance on the χ² scale", "Expected of normal data", 1.0
+        if not self._is_converted:
+            title, line = "Squared distance d²", "Line through the median"
+            slope = np.nanmedian(self.squared_distance) / stats.chi2.median(self.df)
+        end = float(np.nanmax(self.quantile))
+        panel = Panel(
+            ax,
+            self._rows,
+            Quantity(f"Quantile of χ²({self.df})", self.quantile, ordinary=end),
+            Quantity(title, self.squared_distance, [self.cutoff]),
+        )
+        panel.draw_rows()
+        panel.horizontal(self._cutoff_text, [self.cutoff], CUTOFF)
+        along = np.linspace(0, end, 200)  # the line bends where the axis does
+        panel.curve(line, along, slope * along, GUIDE)
+        panel.finish(max_labels)

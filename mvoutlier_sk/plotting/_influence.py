@@ -1,0 +1,112 @@
+"""The influence plot."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from ._display import Display, cutoff_text
+from ._judged import REGRESSION, Judged
+from ._panel import Panel
+from ._ruler import Quantity
+from ._style import CUTOFF, GUIDE, crowding
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_LARGEST_AREA = 260.0  # square points
+_SIZE_REACH = 200.0  # times the upper decile of D; one fill value must not shrink all other rows
+
+
+class InfluenceDisplay(Display):
+    """Residual distance against leverage, sized by Cook's D. Make it with ``from_estimator``.
+
+    A high row is badly fitted, a row to the right has unusual predictors, and a row that is both
+    moves the fit. The dotted line is twice the mean leverage. The detector's cutoff is drawn
+    where these two axes decide it: a level line for an exact test, and a curve for Cook's D.
+
+    Attributes
+    ----------
+    residual_distance : ndarray of shape (n_samples,)
+        √T² against the other rows; with one response, the absolute studentized residual. As in
+        the next two, an untestable row has NaN.
+    leverage, cooks_distance : ndarray of shape (n_samples,)
+        h and D. A row outside the detector's fit has those that it would have if it alone were
+        appended. D is that of the detector's ``contrast``, if it has one.
+    flagged : ndarray of shape (n_samples,)
+        A mask of the rows for which ``predict`` gives -1.
+    ax_, figure_
+        The matplotlib Axes and Figure.
+
+    Examples
+    --------
+    >>> from mvoutlier_sk import CooksDistanceDetector
+    >>> from mvoutlier_sk.datasets import load_stackloss
+    >>> from mvoutlier_sk.plotting import InfluenceDisplay
+    >>> X, y = load_stackloss(return_X_y=True)
+    >>> display = InfluenceDisplay.from_estimator(CooksDistanceDetector().fit(X, y), X, y)
+    >>> print(display.residual_distance[20].round(2), display.cooks_distance[20].round(2))
+    3.33 0.69
+    """
+
+    def __init__(self, judged: Judged) -> None:
+        super().__init__(judged)
+        self.leverage, self._leverage_limit = judged.leverage()
+        self.residual_distance, self._limits = judged.residual_distance()
+        self.cooks_distance = judged.cooks_distance()
+        self._contours = judged.cooks_contours()
+        self._cutoff_text = cutoff_text(judged)
+
+    @classmethod
+    def from_estimator(
+        cls,
+        detector: Any,
+        X: Any,
+        y: Any = None,
+        *,
+        sample_weight: Any = None,
+        ax: Any = None,
+        max_labels: int = 8,
+    ) -> Self:
+        """Score some rows, training rows or new ones, and draw them.
+
+        Parameters
+        ----------
+        detector : fitted detector, or a Pipeline that ends in one
+            Any regression detector. The fit is least squares on all training rows, or on the
+            support of a ``HighBreakdownRegressionDetector``.
+        X, y, sample_weight
+            The rows, as for the detector's ``predict``. y is needed if ``fit`` used it.
+        ax : matplotlib Axes, optional
+            Where to draw. By default a new figure is made.
+        max_labels : int, default=8
+            How many of the strongest flagged rows are labelled with their index.
+        """
+        judged = Judged(cls, REGRESSION, detector, X, y, sample_weight)
+        return cls(judged).plot(ax, max_labels=max_labels)
+
+    def _draw(self, ax: Axes, max_labels: int) -> None:
+        panel = Panel(
+            ax,
+            self._rows,
+            Quantity("Leverage h", self.leverage, [self._leverage_limit], reach=np.inf),
+            Quantity("Studentized residual distance", self.residual_distance, self._limits),
+        )
+        panel.horizontal(self._cutoff_text, self._limits, CUTOFF)
+        for leverage, distance in self._contours:
+            panel.curve(self._cutoff_text, leverage, distance, CUTOFF)
+        panel.vertical("Twice the mean leverage", [self._leverage_limit], GUIDE)
+
+        cook = self.cooks_distance
+        ordinary = np.nanquantile(cook, 0.9, method="lower")
+        full_size = cook[cook / _SIZE_REACH <= ordinary].max() or 1.0
+        least, most = 8 * crowding(len(cook)) ** 0.35, _LARGEST_AREA * crowding(len(cook)) ** 0.25
+        # However small its D, a flagged row must show the shape of its marker.
+        floor = np.where(self.flagged, 3 * least, least)
+        panel.draw_rows(np.maximum(most * np.minimum(cook, full_size) / full_size, floor))
+        example = float(f"{full_size / 3:.1g}")
+        panel.note(f"Area shows Cook's D: {example:g}", most * example / full_size)
+        if (cook > full_size).any():
+            panel.note(f"No larger beyond D = {full_size:.2g}")
+        panel.finish(max_labels)

@@ -1,0 +1,93 @@
+"""Rousseeuw and van Zomeren's outlier map."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, Self
+
+from ..detectors._high_breakdown import HighBreakdownRegressionDetector
+from ._display import Display, cutoff_text
+from ._judged import Judged
+from ._panel import Panel
+from ._ruler import Quantity
+from ._style import CUTOFF, GUIDE
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class OutlierMapDisplay(Display):
+    """Robust residual distance against robust leverage. Make it with ``from_estimator``.
+
+    Two lines cut the map into the four kinds of row that ``summary()`` names (Rousseeuw and van
+    Zomeren 1990). Rows above the cutoff are flagged: vertical outliers, or bad leverage rows if
+    their predictors are far out too. Good leverage rows are far out but on the plane.
+
+    Attributes
+    ----------
+    residual_distance, robust_leverage : ndarray of shape (n_samples,)
+        Each row's coordinates; NaN for an untestable row. For the training rows they are the
+        detector's ``statistic_`` and ``robust_leverage_``.
+    flagged : ndarray of shape (n_samples,)
+        A mask of the rows for which ``predict`` gives -1.
+    ax_, figure_
+        The matplotlib Axes and Figure.
+
+    Examples
+    --------
+    >>> from mvoutlier_sk import HighBreakdownRegressionDetector
+    >>> from mvoutlier_sk.datasets import make_contaminated_regression
+    >>> from mvoutlier_sk.plotting import OutlierMapDisplay
+    >>> X, Y, truth = make_contaminated_regression(kind="bad_leverage", random_state=0)
+    >>> detector = HighBreakdownRegressionDetector().fit(X, Y)
+    >>> display = OutlierMapDisplay.from_estimator(detector, X, Y)
+    >>> bool(display.robust_leverage[truth == -1].min() > 5)
+    True
+    """
+
+    def __init__(self, judged: Judged) -> None:
+        super().__init__(judged)
+        self.robust_leverage, self._leverage_limits = judged.robust_leverage()
+        self.residual_distance, self._limits = judged.residual_distance()
+        self._cutoff_text = cutoff_text(judged)
+
+    @classmethod
+    def from_estimator(
+        cls,
+        detector: Any,
+        X: Any,
+        y: Any = None,
+        *,
+        sample_weight: Any = None,
+        ax: Any = None,
+        max_labels: int = 8,
+    ) -> Self:
+        """Score some rows, training rows or new ones, and draw them.
+
+        Parameters
+        ----------
+        detector : fitted HighBreakdownRegressionDetector, or a Pipeline that ends in one
+            It must have predictors.
+        X, y, sample_weight
+            The rows, as for the detector's ``predict``. y is needed if ``fit`` used it.
+        ax : matplotlib Axes, optional
+            Where to draw. By default a new figure is made.
+        max_labels : int, default=8
+            How many of the strongest flagged rows are labelled with their index.
+        """
+        judged = Judged(cls, [HighBreakdownRegressionDetector], detector, X, y, sample_weight)
+        return cls(judged).plot(ax, max_labels=max_labels)
+
+    def _draw(self, ax: Axes, max_labels: int) -> None:
+        # The landmarks beyond the lines leave room for the regions, even for empty ones.
+        far, high = max(self._leverage_limits), max(self._limits)
+        panel = Panel(
+            ax,
+            self._rows,
+            Quantity("Robust leverage", self.robust_leverage, [far, 1.4 * far]),
+            Quantity("Robust residual distance", self.residual_distance, [high, 1.1 * high]),
+        )
+        panel.draw_rows()
+        panel.horizontal(self._cutoff_text, self._limits, CUTOFF)
+        panel.vertical("Far out in X (97.5%)", self._leverage_limits, GUIDE)
+        panel.name_regions("Regular", "Good leverage", "Vertical outlier", "Bad leverage")
+        panel.finish(max_labels)

@@ -1,0 +1,111 @@
+"""Any detector's score by row."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+from scipy.special import expit, logit
+
+from .._stats.arrays import FloatArray
+from ._display import Display, cutoff_text
+from ._judged import MODEL_FREE, REGRESSION, Judged
+from ._panel import Panel
+from ._ruler import Quantity
+from ._style import CUTOFF, GUIDE
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_TITLES = {
+    "pvalue": "Evidence against the row, −ln p",
+    "distance": "Squared distance d²",
+    "cook": "Cook's distance D",
+}
+
+
+class ScoreDisplay(Display):
+    """Each row's score against the threshold, for any detector. Make it with ``from_estimator``.
+
+    The score is drawn negated, as -log p, d² or Cook's D, so that outliers stand above the line.
+    For the Bayesian detector the picture has each row's posterior probability against the prior.
+
+    Attributes
+    ----------
+    score : ndarray of shape (n_samples,)
+        The result of ``score_samples``, with NaN for an untestable row.
+    threshold : float
+        The detector's ``offset_``.
+    posterior, prior : ndarray of shape (n_samples,) or None
+        The Bayesian detector's probabilities that a row is an outlier.
+    flagged : ndarray of shape (n_samples,)
+        A mask of the rows for which ``predict`` gives -1.
+    ax_, figure_
+        The matplotlib Axes and Figure.
+
+    Examples
+    --------
+    >>> from mvoutlier_sk import CooksDistanceDetector
+    >>> from mvoutlier_sk.datasets import load_longley
+    >>> from mvoutlier_sk.plotting import ScoreDisplay
+    >>> X, y = load_longley(return_X_y=True)
+    >>> display = ScoreDisplay.from_estimator(CooksDistanceDetector().fit(X, y), X, y)
+    >>> display.flagged.nonzero()[0].tolist()
+    [4, 15]
+    """
+
+    def __init__(self, judged: Judged) -> None:
+        super().__init__(judged)
+        self.score, self.threshold = judged.rows.score, judged.threshold
+        self.prior = judged.priors() if judged.kind == "bayes" else None
+        self.posterior = None if self.prior is None else expit(logit(self.prior) - self.score)
+        self._kind, self._cutoff_text = judged.kind, cutoff_text(judged)
+
+    @classmethod
+    def from_estimator(
+        cls,
+        detector: Any,
+        X: Any,
+        y: Any = None,
+        *,
+        sample_weight: Any = None,
+        ax: Any = None,
+        max_labels: int = 8,
+    ) -> Self:
+        """Score some rows, training rows or new ones, and draw them.
+
+        Parameters
+        ----------
+        detector : fitted detector, or a Pipeline that ends in one
+            Any of this package's detectors.
+        X, y, sample_weight
+            The rows, as for the detector's ``predict``. y is needed if ``fit`` used it.
+        ax : matplotlib Axes, optional
+            Where to draw. By default a new figure is made.
+        max_labels : int, default=8
+            How many of the strongest flagged rows are labelled with their index.
+        """
+        judged = Judged(cls, (*REGRESSION, *MODEL_FREE), detector, X, y, sample_weight)
+        return cls(judged).plot(ax, max_labels=max_labels)
+
+    def _draw(self, ax: Axes, max_labels: int) -> None:
+        if self.posterior is None or self.prior is None:
+            height = Quantity(_TITLES[self._kind], -self.score, [-self.threshold])
+            panel = Panel.by_row(ax, self._rows, height)
+            panel.horizontal(self._cutoff_text, [-self.threshold], CUTOFF)
+        else:
+            panel = self._probability_panel(ax, self.posterior, self.prior)
+        panel.draw_rows()
+        panel.finish(max_labels)
+
+    def _probability_panel(self, ax: Axes, posterior: FloatArray, prior: FloatArray) -> Panel:
+        limit, largest = expit(logit(prior) - self.threshold), float(np.nanmax(prior))
+        title, landmarks = "Posterior probability of an outlier", [largest, np.nanmax(limit)]
+        height = Quantity(title, posterior, landmarks, ordinary=largest, reach=1 / largest)
+        panel = Panel.by_row(ax, self._rows, height)
+        if abs(self.threshold) < 1e-6:
+            panel.row_cutoffs(f"Cutoff: the prior ({largest:.2g})", prior, CUTOFF)
+        else:
+            panel.row_cutoffs(f"Prior ({largest:.2g})", prior, GUIDE)
+            panel.row_cutoffs(self._cutoff_text, limit, CUTOFF)
+        return panel
