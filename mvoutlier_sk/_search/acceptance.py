@@ -82,7 +82,7 @@ class Acceptance(Goal):
         leverage = dot(remainder.design, remainder.design)
         length = np.sqrt(dot(remainder.residuals, remainder.residuals))
         high = leverage > _HIGH_LEVERAGE * self.deletions.rank / self.deletions.fit.n_rows
-        order = np.argsort(np.where(high, -2 - leverage, -length), kind="stable")
+        order = np.argsort(np.where(high, -2 - leverage, -length))
         share = -np.expm1(-self.member_depth(len(remainder.residuals)))
         reach = _member_reach(leverage[order], length[order], share, remaining - 1)
         order = order[: reach.max()]

@@ -121,7 +121,7 @@ class _ByDepth(_Strongest):
         share = -np.expm1(min(remainder.prefix_depth - keeper.bar * (1 - SLACK), 0.0))
         scores = dot(remainder.residuals, remainder.residuals)
         scores += share * dot(remainder.design, remainder.design)
-        order = np.argsort(-scores, kind="stable")
+        order = np.argsort(-scores)
         reach = additive_reach(scores[order], share - DETERMINANT_SLACK, remaining)
         order = order[: reach.max()]
         state = reordered(remainder, order) if remaining == 2 else None
@@ -150,7 +150,7 @@ class _ByDisplacement(_Strongest):
             reach = np.full(len(rows), len(rows))
             return Branch(prefix, rows, reach, remaining, price=_DECIMAL_PRICE)
         scores = view.additive_gains(remaining)
-        order = np.argsort(-scores, kind="stable")
+        order = np.argsort(-scores)
         needed = keeper.bar * (1 - SLACK) - view.prefix_displacement
         reach = additive_reach(scores[order], needed, remaining)
         order = order[: reach.max()]

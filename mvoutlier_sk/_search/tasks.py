@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import threading
 import warnings
 from collections.abc import Callable, Generator, Iterable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import AbstractContextManager, closing, nullcontext
 from functools import cache
 from typing import Any, TypeVar
 
@@ -56,18 +55,20 @@ def _run_in_parallel(
     # result of a task they travel once too, and the scheduler can make them again.
     argument = shared if client is None else client.submit(_Parcel(shared).open, pure=False)
     calls = (delayed(_run_one)(function, argument, task) for task in tasks)
-    if getattr(get_active_backend()[0], "supports_return_generator", False):
+    # Some BLAS limits are per thread and some per process, so this thread sets one as well.
+    with _one_blas_thread():
+        if not getattr(get_active_backend()[0], "supports_return_generator", False):
+            yield from Parallel(n_jobs=n_jobs)(calls)
+            return
         results = Parallel(n_jobs=n_jobs, return_as="generator")(calls)
-    else:
-        results = (result for result in Parallel(n_jobs=n_jobs)(calls))
-    try:
-        for result in results:  # noqa: UP028 - "yield from" would close it before the filter is set
-            yield result
-    finally:
-        with warnings.catch_warnings():
-            # Stopping early is deliberate here, so joblib's advice about unused tasks is noise.
-            warnings.filterwarnings("ignore", message=r"\d+ tasks ", category=UserWarning)
-            results.close()
+        try:
+            for result in results:  # noqa: UP028 - "yield from" would close it before the filter
+                yield result
+        finally:
+            with warnings.catch_warnings():
+                # Stopping early is deliberate, so joblib's advice about unused tasks is noise.
+                warnings.filterwarnings("ignore", message=r"\d+ tasks ", category=UserWarning)
+                results.close()
 
 
 def _dask_client() -> Any:
@@ -86,7 +87,7 @@ class _Parcel:
 
 
 def _run_one(function: Callable[[Shared, Task], Result], shared: Shared, task: Task) -> Result:
-    with _BLAS.one_thread():
+    with _one_blas_thread():
         return function(shared, task)
 
 
@@ -95,27 +96,9 @@ def _blas_libraries() -> ThreadpoolController:
     return ThreadpoolController().select(user_api="blas")  # finding them takes milliseconds
 
 
-class _BlasLimit:
-    """The limit belongs to the process, so the last thread to finish is the one to lift it."""
-
-    def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self._users = 0
-        self._limiter: Any = None
-
-    @contextmanager
-    def one_thread(self) -> Iterator[None]:
-        with self._lock:
-            if self._users == 0:
-                self._limiter = _blas_libraries().limit(limits=1)
-            self._users += 1
-        try:
-            yield
-        finally:
-            with self._lock:
-                self._users -= 1
-                if self._users == 0:
-                    self._limiter.restore_original_limits()
-
-
-_BLAS = _BlasLimit()
+def _one_blas_thread() -> AbstractContextManager[Any]:
+    libraries = _blas_libraries()
+    # A thread that saved another thread's limit would put it back for good.
+    if all(library["num_threads"] == 1 for library in libraries.info()):
+        return nullcontext()
+    return libraries.limit(limits=1)

@@ -28,7 +28,8 @@ Screen: TypeAlias = Callable[[slice, slice], BoolArray]
 """Which pairs of a block, leaders by partners, need an exact evaluation."""
 
 # Work is counted in screened groups. These are the measured prices of the other steps, roughly.
-_BRANCH_WORK = 20_000
+_BRANCH_WORK = 30_000
+_CANDIDATE_WORK = 50
 _EVALUATION_WORK = 100
 
 _BLOCK_CELLS = 2**15
@@ -66,7 +67,7 @@ class Branch:
         partners = self.n_partners
         work = self.price * special.comb(partners, self.remaining - 1)
         if self.remaining > 2:
-            work += _BRANCH_WORK * special.comb(partners - 2, self.remaining - 3)
+            work += _branch_work(partners) * special.comb(partners - 2, self.remaining - 3)
         return np.where(partners >= self.remaining - 1, np.minimum(work, 1e250), 0.0)
 
 
@@ -176,6 +177,10 @@ def additive_reach(scores: FloatArray, needed: float, remaining: int) -> IntArra
     return np.searchsorted(-scores, best - needed, side="right")
 
 
+def _branch_work(n_candidates: Any) -> Any:
+    return _BRANCH_WORK + _CANDIDATE_WORK * n_candidates
+
+
 def _too_much_work(goal: Goal, n_rows: int, work: str, effort: Effort) -> ValueError:
     count = math.comb(n_rows, goal.size)
     shown = f"{count:,}" if count < 10**21 else f"{Decimal(count):.1e}"
@@ -205,7 +210,7 @@ def _expected_work(goal: Goal, root: Branch) -> float:
             if branch.remaining == 2:
                 total += weight * float(work.sum())
                 break
-            total += weight * _BRANCH_WORK * len(leaders)
+            total += weight * float(_branch_work(branch.n_partners[leaders]).sum())
             # The even share keeps a rarely chosen leader from carrying an enormous weight.
             chances = 0.75 * work / work.sum() + 0.25 / len(leaders)
             choice = rng.choice(len(leaders), p=chances)
@@ -219,13 +224,15 @@ def _plan(goal: Goal, root: Branch, n_tasks: int) -> tuple[list[Branch], list[_T
     if n_tasks <= 1:
         return [root], [_Task(0, 0, len(root.rows))]
     share = root.most_work().sum() / n_tasks
-    keeper, branches, works = goal.new_keeper(), [], []
+    keeper = goal.new_keeper()
+    branches: list[Branch] = []
+    works: list[FloatArray] = []
     heavy: list[tuple[float, int, int]] = []
 
     def add(branch: Branch) -> None:
         work = branch.most_work()
         if branch.remaining > 2:
-            for leader in np.flatnonzero(work > 2 * share):
+            for leader in np.flatnonzero(work > 2 * share).tolist():
                 heapq.heappush(heavy, (-work[leader], len(branches), leader))
             branch = replace(branch, state=None)
         branches.append(replace(branch, reach=branch.reach.copy()))
@@ -278,7 +285,7 @@ class _Walk:
                 prefix = np.append(branch.prefix, branch.rows[leader])
                 self._collect(prefix, partners[_combinations(len(partners), branch.remaining - 1)])
                 continue
-            self.work += _BRANCH_WORK
+            self.work += _branch_work(len(partners))
             child = _descend(self.goal, branch, leader, self.keeper)
             if child is not None:
                 self.visit(child, 0, len(child.rows))

@@ -15,15 +15,16 @@ import numpy as np
 from scipy import special
 
 from .arrays import FloatArray, IntArray
-from .laws import log_beta_sf
+from .laws import log_beta_sf, log_ratio_sf
 from .null_groups import batches, evenly_spread_residuals, log_det_with
 from .roots import solve_increasing
 from .wilks import GroupShape
 
 _BELOW_ONE = 1 - 2.0**-50
 _PAIRS_AT_ONCE = 256
-_NEGLIGIBLE = 25.0  # e-folds
-_PILOT_POINTS = 64
+_NEGLIGIBLE = 20.0  # e-folds
+_MOST_ZOOMS = 8
+_PILOT_POINTS, _ROUGH_POINTS = 64, 512
 _LARGEST_LOG_INFLATION = 32.0
 
 
@@ -71,9 +72,10 @@ def _critical(alpha: float, odds: FloatArray, shape: GroupShape) -> FloatArray:
             lambda x, which: np.log(alpha) - _pair_log_sf(x, odds[which], shape),
             low,
             np.minimum(high, _largest_displacement(odds, shape)),
-            tolerance=1e-8,
+            tolerance=1e-7,
         )
-    return _sampled_quantile(alpha, _sampled_quantile(alpha, low, odds, shape), odds, shape)
+    rough = _sampled_quantile(alpha, low, odds, shape, _ROUGH_POINTS)
+    return _sampled_quantile(alpha, rough, odds, shape)
 
 
 def _largest_displacement(odds: FloatArray, shape: GroupShape) -> FloatArray:
@@ -83,6 +85,12 @@ def _largest_displacement(odds: FloatArray, shape: GroupShape) -> FloatArray:
 
 def _single_log_sf(displacement: FloatArray, odds: FloatArray, shape: GroupShape) -> FloatArray:
     return log_beta_sf(np.minimum(np.expm1(displacement) / odds, _BELOW_ONE), *_row_beta(shape))
+
+
+def _log_sum(terms: FloatArray) -> FloatArray:
+    """Over the last axis; several times faster than SciPy's logsumexp."""
+    peak = terms.max(axis=-1)
+    return peak + np.log(np.exp(terms - peak[..., None]).sum(axis=-1))
 
 
 def _unit_rule(count: int) -> tuple[FloatArray, FloatArray]:
@@ -105,23 +113,36 @@ def _integrate_pairs(displacement: FloatArray, odds: FloatArray, shape: GroupSha
     The shares b₁ and b₂ and the angle θ between the two residuals are independent. The tail of
     b₁ is known, and the other two are integrated over the region where it is not 0 or 1.
     """
-    a, b = _row_beta(shape)
-    displacement, major, minor = displacement[:, None], odds[:, :1], odds[:, 1:]
-    share, log_weight, certain_from = _minor_share_nodes(displacement, major, minor, shape)
-    needed = np.expm1(np.clip(displacement - np.log1p(minor * share), 0.0, 700.0)) / major
-    overlap = share * (1 + minor) / (1 + minor * share)
-    cosine_squared, angle_log_weight = _angle_nodes(needed, overlap, shape.dims)
-    major_share = needed[..., None] / np.maximum(1 - overlap[..., None] * cosine_squared, 1e-16)
-    terms = log_beta_sf(np.minimum(major_share, _BELOW_ONE), a, b - 0.5)
-    terms += angle_log_weight + log_weight[..., None]
-    return np.logaddexp(special.logsumexp(terms, axis=(1, 2)), log_beta_sf(certain_from, a, b))
+    start, stop, certain_from = _minor_share_range(displacement, odds, shape)
+    result, which = np.empty(len(odds)), np.arange(len(odds))
+    nodes, weights = _SHARE_RULE
+    places = np.sin(np.pi / 2 * nodes) ** 2  # smooths the root singularity at each end
+    log_weights = np.log(np.pi / 2 * np.sin(np.pi * nodes) * weights)
+    edges = np.concatenate([[0.0], places, [1.0]])
+    for _ in range(_MOST_ZOOMS):
+        span = np.maximum(stop - start, 1e-100)
+        t = start[:, None] + span[:, None] * places
+        terms = _log_integrand(t, displacement[which, None], odds[which], shape)
+        result[which] = _log_sum(terms + log_weights) + np.log(span)
+        # Where the mass sits in a narrow part of the range, that part is integrated again.
+        matters = terms > terms.max(axis=1, keepdims=True) - _NEGLIGIBLE
+        low, high = edges[matters.argmax(axis=1)], edges[-1 - matters[:, ::-1].argmax(axis=1)]
+        narrow = high - low < 0.5
+        if not narrow.any():
+            break
+        which, start, stop = (
+            which[narrow],
+            (start + span * low)[narrow],
+            (start + span * high)[narrow],
+        )
+    return np.logaddexp(result, log_beta_sf(certain_from, *_row_beta(shape)))
 
 
-def _minor_share_nodes(
-    displacement: FloatArray, major: FloatArray, minor: FloatArray, shape: GroupShape
+def _minor_share_range(
+    displacement: FloatArray, odds: FloatArray, shape: GroupShape
 ) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """Nodes and log weights for b₂, and the b₂ past which the tail is reached whatever b₁ is."""
-    a, b = _row_beta(shape)
+    """The range of t = -log(1 - b₂), and the b₂ past which the tail is reached whatever b₁ is."""
+    (a, b), (major, minor) = _row_beta(shape), odds.T
     with np.errstate(over="ignore"):
         excess = np.expm1(displacement)
         certain_from = np.minimum(excess / minor, 1.0)
@@ -130,16 +151,27 @@ def _minor_share_nodes(
         if shape.dims == 1:  # the residuals are parallel, so b₂ only takes from b₁
             last = np.minimum(last, (major - excess) / np.maximum(major - minor, 1e-300))
         major_alone = log_beta_sf(np.minimum(excess / major, _BELOW_ONE), a, b)
-    # In t = -log(1 - b₂) the density falls as exp(-b t), so it is clear where it stops mattering.
+    # The density of t falls as exp(-b t), and the answer is at least the tail of b₁ alone.
     start = -np.log1p(-first)
-    stop = np.minimum(-np.log1p(-last), start + (_NEGLIGIBLE + 2 * a - major_alone) / b)
-    span = np.maximum(stop - start, 1e-100)
-    nodes, weights = _SHARE_RULE
-    t = start + span * np.sin(np.pi / 2 * nodes) ** 2  # smooths the root singularity at each end
+    stop = np.minimum(-np.log1p(-last), start + (_NEGLIGIBLE + 3 * a - major_alone) / b)
+    return start, stop, certain_from
+
+
+def _log_integrand(
+    t: FloatArray, displacement: FloatArray, odds: FloatArray, shape: GroupShape
+) -> FloatArray:
+    """The density of t, times the chance of the tail given t."""
+    (a, b), major, minor = _row_beta(shape), odds[:, :1], odds[:, 1:]
     share = -np.expm1(-t)
-    log_weight = np.log(span * (np.pi / 2 * np.sin(np.pi * nodes) * weights))
-    log_weight += (a - 1) * np.log(share) - b * t - special.betaln(a, b)
-    return share, log_weight, certain_from[:, 0]
+    needed = np.expm1(np.clip(displacement - np.log1p(minor * share), 0.0, 700.0))
+    needed = np.minimum(needed, major) / major
+    overlap = share * (1 + minor) / (1 + minor * share)
+    cosine_squared, log_weights = _angle_nodes(needed, overlap, shape.dims)
+    room = 1 - overlap[..., None] * cosine_squared - needed[..., None]
+    ratio = needed[..., None] / np.maximum(room, 1 - _BELOW_ONE)
+    tails = log_ratio_sf(ratio, shape.dims, shape.residual_df - 2) + log_weights
+    log_density = (a - 1) * np.log(share) - b * t - special.betaln(a, b)
+    return log_density + _log_sum(tails)
 
 
 def _angle_nodes(
@@ -161,15 +193,15 @@ def _sampled_log_sf(displacement: FloatArray, odds: FloatArray, shape: GroupShap
     for at, values, log_weights in _samples_around(displacement, odds, shape):
         # Only at the very end of the law can a displacement lie beyond every sample.
         beyond = values >= np.minimum(displacement[at], values.max(axis=1))[:, None]
-        result[at] = special.logsumexp(np.where(beyond, log_weights, -np.inf), axis=1)
+        result[at] = _log_sum(np.where(beyond, log_weights, -np.inf))
     return result
 
 
 def _sampled_quantile(
-    alpha: float, guess: FloatArray, odds: FloatArray, shape: GroupShape
+    alpha: float, guess: FloatArray, odds: FloatArray, shape: GroupShape, count: int | None = None
 ) -> FloatArray:
     result = np.empty(len(odds))
-    for at, values, log_weights in _samples_around(guess, odds, shape):
+    for at, values, log_weights in _samples_around(guess, odds, shape, count):
         order = np.argsort(-values, axis=1)
         tail = np.cumsum(np.exp(np.take_along_axis(log_weights, order, axis=1)), axis=1)
         place = np.minimum((tail < alpha).sum(axis=1), values.shape[1] - 1)
@@ -179,16 +211,17 @@ def _sampled_quantile(
 
 
 def _samples_around(
-    target: FloatArray, odds: FloatArray, shape: GroupShape
+    target: FloatArray, odds: FloatArray, shape: GroupShape, count: int | None = None
 ) -> Iterator[tuple[slice, FloatArray, FloatArray]]:
     """Displacements centred on the target, with the log weights that undo the centring."""
-    residuals = evenly_spread_residuals(odds.shape[1], shape.dims, shape.residual_df)
+    residuals = evenly_spread_residuals(odds.shape[1], shape.dims, shape.residual_df)[..., :count]
+    plain_depth = log_det_with(np.ones((1, odds.shape[1])), residuals)
     inflation = _centring_inflation(target, odds, residuals[..., :_PILOT_POINTS], shape)
     for at in batches(len(odds), residuals):
         depth = log_det_with(inflation[at], residuals)
         values = log_det_with(inflation[at] * (1 + odds[at]), residuals) - depth
         # Inflated errors give B a matrix angular Gaussian law, whose density is known.
-        log_weights = log_det_with(np.ones((1, odds.shape[1])), residuals) - depth
+        log_weights = plain_depth - depth
         log_weights *= shape.residual_df / 2
         log_weights += shape.dims / 2 * np.log(inflation[at]).sum(axis=1, keepdims=True)
         yield at, values, log_weights - np.log(residuals.shape[2])

@@ -1,4 +1,4 @@
-"""The displacement of a group that dominates the design, by a refit in decimal arithmetic.
+"""The displacement of a group that dominates the design, in decimal arithmetic.
 
 With a fill value in a predictor, the coefficients move by 1e36 standard errors in one direction
 and by a few in the others. LD depends on both, which float64 cannot hold at once.
@@ -10,63 +10,75 @@ from decimal import Context, Decimal, localcontext
 from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .arrays import FloatArray, IntArray
 from .linear_fit import fit_linear
 from .scaling import LARGEST, Scaling, wild_rows
 from .table import Table
 
-DecimalArray: TypeAlias = NDArray[Any]
+DecimalArray: TypeAlias = Any
 
 _SPARE_DIGITS = 60
 _LARGEST_RESULT = Decimal("1e290")
+_ROUNDING = Decimal("1e-25")
+_MOST_ROWS_KEPT = 10_000
 
-_to_decimal = np.frompyfunc(Decimal, 1, 1)
+_to_decimal: Any = np.frompyfunc(Decimal, 1, 1)
 
 
 class PreciseDisplacement:
-    """For groups of a table of full rank that would be harmless without the rows ``core``."""
+    """For a table of full rank, and groups that would be harmless but for their rows in ``core``.
+
+    Only the core and the wild rows are taken exactly. The others enter through their float64
+    triangle, whose rounding is harmless as long as they span the design by themselves.
+    """
 
     def __init__(self, table: Table, intercept: bool, core: IntArray) -> None:
-        special = np.union1d(core, _wild_positions(table, intercept, core))
-        ordinary = fit_linear(table.without(special), intercept)
-        self._table, self._scaling = table, ordinary.scaling
+        self._table, self._rank = table, table.n_predictors + intercept
         self._columns = slice(0 if intercept else 1, None)
-        self._rank = table.n_predictors + intercept
-        root_weights = self._scaling.root_weights(table.take(special))
-        peak = self._scaling.standardize(table.take(special))[1]
-        peak *= 1.0 if root_weights is None else root_weights.max(initial=1.0)
-        self._digits = _SPARE_DIGITS + int(4 * np.log10(max(peak, 1.0)))
+        self._coordinates: dict[int, DecimalArray] = {}
+        special: IntArray = np.union1d(core, _wild_positions(table, intercept, core))
+        ordinary = table.without(special if len(special) < len(table) else core)
+        fit = fit_linear(ordinary, intercept)
+        self._scaling, triangle = fit.scaling, fit.factor[:, self._columns]
+        if fit.rank < self._rank or len(special) == len(table):
+            special, triangle = np.arange(len(table)), triangle[:0]
+        self._digits = _digits_needed(table.take(special), self._scaling)
         with localcontext(Context(prec=self._digits)):
-            triangle = _to_decimal(ordinary.factor[:, self._columns])
-            rows = np.vstack([triangle, self._rows(special)])
-            gram = rows.T @ rows
-            # Taking [1 X Y] to its coordinates [U W] makes the whole Gram matrix the identity.
-            self._whitening = _solve_lower(_cholesky(gram), _identity(len(gram)))
+            rows = np.vstack([_to_decimal(triangle), self._standardized(special)])
+            self._whitening = _inverse_cholesky(rows.T @ rows)
 
     def of(self, group: IntArray) -> tuple[float, float, FloatArray]:
         """log det(I + ξ'ξ), |ξ|² and the leverage odds, where ξ is the coefficients' shift."""
         with localcontext(Context(prec=self._digits)):
-            coordinates = self._whitening @ self._rows(group).T
+            coordinates = np.column_stack([self._coordinates_of(row) for row in group.tolist()])
             design, residuals = coordinates[: self._rank], coordinates[self._rank :]
             if len(group) <= self._rank:  # ξ = U'(I - UU')⁻¹W, by the smaller of two systems
-                inverse = _inverse(_identity(len(group)) - design.T @ design)
+                inverse = _invert(_identity(len(group)) - design.T @ design)[0]
                 shift = design @ (inverse @ residuals.T)
             else:
-                inverse = _inverse(_identity(self._rank) - design @ design.T)
+                inverse = _invert(_identity(self._rank) - design @ design.T)[0]
                 shift = inverse @ (design @ residuals.T)
             spread = shift.T @ shift
-            determinant = np.prod(_cholesky(_identity(len(spread)) + spread).diagonal()) ** 2
-            length = min(np.trace(spread), _LARGEST_RESULT)
+            determinant = _invert(_identity(len(spread)) + spread)[1]
             odds = _graded_eigenvalues(inverse - _identity(len(inverse)))
-            return float(determinant.ln(Context(prec=20))), float(length), odds
+            length = min(np.trace(spread), _LARGEST_RESULT)
+        brief = Context(prec=40)
+        return float(brief.plus(determinant).ln(brief)), float(length), odds
 
-    def _rows(self, rows: IntArray) -> DecimalArray:
-        """Standardized and weighted rows of [1 X Y], without rounding."""
+    def _coordinates_of(self, row: int) -> DecimalArray:
+        found = self._coordinates.get(row)
+        if found is None:
+            found = self._whitening @ self._standardized(np.array([row]))[0]
+            if len(self._coordinates) < _MOST_ROWS_KEPT:
+                self._coordinates[row] = found
+        return found
+
+    def _standardized(self, rows: IntArray) -> DecimalArray:
+        """Weighted rows of [1 X Y], without rounding."""
         table, scaling = self._table.take(rows), self._scaling
         body = _to_decimal(table.read().T) - _to_decimal(scaling.center)
-        body = np.clip(body / _to_decimal(scaling.scale), Decimal(-LARGEST), Decimal(LARGEST))
+        body = np.clip(body * _to_decimal(1 / scaling.scale), *_to_decimal([-LARGEST, LARGEST]))
         values = np.hstack([_to_decimal(np.ones((len(rows), 1))), body])[:, self._columns]
         root_weights = scaling.root_weights(table)
         return values if root_weights is None else values * _to_decimal(root_weights)[:, None]
@@ -83,39 +95,49 @@ def _wild_positions(table: Table, intercept: bool, core: IntArray) -> IntArray:
     return rest[np.concatenate(wild)]
 
 
+def _digits_needed(special: Table, scaling: Scaling) -> int:
+    """A Gram matrix squares the range of the values, and a deletion can square it again."""
+    root_weights, peak = scaling.root_weights(special), scaling.standardize(special)[1]
+    if root_weights is not None:
+        peak *= root_weights.max(initial=1.0) / root_weights.min(initial=1.0)
+    return _SPARE_DIGITS + int(4 * np.log10(max(peak, 1.0)))
+
+
 def _identity(size: int) -> DecimalArray:
-    return _to_decimal(np.eye(size))
+    return np.eye(size, dtype=int).astype(object)
 
 
-def _cholesky(matrix: DecimalArray) -> DecimalArray:
-    lower = _to_decimal(np.zeros(matrix.shape))
+def _inverse_cholesky(matrix: DecimalArray) -> DecimalArray:
+    """The lower triangle L with L matrix L' = I."""
+    lower = _identity(len(matrix))
     for j in range(len(matrix)):
-        remainder = matrix[j:, j] - lower[j:, :j] @ lower[j, :j]
-        lower[j:, j] = remainder / remainder[0].sqrt()
+        shares = lower[:j] @ matrix[j]
+        lower[j] = (lower[j] - shares @ lower[:j]) / (matrix[j, j] - shares @ shares).sqrt()
     return lower
 
 
-def _solve_lower(lower: DecimalArray, right: DecimalArray) -> DecimalArray:
-    solution = right.copy()
-    for j in range(len(lower)):
-        solution[j] = (right[j] - lower[j, :j] @ solution[:j]) / lower[j, j]
-    return solution
-
-
-def _inverse(matrix: DecimalArray) -> DecimalArray:
-    half = _solve_lower(_cholesky(matrix), _identity(len(matrix)))
-    return half.T @ half
+def _invert(matrix: DecimalArray) -> tuple[DecimalArray, Decimal]:
+    """The inverse and the determinant of a positive definite matrix, by Gauss and Jordan."""
+    size, determinant = len(matrix), Decimal(1)
+    both = np.hstack([matrix, _identity(size)])
+    for j in range(size):
+        determinant *= both[j, j]
+        row = both[j] * (1 / both[j, j])
+        both -= np.outer(both[:, j], row)
+        both[j] = row
+    return both[:, size:], determinant
 
 
 def _graded_eigenvalues(matrix: DecimalArray) -> FloatArray:
     """Pivoted Cholesky sorts the magnitudes apart, and float64 then finds even the small ones."""
-    size, columns = len(matrix), []
-    while len(columns) < size:
+    size = len(matrix)
+    factor = np.zeros((size, size))
+    for j in range(size):
         pivot = int(np.argmax(matrix.diagonal()))
-        if matrix[pivot, pivot] < Decimal("1e-25"):
+        largest = matrix[pivot, pivot]
+        if largest < _ROUNDING:
             break
-        columns.append(matrix[pivot] / matrix[pivot, pivot].sqrt())
-        matrix = matrix - np.outer(columns[-1], columns[-1])
-    factor = np.array(columns, dtype=float).reshape(-1, size)
-    singular = np.linalg.svd(np.linalg.qr(factor.T, mode="r"), compute_uv=False)
-    return np.pad(np.minimum(singular, 1e145) ** 2, (0, size - len(singular)))
+        direction = matrix[pivot] * (1 / largest)
+        factor[:, j] = direction.astype(float) * float(min(largest, _LARGEST_RESULT)) ** 0.5
+        matrix = matrix - np.outer(matrix[pivot], direction)
+    return np.linalg.svd(np.linalg.qr(factor, mode="r"), compute_uv=False) ** 2

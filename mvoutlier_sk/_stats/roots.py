@@ -18,9 +18,9 @@ def solve_increasing(
     """Where each of many increasing functions crosses zero, or the end that is nearest to that.
 
     ``function(x, which)`` evaluates the functions numbered ``which``. A root is found when the
-    value is within ``tolerance`` of zero. This is the Illinois variant of false position.
+    value is within ``tolerance`` of zero. This is Anderson and Björck's false position.
     """
-    which = np.arange(len(low))
+    which: IntArray = np.arange(len(low))
     at_low, at_high = function(low, which), function(high, which)
     roots = np.where(at_low >= 0, low, high)
     which = which[(at_low < 0) & (at_high > 0)]
@@ -32,9 +32,12 @@ def solve_increasing(
         value = function(x, which)
         roots[which] = x
         crossed = (value > 0) != (at_new > 0)
-        old, at_old = np.where(crossed, new, old), np.where(crossed, at_new, at_old / 2)
+        damping = 1 - value / at_new
+        at_old = np.where(crossed, at_new, at_old * np.where(damping > 0.1, damping, 0.5))
+        old = np.where(crossed, new, old)
         going = (np.abs(value) > tolerance) & (np.abs(x - old) > 1e-14 * np.abs(x))
-        which, old, at_old, new, at_new = (part[going] for part in (which, old, at_old, x, value))
+        which, old, at_old = which[going], old[going], at_old[going]
+        new, at_new = x[going], value[going]
     return roots
 
 

@@ -103,13 +103,11 @@ def group_statistics(
 
     table, absorbing = blank_table(len(wanted)), []
     for size, numbers in by_size.items():
-        if size >= deletions.fit.n_rows - deletions.dims:
-            raise _too_large(f"Group {numbers[0]} has {size} testable rows", deletions)
+        for number in numbers if size > _largest_size(deletions) else ():
+            if not _leaves_enough_rows(deletions, members[number]):
+                raise _too_large(f"Group {number} has {size} testable rows", deletions)
         same_size = np.array([members[number] for number in numbers])
         part, lost_rank = describe_groups(deletions, same_size, alpha, laws)
-        too_large = np.flatnonzero(size - lost_rank > _largest_size(deletions))
-        if len(too_large):
-            raise _too_large(f"Group {numbers[too_large[0]]} has {size} testable rows", deletions)
         absorbing += [numbers[j] for j in np.flatnonzero(lost_rank)]
         for name, values in part.items():
             table[name][numbers] = values
@@ -218,6 +216,15 @@ def _fit_testable_rows(data: Dataset, intercept: bool) -> Deletions:
 
 def _largest_size(deletions: Deletions) -> int:
     return deletions.fit.residual_df - deletions.dims
+
+
+def _leaves_enough_rows(deletions: Deletions, group: IntArray) -> bool:
+    """Even a very large group may, if it takes coefficients with it."""
+    rest = deletions.table.without(group)
+    if len(rest) <= deletions.dims:
+        return False
+    design = rest.select(list(range(rest.n_predictors)), [])
+    return fit_linear(design, deletions.fit.scaling.intercept).residual_df >= deletions.dims
 
 
 def _too_large(subject: str, deletions: Deletions) -> TooFewRowsError:
