@@ -61,6 +61,24 @@ def test_outliers_that_outnumber_the_clean_rows_of_a_category():
     assert flagged[~outlier].sum() <= 6
 
 
+def test_a_small_category_is_not_anchored_on_its_outliers():
+    for seed in range(8):
+        rng = np.random.default_rng(seed)
+        category, turn = np.divmod(np.arange(400), 10)
+        errors = rng.normal(size=400) + np.select([turn < 2, turn == 2], [12, -12])
+        dummies = np.eye(40)[category]
+        detector = fit(dummies, dummies @ rng.normal(0, 10, 40) + errors)
+        assert (detector.labels_[turn <= 2] == -1).all()
+
+
+def test_a_cluster_so_remote_that_only_all_the_rows_show_it_off_the_plane():
+    rng = np.random.default_rng(0)
+    X, y = rng.normal(size=(30_000, 2)), rng.normal(size=30_000)
+    X[:3000, 0] += 200
+    y[:3000] += 12
+    assert not fit(X, y).support_[:3000].any()
+
+
 def test_groups_at_very_different_distances_are_peeled_in_turn():
     X, Y, truth = make_contaminated_regression(300, 3, 2, 0.15, "bad_leverage", 9, random_state=0)
     clean = np.flatnonzero(truth == 1)

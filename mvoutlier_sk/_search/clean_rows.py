@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import chdtri
 
 from .._stats.arrays import BoolArray, FloatArray
-from .._stats.clusters import remote_split, shifted_group
+from .._stats.clusters import recentered, remote_split, shifted_group
 from .._stats.concentration import Cloud, SubsetFits, core_size, nearest
 from .._stats.distances import measure
 from .._stats.exact_fits import resolve_flat_core
@@ -61,9 +61,16 @@ def _best_split(frame: Frame, cores: list[SubsetFits], size: int, seed: int) -> 
     found = [grow(sample, nearest(sample.distances(c), sample_size)[0], visited) for c in cores]
     if (group := shifted_group(sample, len(sample) - sample_size)) is not None:
         found.append(grow(sample, ~group, visited))
-    found.append(remote_split(sample, frame.n_discrete, len(sample) - sample_size))
+    remote = remote_split(cloud, sample, frame.n_discrete, len(sample) - sample_size)
+    if sample is cloud:
+        found.append(remote)
     best = _choose([split for split in found if split], sample.points[frame.n_discrete :])
-    return _extend(best, sample, cloud, size)
+    best = _extend(best, sample, cloud, size) or remote
+    if best is None or frame.n_discrete < 2:
+        return best
+    moved = recentered(cloud, frame.n_discrete, best.inside)
+    mended = None if moved is None else grow(cloud, moved)
+    return best if mended is None else _likeliest([best, mended], cloud.points[frame.n_discrete :])
 
 
 def _grow_one(cloud: Cloud, core: SubsetFits, size: int, seed: int) -> Split | None:
@@ -93,9 +100,11 @@ def _choose(splits: list[Split], points: FloatArray) -> Split | None:
         return None
     leader = min(splits, key=lambda split: split.evidence)
     rivals = [split for split in splits if leader.inside[~split.inside].mean() > 0.25]
-    if not rivals:
-        return leader
-    return max([leader, *rivals], key=lambda split: log_two_group_likelihood(points, split.inside))
+    return _likeliest([leader, *rivals], points) if rivals else leader
+
+
+def _likeliest(splits: list[Split], points: FloatArray) -> Split:
+    return max(splits, key=lambda split: log_two_group_likelihood(points, split.inside))
 
 
 def find_ellipsoid_rows(

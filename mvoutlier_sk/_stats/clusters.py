@@ -15,6 +15,7 @@ from .separation import log_choices
 _PIVOTS = 16
 _PURSUIT_STEPS = 8
 _REFINEMENTS = 4
+_MEDIAN_STEPS = 12
 _PLAUSIBLE = 0.05  # a remote cluster whose typical row passes at this level is left in the fit
 
 
@@ -81,18 +82,29 @@ def _unit_rows(matrix: FloatArray) -> FloatArray:
     return matrix / np.maximum(np.linalg.norm(matrix, axis=1, keepdims=True), 1e-150)
 
 
-def remote_split(cloud: Cloud, n_discrete: int, largest: int) -> Split | None:
+def remote_split(cloud: Cloud, sample: Cloud, n_discrete: int, largest: int) -> Split | None:
     """The split that leaves out a cluster which is apart in X, if it is also off the plane.
 
     The cluster is found without looking at the responses, so its test owes nothing for having
     been picked among all groups. That gives it power in small and wide samples, where the plane
-    can tilt through the cluster at little cost.
+    can tilt through the cluster at little cost. It is sought in ``sample``, with at most
+    ``largest`` rows there.
     """
     if cloud.n_given == n_discrete:
         return None
-    group = shifted_group(Cloud(cloud.points[: cloud.n_given], n_discrete), largest)
+    design = Cloud(sample.points[: cloud.n_given], n_discrete)
+    group = shifted_group(design, largest)
     if group is None:
         return None
+    if sample is not cloud:
+        # A linear discriminant carries the group over from the sample to all the rows.
+        whitener = design.whole.whiteners[0]
+        direction = (whitener @ (design.points @ group))[n_discrete:] @ whitener[n_discrete:]
+        heights = direction @ design.points
+        midway = (heights[group].mean() + heights[~group].mean()) / 2
+        group = direction @ cloud.points[: cloud.n_given] > midway
+        if not 0 < 2 * np.count_nonzero(group) < len(cloud):
+            return None
     evidence = log_shift_pvalue(cloud, group)
     ratios = prediction_ratios(cloud, cloud.fit(~group[None]))[group]
     dof = len(cloud) - len(ratios) - cloud.n_given
@@ -100,3 +112,25 @@ def remote_split(cloud: Cloud, n_discrete: int, largest: int) -> Split | None:
     if evidence > log(LEVEL) or typical > _PLAUSIBLE:
         return None
     return Split(~group, evidence, edge_pvalue=0.0)
+
+
+def recentered(cloud: Cloud, n_discrete: int, inside: BoolArray) -> BoolArray | None:
+    """The subset after moving each category's level to its median, if it then has more rows.
+
+    A core may hold only one or two rows of a small category. If those are outliers, growth takes
+    the category's other rows for the outliers. Dummies have no bad leverage, so a fit of least
+    distances is enough to mend that.
+    """
+    residuals = cloud.fit(inside[None]).whiteners[0, cloud.n_given :] @ cloud.points
+    lengths = np.linalg.norm(residuals, axis=0)
+    typical, edge = max(float(np.median(lengths[inside])), 1e-150), lengths[inside].max()
+    levels = cloud.points[:n_discrete]
+    weights = np.ones(len(cloud))  # begin at the means, away from where the core put the levels
+    for _ in range(_MEDIAN_STEPS):
+        weighted = levels * weights
+        shifts = np.linalg.lstsq(weighted @ levels.T, weighted @ residuals.T, rcond=None)[0]
+        lengths = np.linalg.norm(residuals - shifts.T @ levels, axis=0)
+        weights = typical / np.maximum(lengths, typical)
+    moved = lengths <= edge
+    gained = np.count_nonzero(moved & ~inside & (lengths < edge / 2))
+    return moved if gained and np.count_nonzero(moved) > np.count_nonzero(inside) else None
