@@ -17,6 +17,8 @@ from mvoutlier_sk.exceptions import (
     UntestableRowsWarning,
 )
 
+from .support import ignoring
+
 DETECTORS = {
     "regression": HighBreakdownRegressionDetector,
     "mcd": lambda: RobustDistanceDetector(include_y=True, n_starts=100),
@@ -60,6 +62,14 @@ def test_a_large_minority_tie_does_not_capture_the_fit(make, rng, tied):
     assert make().fit(rng.normal(size=(1000, 2)), y).support_.mean() > 0.95
 
 
+def test_a_tie_at_the_edge_that_is_most_of_a_core_does_not_capture_the_fit(rng):
+    for _ in range(10):
+        y = rng.exponential(size=60) * (np.arange(60) >= 28)
+        with ignoring(DegenerateDataWarning):
+            labels = HighBreakdownRegressionDetector().fit_predict(rng.normal(size=(60, 3)), y)
+        assert np.mean(labels == -1) < 0.15
+
+
 @pytest.mark.parametrize(("law", "most"), [("uniform", 0.005), ("exponential", 0.12)])
 def test_one_side_of_errors_without_a_valley_is_no_cluster(rng, law, most):
     detector = HighBreakdownRegressionDetector()
@@ -89,6 +99,32 @@ def test_ratings_are_mostly_kept(make, rng, n_rows):
     detector = make().fit(ratings[:, :2], ratings[:, 2:])
     assert detector.support_.mean() > 0.97
     assert np.mean(detector.labels_ == -1) < 0.06
+
+
+@pytest.mark.parametrize("n_rows", [200, 2000])
+@pytest.mark.parametrize(
+    "draw",
+    [
+        lambda rng, n: rng.poisson(1.0, n),
+        lambda rng, n: np.log1p(rng.poisson(1.0, n)),
+        lambda rng, n: rng.integers(1, 4, n),
+        lambda rng, n: rng.integers(1, 6, (n, 2)) / 10,
+    ],
+    ids=["counts", "log_counts", "three_levels", "two_scales"],
+)
+def test_one_level_of_a_count_or_rating_is_no_cluster(rng, draw, n_rows):
+    for _ in range(4):
+        X, y = rng.poisson(1.0, (n_rows, 3)), draw(rng, n_rows)
+        assert np.mean(HighBreakdownRegressionDetector().fit_predict(X, y) == -1) < 0.05
+
+
+@pytest.mark.parametrize("copies", [1, 4])
+def test_a_cluster_is_found_among_rounded_or_duplicated_rows(rng, copies):
+    X, truth = rng.normal(size=(100, 2)), np.where(np.arange(100) < 25, -1, 1)
+    y = X @ [1, 1] + (rng.normal(size=100) + 10 * (truth == -1)) * (0.7 if copies == 1 else 1e-3)
+    y = np.round(y) if copies == 1 else y
+    X, y, truth = (np.repeat(each, copies, axis=0) for each in (X, y, truth))
+    assert_found(HighBreakdownRegressionDetector().fit(X, y), truth)
 
 
 def test_ratings_that_often_agree_exactly_are_no_perfect_fit(make, rng):

@@ -14,7 +14,8 @@ from .._stats.distances import measure
 from .._stats.exact_fits import resolve_flat_core
 from .._stats.growth import LEVEL, Split, grow, prediction_ratios, ratio_at, truncation_factor
 from .._stats.linear_fit import fit_linear
-from .._stats.screening import Frame, Rows, Screened
+from .._stats.rounding import unrounded
+from .._stats.screening import Frame, Rows, Screened, majority_ties, without_columns
 from .._stats.separation import log_two_group_likelihood
 from .._stats.table import Table
 from .cores import Effort, least_determinant, least_volume, middle_sample, rival_cores, scaled_size
@@ -37,20 +38,34 @@ def rows_needed(n_columns: int) -> int:
 
 def find_clean_rows(table: Table, screened: Screened, effort: Effort) -> CleanRows:
     """Peel off groups that are demonstrably apart from a regression, until none is left."""
-    rows, edge_pvalue, splits = screened.rows, 0.0, 0
-    size = core_size(len(rows), len(rows.fit.columns.kept))
+    size = core_size(len(screened.rows), len(screened.rows.fit.columns.kept))
+    unsplit, rows, edge_pvalue = _peel(screened.rows, size, effort)
+    if unsplit is not rows:
+        # The split may only part one level of a rating, or a common value, from the rest.
+        again = unrounded(unsplit, rows, screened.twins, effort.seed)
+        if again is None and (tied := majority_ties(rows)):
+            again = without_columns(unsplit, tied)
+        if again is not None:
+            _, rows, edge_pvalue = _peel(again, size, effort)
+    return _finish(table, screened, rows, edge_pvalue)
+
+
+def _peel(rows: Rows, size: int, effort: Effort) -> tuple[Rows, Rows, float]:
+    """The rows before the first split and after the last, and the tail that the splits cut off."""
+    unsplit, edge_pvalue, splits = rows, 0.0, 0
     while splits < _MAX_SPLITS and len(rows) > size and rows.fit.response_rank:
         frame = Frame.of(rows)
         cores = rival_cores(frame.cloud, frame.n_discrete, size, effort)
         if (resolved := resolve_flat_core(rows, frame, cores, size)) is not None:
             rows = resolved
+            unsplit = unsplit if splits else rows
             continue
         split = _best_split(frame, cores, size, effort.seed)
         if split is None:
             break
         rows = rows.take(frame.restore(split.inside))
         edge_pvalue, splits = max(edge_pvalue, split.edge_pvalue), splits + 1
-    return _finish(table, screened, rows, edge_pvalue)
+    return unsplit, rows, edge_pvalue
 
 
 def _best_split(frame: Frame, cores: list[SubsetFits], size: int, seed: int) -> Split | None:

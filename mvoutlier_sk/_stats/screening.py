@@ -169,12 +169,20 @@ def _without_far_rows(rows: Rows, reach: FloatArray) -> Rows:
 
 
 def _without_ties(rows: Rows) -> Rows:
-    modes, shares = rows.modes
-    tied = [j for j in rows.searched if shares[j] < 1 and (shares[j] > 0.5 or rows.is_binary(j))]
-    if not tied:
-        return rows
+    tied = {*majority_ties(rows), *filter(rows.is_binary, rows.searched)}
+    return without_columns(rows, sorted(tied)) if tied else rows
+
+
+def majority_ties(rows: Rows) -> list[int]:
+    """The searched responses that have one value in most rows, but not in all."""
+    return [j for j in rows.searched if 0.5 < rows.modes[1][j] < 1]
+
+
+def without_columns(rows: Rows, tied: list[int]) -> Rows:
+    """Leave tied responses out of the search, and with them the rows far off their ties."""
+    modes = rows.modes[0]
     near = np.logical_and.reduce([near_a_tie(np.abs(rows.values[j] - modes[j])) for j in tied])
-    return replace(rows.take(near), unsearched=tuple(tied))
+    return replace(rows.take(near), unsearched=(*rows.unsearched, *tied))
 
 
 def near_a_tie(departures: FloatArray) -> BoolArray:
