@@ -21,12 +21,12 @@ pytest: $(VENV)/installed
 
 $(VENV)/installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
-	$(VENV)/bin/python -m pip install --quiet --editable ".[dev]" $(PINS)
+	$(VENV)/bin/python -m pip install --quiet --no-compile --editable ".[dev]" $(PINS)
 	@touch $@
 
 # The demo needs none of the extras, so it does not wait for them.
 $(DEMO_VENV)/installed: pyproject.toml
 	@echo "Installing into $(DEMO_VENV) ..."
 	@$(PYTHON) -m venv $(DEMO_VENV)
-	@$(DEMO_VENV)/bin/python -m pip install --quiet --editable .
+	@$(DEMO_VENV)/bin/python -m pip install --quiet --no-compile --editable .
 	@touch $@
