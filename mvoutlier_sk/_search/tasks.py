@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable, Generator, Iterable, Iterator
-from contextlib import AbstractContextManager, closing, nullcontext
-from functools import cache
+from contextlib import closing
 from typing import Any, TypeVar
 
 from joblib import Parallel, delayed, effective_n_jobs
 from joblib.parallel import get_active_backend
-from threadpoolctl import ThreadpoolController
 
+from .blas import one_blas_thread
 from .progress import with_progress
 
 Shared = TypeVar("Shared")
@@ -56,7 +55,7 @@ def _run_in_parallel(
     argument = shared if client is None else client.submit(_Parcel(shared).open, pure=False)
     calls = (delayed(_run_one)(function, argument, task) for task in tasks)
     # Some BLAS limits are per thread and some per process, so this thread sets one as well.
-    with _one_blas_thread():
+    with one_blas_thread():
         if not getattr(get_active_backend()[0], "supports_return_generator", False):
             yield from Parallel(n_jobs=n_jobs)(calls)
             return
@@ -87,18 +86,5 @@ class _Parcel:
 
 
 def _run_one(function: Callable[[Shared, Task], Result], shared: Shared, task: Task) -> Result:
-    with _one_blas_thread():
+    with one_blas_thread():
         return function(shared, task)
-
-
-@cache
-def _blas_libraries() -> ThreadpoolController:
-    return ThreadpoolController().select(user_api="blas")  # finding them takes milliseconds
-
-
-def _one_blas_thread() -> AbstractContextManager[Any]:
-    libraries = _blas_libraries()
-    # A thread that saved another thread's limit would put it back for good.
-    if all(library["num_threads"] == 1 for library in libraries.info()):
-        return nullcontext()
-    return libraries.limit(limits=1)

@@ -198,7 +198,8 @@ def _triangulate(table: Table, scaling: Scaling) -> tuple[FloatArray, IntArray]:
 def _upper_factor(rows: FloatArray) -> FloatArray:
     """R of a QR factorisation, overwriting ``rows``."""
     width = rows.shape[1]
-    return np.triu(lapack.dgeqrf(rows, lwork=32 * width, overwrite_a=True)[0][:width])
+    panel = min(max(width // 16, 4), 32, *rows.shape)  # dgeqrf uses no panels on a narrow block
+    return np.triu(lapack.dgeqrt(panel, rows, overwrite_a=True)[0][:width])
 
 
 def _stack(*parts: FloatArray) -> FloatArray:

@@ -8,6 +8,7 @@ look-up is four range searches: the two nearest cells of each coarse key.
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import product
 
 import numpy as np
@@ -65,20 +66,23 @@ def tie_breaker(direction: FloatArray, values: FloatArray, peak: float) -> Float
 @stored("row_index")
 @dataclass(frozen=True)
 class RowIndex:
-    """Sorted codes of some rows and, if asked for, where each came from."""
+    """The codes of some rows. They are sorted at the first look-up, which a fit never makes."""
 
     codes: IntArray
-    origins: IntArray | None
+    with_origins: bool
 
     @classmethod
     def of(cls, keys: RowKeys, *, with_origins: bool = True) -> RowIndex:
         codes = _cell(keys.leverage, keys.residual)
         codes += _fine(keys.tie_breaker)
-        if not with_origins:
-            codes.sort()
-            return cls(codes, None)
-        origins = np.argsort(codes)
-        return cls(codes[origins], origins)
+        return cls(codes, with_origins)
+
+    @cached_property
+    def _sorted(self) -> tuple[IntArray, IntArray | None]:
+        if not self.with_origins:
+            return np.sort(self.codes), None
+        origins = np.argsort(self.codes)
+        return self.codes[origins], origins
 
     def find(self, keys: RowKeys) -> IntArray:
         """For each query the origin of its match (0 if origins are not kept), or -1."""
@@ -92,21 +96,20 @@ class RowIndex:
     def _find_block(self, keys: RowKeys) -> IntArray:
         # Sorted queries walk through the codes in order, which the cache rewards.
         order = np.argsort(_cell(keys.leverage, keys.residual))
-        keys = keys.take(order)
+        keys, (codes, origins) = keys.take(order), self._sorted
         fine = _fine(keys.tie_breaker)
         least_gap = (_FINE_TOLERANCE * _FINE_CELLS * (2 + np.abs(keys.tie_breaker))).astype(int)
         best = np.full(len(order), -1, dtype=np.intp)
         half = np.float32(0.5)
         for leverage_step, residual_step in product((-half, half), repeat=2):
             target = _cell(keys.leverage + leverage_step, keys.residual + residual_step) + fine
-            after = np.searchsorted(self.codes, target)
-            for place in (np.maximum(after - 1, 0), np.minimum(after, len(self.codes) - 1)):
-                gap = np.abs(self.codes[place] - target)
+            after = np.searchsorted(codes, target)
+            for place in (np.maximum(after - 1, 0), np.minimum(after, len(codes) - 1)):
+                gap = np.abs(codes[place] - target)
                 closer = np.flatnonzero(gap < least_gap)
                 least_gap[closer], best[closer] = gap[closer], place[closer]
         found = np.empty_like(best)
-        origins = 0 if self.origins is None else self.origins[best]
-        found[order] = np.where(best >= 0, origins, -1)
+        found[order] = np.where(best >= 0, 0 if origins is None else origins[best], -1)
         return found
 
 

@@ -17,6 +17,7 @@ from .._input import dataset, findings, frames
 from .._input.dataset import Dataset
 from .._input.matrix import Matrix
 from .._input.parameters import check_probability
+from .._search.blas import blas_threads_for
 from .._stats.arrays import BoolArray, FloatArray, IntArray
 from .._stats.linear_fit import fit_linear
 from .._stats.recognition import RowIndex
@@ -157,15 +158,16 @@ class BaseDetector(StoredMixin, OutlierMixin, BaseEstimator, metaclass=ABCMeta):
         stale = {*getattr(self, "_fitted_names", ()), "_fitted_names"}
         vars(fresh).update({k: v for k, v in vars(self).items() if k not in stale})
         unfitted = set(vars(fresh))
-        fresh._fit_in_place(X, y, sample_weight)
+        fresh._check_parameters()
+        cutoff = cutoffs._resolve(self.cutoff, self._kind, type(self).__name__)
+        data = fresh._read_training_data(X, y, sample_weight)
+        with blas_threads_for(len(data.table.columns)):
+            fresh._fit_in_place(data, cutoff)
         fresh._fitted_names = sorted(set(vars(fresh)) - unfitted)
         self.__dict__ = vars(fresh)
         return self
 
-    def _fit_in_place(self, X: Any, y: Any, sample_weight: Any) -> None:
-        self._check_parameters()
-        cutoff = cutoffs._resolve(self.cutoff, self._kind, type(self).__name__)
-        data = self._read_training_data(X, y, sample_weight)
+    def _fit_in_place(self, data: Dataset, cutoff: Cutoff) -> None:
         self._pinned = None
         tests = self._fit_rows(data)
         verdict = self._judge(data, tests)
@@ -235,7 +237,8 @@ class BaseDetector(StoredMixin, OutlierMixin, BaseEstimator, metaclass=ABCMeta):
             raise ValueError(f"{type(self).__name__} was fitted with y, so {method} needs y too.")
 
     def _test_rows(self, data: Dataset) -> RowTests:
-        return self._view(self._reference.test(data.table))
+        with blas_threads_for(len(data.table.columns)):
+            return self._view(self._reference.test(data.table))
 
     def _score_rows(self, data: Dataset) -> tuple[RowTests, Verdict, BoolArray]:
         """The tests, the verdict with its final scores, and a mask of the pinned rows."""
