@@ -19,15 +19,17 @@ def unrounded(rows: Rows, kept: Rows, twins: IntArray, seed: int) -> Rows | None
     The steps are judged by the residuals of ``kept``, the rows that a search has called clean.
     """
     # Duplicated rows repeat their values without being rounded.
-    n_different = np.count_nonzero(np.diff(twins[rows.positions])) + 1
-    most_levels = min(max(n_different // 2, _FEW_VALUES), len(rows) // 2)
+    n_different = int(np.count_nonzero(np.diff(twins[rows.positions]))) + 1
+    most_levels = max(n_different // 2, _FEW_VALUES)
     fit = kept.fit
     deviations = np.linalg.norm(fit.residual_factor, axis=0) / np.sqrt(max(fit.residual_df, 1))
     deviations *= fit.scaling.scale[fit.n_predictors :]
     rng, spread = np.random.default_rng(seed), {}
     for column, deviation in zip(kept.searched, deviations, strict=True):
-        ordered = rows.sorted_columns[column]
-        levels = ordered[np.append(True, ordered[1:] > ordered[:-1])]
+        sample = rows.sorted_sample[column]
+        if 2 * len(np.unique(sample)) > len(sample):
+            continue
+        levels = np.unique(rows.values[column])
         if 2 <= len(levels) <= most_levels:
             step = np.quantile(np.diff(levels), 0.5, method="lower")
             if step > _FINE * deviation:

@@ -22,6 +22,7 @@ _FAR = 1e4
 _NEVER_GENUINE = 1e9
 _FAR_OFF_A_TIE = 10.0  # in units of the median departure from the tie
 _FILL_GAP = 1e12
+_SAMPLE_ROWS = 5000
 _COMMON = 0.25  # a column is discrete if one value fills more than this share of the rows
 
 
@@ -56,21 +57,24 @@ class Rows:
         )
 
     @cached_property
-    def sorted_columns(self) -> FloatArray:
-        return np.sort(self.values, axis=1)
+    def sorted_sample(self) -> FloatArray:
+        """Each column's values in evenly spaced rows, sorted. Ties keep their share."""
+        return np.sort(self.values[:, :: -(-len(self) // _SAMPLE_ROWS)], axis=1)
 
     @cached_property
     def modes(self) -> tuple[FloatArray, FloatArray]:
-        """Each column's commonest value and its share, exact where the share is over a quarter."""
+        """Each column's commonest value and its share, if that share is well over a quarter."""
         values, shares = np.empty((2, len(self.values)))
-        for j, column in enumerate(self.sorted_columns):
-            quartiles = column[np.arange(1, 4) * (len(self) - 1) // 4]
+        for j, column in enumerate(self.sorted_sample):
+            quartiles = column[np.arange(1, 4) * (len(column) - 1) // 4]
             counts = column.searchsorted(quartiles, "right") - column.searchsorted(quartiles)
-            values[j], shares[j] = quartiles[counts.argmax()], counts.max() / len(self)
+            values[j] = quartiles[counts.argmax()]
+            shares[j] = np.count_nonzero(self.values[j] == values[j]) / len(self)
         return values, shares
 
     def is_binary(self, column: int) -> bool:
-        return np.count_nonzero(np.diff(self.sorted_columns[column])) == 1
+        values = self.values[column]
+        return bool(((values == values.min()) != (values == values.max())).all())
 
     @property
     def searched(self) -> list[int]:
@@ -131,10 +135,10 @@ def _hash(values: FloatArray) -> IntArray:
 
 def _reach(rows: Rows) -> FloatArray:
     """How far out each row's farthest value lies, in units of its column's spread."""
-    reach, half = np.zeros(len(rows)), len(rows) // 2
+    reach, half = np.zeros(len(rows)), rows.sorted_sample.shape[1] // 2
     with np.errstate(over="ignore", invalid="ignore"):
-        for values, ordered in zip(rows.values, rows.sorted_columns, strict=True):
-            widths = ordered[half:] - ordered[: len(rows) - half]
+        for values, ordered in zip(rows.values, rows.sorted_sample, strict=True):
+            widths = ordered[half:] - ordered[: len(ordered) - half]
             start = widths.argmin()  # the shortest half
             center = ordered[start + half // 2]
             deviations = np.abs(values - center)
