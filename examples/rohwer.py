@@ -19,9 +19,6 @@ for row in outliers:
 for rows, p in zip(detector.groups_.rows, detector.groups_.lr_pvalue, strict=True):
     print(f"  rows {' and '.join(map(str, rows))} together: p = {p:.4f}")
 
-print(
-    f"\nUnusual predictors, but no outliers: rows {', '.join(map(str, detector.leverage_points_))}"
-)
-print(
-    f"\nThe p-values are for one test each. At alpha = {detector.alpha}, one clean row in 20 fails."
-)
+far_in_x = ", ".join(map(str, detector.leverage_points_))
+print(f"\nUnusual in their predictors only: rows {far_in_x}")
+print(f"\nEach p-value is for one test: at alpha = {detector.alpha}, one clean row in 20 fails.")

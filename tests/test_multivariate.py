@@ -53,8 +53,8 @@ def test_rohwer():
     assert_allclose(summary.iloc[24][["ld", "lr"]].astype(float), [1.8652, 9.1310], atol=5e-5)
     design, Y = with_ones(X), Y.to_numpy()
     without_24 = deletion_pvalues(np.delete(design, 24, 0), np.delete(Y, 24, 0))
-    assert detector.pvalues_[13] == pytest.approx(without_24[13])
-    assert_allclose(np.delete(detector.pvalues_, 13), np.delete(deletion_pvalues(design, Y), 13))
+    assert summary.score[13] == pytest.approx(np.log(without_24[13]))
+    assert_allclose(detector.pvalues_, deletion_pvalues(design, Y))
     assert flagged(Detector(max_group_size=1).fit(X, Y)) == [24]
 
 
@@ -74,12 +74,12 @@ def test_each_statistic_and_calibration(statistic, calibration):
     singles = group_statistics(X, Y, np.arange(32)[:, None], calibration=calibration)
     lr, ld = singles.lr_pvalue, singles.ld_pvalue
     expected = {"lr": lr, "ld": ld, "both": np.maximum(lr, ld), "either": np.minimum(lr, ld)}
-    assert_allclose(np.delete(detector.pvalues_, 13), np.delete(expected[statistic], 13))
+    assert_allclose(detector.pvalues_, expected[statistic])
     assert_allclose(detector.statistic_, singles.ld if statistic == "ld" else singles.lr)
     assert_allclose(detector.summary()[["lr", "ld"]].T, [singles.lr, singles.ld])
 
     restored = pickle.loads(pickle.dumps(detector))
-    assert_allclose(restored.score_samples(X, Y), np.log(detector.pvalues_))
+    assert_allclose(restored.score_samples(X, Y), detector.summary().score)
     # A new row is judged as if it had been appended.
     settings = {"statistic": statistic, "calibration": calibration, "max_group_size": 1}
     new = Detector(**settings).fit(X[:24], Y[:24]).score_samples(X[24:25], Y[24:25])
@@ -225,7 +225,7 @@ def test_identical_rows_get_identical_results_even_if_one_is_in_no_window():
     detector = Detector(search="consecutive").fit(X, Y[:, 0])
     assert detector.groups_.rows.tolist() == [(0, 1)]
     assert detector.summary().via_group[[1, 39]].all()
-    assert detector.pvalues_[1] == detector.pvalues_[39]
+    assert detector.summary().score[1] == detector.summary().score[39]
 
 
 @pytest.mark.parametrize("search", groups.SEARCHES)
@@ -303,7 +303,7 @@ def test_simulation_is_seeded_and_reaches_past_its_draws():
     others = np.delete(with_ones(X), 3, 0), np.delete(Y, 3, 0)
     assert first.pvalues_[3] == pytest.approx(prediction_pvalue(*others, with_ones(X)[3], Y[3]))
     unseeded = Detector(random_state=None, **settings).fit(X, Y)
-    assert_allclose(unseeded.score_samples(X, Y), np.log(unseeded.pvalues_))
+    assert_allclose(unseeded.score_samples(X, Y), unseeded.summary().score)
 
 
 def test_too_long_a_search_is_refused():

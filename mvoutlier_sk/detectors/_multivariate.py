@@ -90,8 +90,8 @@ class MultivariateRegressionOutlierDetector(RegressionDetector):
         tells a ``y_outlier`` (flagged) from an ``x_outlier`` (a leverage point). Its column
         ``via_group`` marks the rows that only a group flags.
     pvalues_, leverage_, untestable_ : ndarray of shape (n_samples,)
-        The unadjusted p-values behind the scores, the leverages h, and a mask of the rows that
-        have no test. Untestable rows are in no group.
+        Each row's own unadjusted p-value, even if only a group flags it; the leverages h; and a
+        mask of the rows that have no test. Untestable rows are in no group.
     groups_ : Bunch
         The strongest accepted groups of two or more rows, by size and then strongest first, in
         the form that :func:`group_statistics` returns.
@@ -233,13 +233,18 @@ class MultivariateRegressionOutlierDetector(RegressionDetector):
         self.search_ = found.method
         self.basic_subset_ = table.take(found.basic_subset).positions
 
-        unflagged = verdict.score >= self.offset_
+        own_scores = verdict.score.copy() if len(found.rows) else verdict.score
         pinned = found.rows if isinstance(testable, slice) else testable[found.rows]
         self._pin(tests, verdict, pinned, found.log_pvalues)
-        self._via_group = data.table.take(unflagged & (verdict.score < self.offset_)).positions
+        via_group = np.flatnonzero((own_scores >= self.offset_) & (verdict.score < self.offset_))
+        self._via_group = data.table.take(via_group).positions
+        self._own_pvalues = np.exp(own_scores[via_group])
         return tests, verdict
 
     def _describe(self, data: Dataset, tests: RowTests, verdict: Verdict) -> None:
+        # The least conditional p among many groups ranks a row, but is no p-value.
+        self.pvalues_[self._via_group] = self._own_pvalues
+        del self._own_pvalues
         # The tolerance keeps a balanced design, with leverages exactly at the mark, out.
         mark = 2 * tests.rank / tests.n_rows * (1 + 1e-9)
         self.leverage_points_ = np.flatnonzero(self.leverage_ > mark)
