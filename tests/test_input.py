@@ -1,12 +1,15 @@
 """Containers, gaps, names and the errors for bad input."""
 
 import copy
+import pickle
 import sys
 from decimal import Decimal
 
+import dateutil.tz
 import numpy as np
 import pandas as pd
 import polars as pl
+import pyarrow as pa
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
@@ -42,6 +45,7 @@ CONTAINERS = {
     "boolean": (X_FRAME.astype({"c": bool}), Y_FRAME),
     "arrow": (X_FRAME.astype("double[pyarrow]"), Y_FRAME.astype("int32[pyarrow]")),
     "pandas_sparse": (X_FRAME.astype(pd.SparseDtype(float, 0)), Y),
+    "arrow_table": (pa.table(X_FRAME), pa.table(Y_FRAME)),
     "polars": (
         pl.DataFrame(X, schema=list("abc")).cast({"a": pl.Int16, "c": pl.Boolean}),
         pl.DataFrame(Y, schema=list("uv")),
@@ -75,6 +79,15 @@ INDEXES = {
     "duplicated": pd.Index(list("ab") * 20),
     "levels": pd.MultiIndex.from_product([list("ab"), range(20)], names=["site", "day"]),
     "categories": pd.CategoricalIndex(list("ab") * 20, categories=list("ba")),
+    "local_dates": pd.date_range("2020-03-01", periods=40, tz="Europe/Paris", name="day"),
+    "offset_dates": pd.DatetimeIndex(["2020-01-01 12:00+05:30", None] * 20),
+    "durations": pd.timedelta_range(0, periods=40, freq="h"),
+    "periods": pd.period_range("2020-01", periods=40, freq="M"),
+    "dated_levels": pd.MultiIndex.from_product([pd.date_range("2020", periods=20), [1.5, None]]),
+    "nullable": pd.Index([None, *range(39)], dtype="Int64"),
+    "text_with_gaps": pd.Index([None, "a"] * 20, dtype="string"),
+    "mixed": pd.Index(["a", 1] * 20),
+    "arrow": pd.Index(range(40), dtype="int64[pyarrow]"),
 }
 
 
@@ -84,6 +97,49 @@ def test_summary_keeps_the_callers_index(cls):
         detector = copy.deepcopy(build(cls).fit(X_FRAME.set_axis(index), Y_FRAME.set_axis(index)))
         pd.testing.assert_index_equal(detector.summary().index, index, exact=True)
         assert_array_equal(detector.summary().outlier, detector.labels_ == -1)
+
+
+@pytest.mark.parametrize("index", INDEXES.values(), ids=list(INDEXES))
+def test_an_index_is_stored_without_pandas(index):
+    stored = pickle.dumps(StudentizedResidualDetector().fit(X_FRAME.set_axis(index), Y))
+    assert b"pandas" not in stored
+    restored = pickle.loads(stored).summary()
+    pd.testing.assert_frame_equal(
+        restored[[]], X_FRAME.set_axis(index)[[]], check_column_type=False
+    )
+
+
+def test_rare_indexes_come_back_too():
+    nameless = pd.date_range("2020", periods=40, tz=dateutil.tz.tzoffset(None, 3600))
+    for index in pd.interval_range(0, 40), nameless:
+        summary = StudentizedResidualDetector().fit(X_FRAME.set_axis(index), Y).summary()
+        pd.testing.assert_index_equal(summary.index, index, exact=True)
+
+
+def test_unrelated_indexes_of_any_two_kinds_pair_by_position():
+    expected = StudentizedResidualDetector().fit(X, Y).pvalues_
+    kinds = [*INDEXES.values(), pd.MultiIndex.from_arrays([range(5, 45)])]
+    kinds.append(pd.Index(list("xy") * 20, dtype=pd.ArrowDtype(pa.string())))
+    for ours in kinds:
+        for theirs in kinds:
+            fitted = StudentizedResidualDetector().fit(
+                X_FRAME.set_axis(ours), Y_FRAME.set_axis(theirs)
+            )
+            assert_allclose(fitted.pvalues_, expected)
+
+
+def test_a_row_whose_label_is_missing_can_be_named():
+    x = X_FRAME.set_axis(INDEXES["nullable"]).copy()
+    x.iloc[0, 0] = np.nan
+    with pytest.raises(ValueError, match=r"row 0 \(index <NA>\)"):
+        StudentizedResidualDetector().fit(x, Y)
+
+
+def test_an_arrow_table_keeps_its_column_names():
+    table = pa.table(X_FRAME)
+    detector = StudentizedResidualDetector(responses=["b"]).fit(table)
+    with pytest.raises(ValueError, match="same order"):
+        detector.predict(table.select(["c", "b", "a"]))
 
 
 def test_summary_takes_the_index_of_y_when_x_has_none():

@@ -203,9 +203,11 @@ def _check_alignment(matrix: Matrix, X: Matrix) -> None:
             f"{len(matrix.values)}. Pass one row of {matrix.title} for each row of X."
         )
     ours, theirs = X.index, matrix.index
-    if ours is None or theirs is None or ours.nlevels != theirs.nlevels or ours.equals(theirs):
+    if ours is None or theirs is None or ours.equals(theirs):
         return
-    if ours.isin(theirs).all() and theirs.isin(ours).all() and list(ours) != list(theirs):
+    # As Python objects, because pandas refuses to compare some pairs of index types.
+    ours, theirs = (index.to_flat_index().astype(object) for index in (ours, theirs))
+    if ours.isin(theirs).all() and theirs.isin(ours).all() and not ours.equals(theirs):
         raise ValueError(
             f"The indexes of X and {matrix.title} hold the same labels in another order, and rows "
             f"are paired by position. Align them with {matrix.title}.loc[X.index], or pass "
@@ -255,6 +257,6 @@ def _describe_rows(positions: IntArray, index: Any) -> str:
     text = f"row{'s' * (len(positions) > 1)} {listing(shown)}"
     if len(positions) > len(shown):
         text += f" and {len(positions) - len(shown):,} more"
-    if index is not None and list(index[shown]) != shown.tolist():
+    if index is not None and listing(index[shown]) != listing(shown):
         text += f" (index {listing(index[shown])})"
     return text

@@ -45,6 +45,11 @@ def is_frame(data: Any, library: str) -> bool:
     return module is not None and isinstance(data, (module.DataFrame, module.Series))
 
 
+def is_arrow_table(data: Any) -> bool:
+    module = sys.modules.get("pyarrow")
+    return module is not None and isinstance(data, (module.Table, module.RecordBatch))
+
+
 def read_matrix(data: Any, title: str) -> Matrix:
     """Read 1-D or 2-D data; 1-D data become one column and are marked ``flat``."""
     if data is None:
@@ -63,8 +68,8 @@ def read_matrix(data: Any, title: str) -> Matrix:
     if values.ndim not in (1, 2):
         raise ValueError(f"{title} must be a table of rows and columns; got shape {values.shape}.")
     _check_size(values, title)
-    flat = values.ndim == 1
-    matrix = Matrix(title, values[:, None] if flat else values, flat=flat)
+    flat, names = values.ndim == 1, data.column_names if is_arrow_table(data) else None
+    matrix = Matrix(title, values[:, None] if flat else values, names, flat=flat)
     values = matrix.values
     if values.dtype.kind not in "biuf":
         if values.dtype.kind in "US" and not isinstance(data, np.ndarray):
@@ -76,7 +81,7 @@ def read_matrix(data: Any, title: str) -> Matrix:
             values = values.astype(float)
     if np.ma.is_masked(data):
         values = np.where(np.ma.getmaskarray(data).reshape(values.shape), np.nan, values)
-    return Matrix(title, values, flat=flat)
+    return Matrix(title, values, names, flat=flat)
 
 
 def _check_size(data: Any, title: str) -> None:

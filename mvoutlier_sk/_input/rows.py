@@ -15,7 +15,7 @@ from sklearn.utils.validation import column_or_1d, validate_data
 
 from .._stats.arrays import IntArray
 from .dataset import _check_alignment
-from .matrix import Matrix, is_frame
+from .matrix import Matrix, is_arrow_table, is_frame
 
 _MOST_CLASS_CODES = 10
 
@@ -24,8 +24,12 @@ def as_rows(data: Any, title: str) -> Any:
     """The data in a container whose rows can be taken; a frame or a list is left as it is."""
     if sparse.issparse(data):
         return data if data.format in ("csr", "csc") else data.tocsr()
-    if is_frame(data, "pandas") or is_frame(data, "polars") or isinstance(data, list | tuple):
+    is_table = is_frame(data, "pandas") or is_frame(data, "polars") or is_arrow_table(data)
+    if is_table or isinstance(data, list | tuple):
         return data
+    if np.ma.is_masked(data):  # scikit-learn would read what lies under the mask
+        gap: Any = np.nan if data.dtype.kind in "biuf" else None
+        data = np.where(data.mask, gap, data.data)
     values = np.asanyarray(data)
     if values.ndim == 0:
         raise ValueError(f"{title} must be an array, a list or a data frame; got {data!r}.")
@@ -38,7 +42,7 @@ def count_rows(data: Any) -> int:
 
 def take_rows(data: Any, positions: IntArray) -> Any:
     """A copy of some rows of what ``as_rows`` returned. A pandas object keeps their labels."""
-    if is_frame(data, "pandas"):
+    if is_frame(data, "pandas") or is_arrow_table(data):
         return data.take(positions)
     if isinstance(data, list | tuple):
         return [data[position] for position in positions]
@@ -128,6 +132,8 @@ def guess_classes(y: Any) -> tuple[list[str], IntArray] | None:
 
 def _is_per_row(name: str, value: Any, X: Any) -> bool:
     if isinstance(value, str | bytes | Mapping | set) or getattr(value, "shape", None) == ():
+        return False
+    if name.endswith("_val"):  # validation rows, which may by chance be as many
         return False
     if name.endswith("sample_weight"):  # so that a wrong length is an error
         return isinstance(value, Sized) or hasattr(value, "__array__")

@@ -15,6 +15,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from .. import cutoffs
 from .._input import dataset, findings, frames
 from .._input.dataset import Dataset
+from .._input.kept_index import keep_index
 from .._input.matrix import Matrix
 from .._input.parameters import check_probability
 from .._search.blas import blas_threads_for
@@ -201,7 +202,7 @@ class BaseDetector(StoredMixin, OutlierMixin, BaseEstimator, metaclass=ABCMeta):
         )
         self._check_row_count(data)
         self._response_names = None if responses is None else dataset.response_names(responses)
-        self._index = frames.keep_index(data.index)
+        self._index = keep_index(data.index)
         used = data.table.weights
         self._mean_weight = None if used is None else float(np.mean(used / used.max()) * used.max())
         return data
