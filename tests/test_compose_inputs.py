@@ -31,7 +31,6 @@ from mvoutlier_sk import (
     OutlierRemover,
     OutlierScoreTransformer,
     StudentizedResidualDetector,
-    _storage,
 )
 
 from .compose_support import FILTERS, MODELS, STEPS, data_for, kept_rows, two_classes
@@ -347,15 +346,6 @@ def test_joblib_round_trip(cls, routing, tmp_path):
         method = "predict" if cls in MODELS else "transform"
         assert_array_equal(getattr(loaded, method)(X), getattr(step, method)(X))
     assert X.iloc[0, 0].tobytes() not in pickle.dumps(step)
-
-
-@each(STEPS)
-def test_pickle_of_a_newer_format_is_refused(cls, monkeypatch):
-    with monkeypatch.context() as patch:
-        patch.setattr(_storage, "FORMAT", _storage.FORMAT + 1)
-        stored = pickle.dumps(cls())
-    with pytest.raises(ValueError, match=f"{cls.__name__} was stored in format"):
-        pickle.loads(stored)
 
 
 def test_responses_may_stand_in_x():

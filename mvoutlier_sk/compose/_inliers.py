@@ -3,12 +3,15 @@
 from typing import Any
 
 import numpy as np
+from sklearn.frozen import FrozenEstimator
+from sklearn.neighbors import LocalOutlierFactor
 from sklearn.pipeline import Pipeline
 
 from .._input import findings
 from .._input.matrix import listing
 from .._input.rows import count_rows
 from .._stats.arrays import BoolArray
+from ..detectors._base import BaseDetector
 from ..exceptions import MostRowsFlaggedWarning, TooFewRowsError, TooFewRowsWarning
 
 _FEWEST_ROWS = 3  # of two rows, neither is the odd one out
@@ -66,17 +69,23 @@ def last_step(estimator: Any) -> Any:
 
 
 def _fit_predict(detector: Any, X: Any, y: Any, params: dict[str, Any]) -> Any:
-    if hasattr(detector, "fit_predict"):
+    # A Pipeline's fit_predict would have weights requested for predict as well, so ours get fit.
+    if hasattr(detector, "fit_predict") and not isinstance(last_step(detector), BaseDetector):
         return detector.fit_predict(X, y, **params)
     if not hasattr(detector, "predict"):
         raise ValueError(
             f"detector must have fit_predict or predict, and {_name(detector)} has neither."
         )
-    last = last_step(detector.fit(X, y, **params))
-    if hasattr(last, "negative_outlier_factor_"):
-        # LocalOutlierFactor(novelty=True).predict would count each row as its own neighbour.
+    detector.fit(X, y, **params)
+    fitted = getattr(detector, "best_estimator_", detector)
+    last = last_step(fitted)
+    if isinstance(last, BaseDetector) and not isinstance(detector, FrozenEstimator):
+        return last.labels_
+    if isinstance(last, LocalOutlierFactor) and not isinstance(detector, FrozenEstimator):
+        # With novelty=True, predict would count each row as its own neighbour.
         return np.where(last.negative_outlier_factor_ < last.offset_, -1, 1)
-    return detector.predict(X)
+    judge = last_step(last.estimator) if isinstance(last, FrozenEstimator) else last
+    return fitted.predict(X, y=y) if isinstance(judge, BaseDetector) else fitted.predict(X)
 
 
 def _name(detector: Any) -> str:

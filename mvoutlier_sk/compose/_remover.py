@@ -11,7 +11,7 @@ from .._input.matrix import listing
 from .._stats.arrays import BoolArray
 from ..detectors._high_breakdown import HighBreakdownRegressionDetector
 from ..exceptions import MostRowsFlaggedWarning
-from ._base import RoutingStep
+from ._base import RoutingStep, is_routing_enabled
 from ._inliers import find_inliers
 
 
@@ -60,7 +60,7 @@ class OutlierRemover(RoutingStep):
     def __init__(self, detector: Any = None) -> None:
         self.detector = detector
 
-    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None, **params: Any) -> Self:
         """Fit the detector, and set ``sample_indices_``.
 
         Parameters
@@ -72,11 +72,17 @@ class OutlierRemover(RoutingStep):
         sample_weight : array-like of shape (n_samples,), optional
             Weights for the detector, which must take them. Cut them for a later model yourself,
             with ``sample_indices_``.
+        **params
+            With metadata routing on, whatever else the detector requests.
         """
+        if params and not is_routing_enabled():
+            raise TypeError(
+                f"OutlierRemover takes {listing(params)} only with metadata routing on."
+            )
         detector = self._clone_part("detector")
         X = rows.as_rows(X, "X")
         y = None if y is None else rows.rows_beside(y, "y", X)
-        params = self._route_fit(sample_weight, {})["detector"]
+        params = self._route_fit(sample_weight, params)["detector"]
         if sample_weight is not None and not params:
             raise ValueError(f"sample_weight would be ignored: {detector!r} does not take it.")
         rows.check_parameters(params, X)
@@ -87,12 +93,14 @@ class OutlierRemover(RoutingStep):
         self.detector_, self.sample_indices_ = detector, np.flatnonzero(inliers)
         return self
 
-    def fit_resample(self, X: Any, y: Any = None, sample_weight: Any = None) -> tuple[Any, Any]:
+    def fit_resample(
+        self, X: Any, y: Any = None, sample_weight: Any = None, **params: Any
+    ) -> tuple[Any, Any]:
         """Fit, and return copies of the kept rows of X and of y (None if there is no y).
 
         Each comes back in its own kind of container, and a pandas one on its own index.
         """
-        kept = self.fit(X, y, sample_weight).sample_indices_
+        kept = self.fit(X, y, sample_weight, **params).sample_indices_
         X_kept = rows.take_rows(rows.as_rows(X, "X"), kept)
         return X_kept, None if y is None else rows.take_rows(rows.as_rows(y, "y"), kept)
 
