@@ -117,3 +117,8 @@ class Meddling(cutoffs.Cutoff):
 def test_a_bad_cutoff_is_refused(cutoff, message):
     with pytest.raises(ValueError, match=message):
         StudentizedResidualDetector(cutoff=cutoff).fit(*regression())
+
+
+def test_the_chi_square_plot_has_a_threshold_at_a_tiny_level():
+    detector = StudentizedResidualDetector(cutoff="chi2_plot", alpha=1e-20).fit(*regression())
+    assert -np.inf < detector.offset_ < np.log(1e-20)

@@ -12,7 +12,8 @@ from .._stats.clusters import recentered, remote_split, shifted_group
 from .._stats.concentration import Cloud, SubsetFits, core_size, nearest
 from .._stats.distances import measure
 from .._stats.exact_fits import resolve_flat_core
-from .._stats.growth import LEVEL, Split, grow, prediction_ratios, ratio_at, truncation_factor
+from .._stats.growth import LEVEL, Split, grow, prediction_ratios, truncation_factor
+from .._stats.laws import ratio_at
 from .._stats.linear_fit import fit_linear
 from .._stats.rounding import unrounded
 from .._stats.screening import Frame, Rows, Screened, majority_ties, without_columns

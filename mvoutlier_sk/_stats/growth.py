@@ -12,11 +12,11 @@ from dataclasses import dataclass
 from math import log, sqrt
 
 import numpy as np
-from scipy.special import betainc, betaincinv, chdtrc, chdtri
+from scipy.special import betainc, chdtrc, chdtri
 
 from .arrays import BoolArray, FloatArray
 from .concentration import Cloud, SubsetFits, nearest
-from .laws import log_ratio_sf
+from .laws import log_ratio_sf, ratio_at
 from .separation import log_choices, log_gap_pvalue, log_wilks_pvalue, shift_ratio
 
 LEVEL = 0.005  # of the evidence needed to leave any row out
@@ -157,12 +157,6 @@ def has_valley(cloud: Cloud, group: BoolArray) -> bool:
 
 def tail_probability(ratio: float, dims: int, dof: int) -> float:
     return float(betainc((dof - dims + 1) / 2, dims / 2, 1 / (1 + ratio)))
-
-
-def ratio_at(pvalue: float, dims: int, dof: int) -> float:
-    """The prediction ratio that has this p-value."""
-    share = betaincinv((dof - dims + 1) / 2, dims / 2, max(pvalue, 1e-100))
-    return float(1 / max(share, 1e-300) - 1)
 
 
 def truncation_factor(tail: float, dims: int) -> float:

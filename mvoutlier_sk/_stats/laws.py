@@ -30,6 +30,12 @@ def log_ratio_sf(ratio: ArrayLike, dims: int, dof: ArrayLike) -> FloatArray:
     return result
 
 
+def ratio_at(pvalue: float, dims: int, dof: float) -> float:
+    """The ratio that has this p-value. SciPy's F quantile is infinite below about 1e-16."""
+    share = special.betaincinv((dof - dims + 1) / 2, dims / 2, max(pvalue, 1e-100))
+    return float(1 / max(share, 1e-300) - 1)
+
+
 def log_beta_sf(x: ArrayLike, a: ArrayLike, b: ArrayLike) -> FloatArray:
     """log P(Beta(a, b) > x)."""
     x, a, b = np.broadcast_arrays(*(np.asarray(value, dtype=float) for value in (x, a, b)))

@@ -62,21 +62,12 @@ class LinearFit:
         return self.n_rows - self.rank
 
     @property
-    def log_det_design(self) -> float:
-        """log det X'WX of the kept predictors, in the caller's units."""
-        return float(self._log_pivots[: self.rank].sum())
-
-    @property
     def log_det_scatter(self) -> float:
         """log det S of the kept responses, in the caller's units."""
-        return float(self._log_pivots[self.rank :].sum())
-
-    @property
-    def _log_pivots(self) -> FloatArray:
-        kept = self.columns.kept
-        log_scale = np.log(np.concatenate([[1.0], self.scaling.scale])[kept])
-        log_diagonal = np.log(np.abs(self.factor[np.arange(len(kept)), kept]))
-        return 2 * (log_diagonal + log_scale) + np.log(self.scaling.weight_unit)
+        kept = self.columns.kept[self.rank :]
+        log_pivots = np.log(np.abs(self.factor[self.rank + np.arange(len(kept)), kept]))
+        log_pivots += np.log(self.scaling.scale[kept - 1])
+        return float(np.sum(2 * log_pivots + np.log(self.scaling.weight_unit)))
 
     @property
     def design_inverse(self) -> FloatArray:

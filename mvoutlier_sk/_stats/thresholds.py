@@ -4,7 +4,7 @@ import numpy as np
 from scipy import special, stats
 
 from .arrays import FloatArray
-from .laws import log_ratio_sf
+from .laws import log_ratio_sf, ratio_at
 
 _TAIL = 0.025  # the χ² plot is read beyond this upper quantile
 
@@ -78,7 +78,7 @@ def chi2_plot_limit(squared_distances: FloatArray, dims: int, alpha: float) -> f
         on_line = slope * stats.chi2.isf(alpha / kept, dims)
         halfway = -between(-ordered[::-1], total - kept)
         return float(min(halfway, max(on_line, ordered[kept - 1] * (1 + 1e-6))))
-    on_line = slope * dims * stats.f.isf(level / kept, dims, slope_df)
+    on_line = slope * slope_df * ratio_at(level / kept, dims, slope_df + dims - 1)
     return float(max(on_line, ordered[-1] * (1 + 1e-6)))
 
 

@@ -9,7 +9,8 @@ from .._input.dataset import Dataset
 from .._search.clean_rows import find_clean_rows
 from .._search.cores import Effort
 from .._stats.arrays import BoolArray, FloatArray, IntArray
-from .._stats.growth import ratio_at, truncation_factor
+from .._stats.growth import truncation_factor
+from .._stats.laws import ratio_at
 from .._stats.reference import Reference, fit_reference
 from .._stats.row_tests import RowTests
 from .._stats.screening import screen
