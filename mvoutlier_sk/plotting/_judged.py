@@ -75,7 +75,8 @@ class Judged:
     ) -> None:
         index, steps = find_index(X), []
         while isinstance(detector, Pipeline):
-            steps += [detector[:-1]] * (len(detector) > 1)
+            # imbalanced-learn's samplers act only in fit, and a step may be "passthrough".
+            steps += [step for _, step in detector.steps[:-1] if hasattr(step, "transform")]
             detector = detector[-1]
         _check_suits(display.__name__, suited, detector, sample_weight)
         for step in steps:

@@ -60,6 +60,7 @@ class LabelPlacer(Artist):
         self._ax, self._labels, self._obstacles = ax, labels, obstacles
         self._clearances = clearances
         self._points = _thin(ax, points)
+        self._crowded_out: set[Annotation] = set()
 
     def draw(self, renderer: RendererBase) -> None:
         to_page, unit = self._ax.transData.transform, cast(float, renderer.points_to_pixels(1.0))
@@ -73,6 +74,9 @@ class LabelPlacer(Artist):
         taken: list[Bbox] = []
         leaders, directions = np.empty((0, 2)), np.tile(_DIRECTIONS, (len(_GAPS), 1))
         for label, anchor, clearance in zip(self._labels, anchors, self._clearances, strict=True):
+            if label.axes is None or not (label.get_visible() or label in self._crowded_out):
+                continue  # the user has removed or hidden it
+            self._crowded_out.discard(label)
             label.set_visible(True)
             half = np.array(Text.get_window_extent(label, renderer).size) / 2 + unit
             gaps = np.repeat(_GAPS - 3 + clearance, len(_DIRECTIONS))[:, None] * unit
@@ -88,6 +92,7 @@ class LabelPlacer(Artist):
                 free &= ~((paths > box.min) & (paths < box.max)).all(axis=2).any(axis=0)
             if not free.any():
                 label.set_visible(False)
+                self._crowded_out.add(label)
                 continue
 
             covered = _count_inside(points, centers, half + unit)
