@@ -8,12 +8,13 @@ from __future__ import annotations
 
 import argparse
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from report import percent, print_table
 from scipy import stats
 from sklearn.covariance import MinCovDet
 from sklearn.ensemble import IsolationForest
@@ -77,18 +78,6 @@ RIVALS: dict[str, Flagger] = {
     "IsolationForest": joined(IsolationForest(random_state=0)),
     "LocalOutlierFactor": joined(LocalOutlierFactor()),
 }
-
-
-def print_table(header: Iterable[str], lines: Iterable[Iterable[Any]]) -> None:
-    header = list(header)
-    print("|", " | ".join(header), "|\n|" + " --- |" * len(header))
-    for line in lines:
-        print("|", " | ".join(map(str, line)), "|", flush=True)
-    print()
-
-
-def percent(values: Any, digits: int = 1) -> str:
-    return f"{100 * np.mean(values):.{digits}f}"
 
 
 def rates(flags: list[Array], truths: list[Array]) -> str:

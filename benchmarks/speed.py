@@ -11,6 +11,7 @@ import sys
 import numpy as np
 import scipy
 import sklearn
+from report import print_table
 from threadpoolctl import threadpool_info
 
 PARTS = ("rows", "groups", "robust", "plots")
@@ -23,10 +24,10 @@ def main() -> None:
         f"Python {platform.python_version()}, NumPy {np.__version__}, SciPy {scipy.__version__}, "
         f"scikit-learn {sklearn.__version__}\n"
     )
-    print("| work | against | measured | target |\n| --- | --- | --- | --- |")
-    for part in sys.argv[1:] or PARTS:
-        for row in importlib.import_module(f"speed_{part}").rows():
-            print(f"| {' | '.join(row)} |", flush=True)
+    parts = [importlib.import_module(f"speed_{part}") for part in sys.argv[1:] or PARTS]
+    print_table(
+        ["work", "against", "measured", "target"], (row for part in parts for row in part.rows())
+    )
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """The speed of the robust detectors against MinCovDet, and against R's covMcd where installed.
 
-Run ``python benchmarks/speed_robust.py``. Every line first checks that the answers agree.
+Run ``python benchmarks/speed.py robust``. Every line first checks that the answers agree.
 """
 
 from __future__ import annotations
@@ -8,8 +8,7 @@ from __future__ import annotations
 import shutil
 import subprocess
 import tempfile
-import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -18,12 +17,12 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import stats
 from sklearn.covariance import MinCovDet
+from timing import Row, timed
 
 from mvoutlier_sk import HighBreakdownRegressionDetector, RobustDistanceDetector
 from mvoutlier_sk.datasets import make_contaminated_regression
 
 Array = NDArray[Any]
-Row = tuple[str, str, str, str]
 
 TARGETS = {1_000: 5, 100_000: 30}
 LEVEL = 0.025
@@ -37,16 +36,6 @@ seconds <- Inf
 for (i in 1:5) seconds <- min(seconds, system.time(fit <- robustbase::covMcd(x))[["elapsed"]])
 writeBin(c(seconds, fit$mah), file.path(folder, "answer"))
 """
-
-
-def timed(work: Callable[..., Any], repeats: int) -> tuple[float, Any]:
-    """The least time of several runs, and the result."""
-    seconds = []
-    for _ in range(repeats):
-        started = time.perf_counter()
-        result = work()
-        seconds.append(time.perf_counter() - started)
-    return min(seconds), result
 
 
 def cov_mcd(table: Array) -> tuple[float, Array] | None:
@@ -96,8 +85,3 @@ def rows() -> Iterator[Row]:
                 )
                 measured = f"{ratio} ({ours:.3f} s against {theirs:.3f} s)"
                 yield f"{name}, {n_rows:,} rows × 10 columns", rival, measured, aim
-
-
-if __name__ == "__main__":
-    for row in rows():
-        print("|", " | ".join(row), "|", flush=True)

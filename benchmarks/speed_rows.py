@@ -114,6 +114,8 @@ def against_statsmodels() -> Iterator[Row]:
 def against_itself() -> Iterator[Row]:
     detectors = {**SINGLE_ROW, "Bayesian": mv.BayesianRealizedErrorDetector()}
     detectors["group deletion, default"] = mv.MultivariateRegressionOutlierDetector()
+    detectors["high-breakdown"] = mv.HighBreakdownRegressionDetector()
+    detectors["MCD"] = mv.RobustDistanceDetector(include_y=True)
     seconds, memory = np.empty((2, 3, len(detectors)))
     for i, n_rows in enumerate((100_000, 1_000_000, 10_000_000)):
         X, Y = make_data(n_rows)
@@ -122,11 +124,12 @@ def against_itself() -> Iterator[Row]:
         memory[i] = [peak_bytes(detector, X, Y) for detector in detectors.values()]
     for i, step in enumerate(("100,000 to 1,000,000", "1,000,000 to 10,000,000")):
         time, space = seconds[i + 1] / seconds[i], memory[i + 1] / memory[i]
+        slowest = list(detectors)[time.argmax()]
         measured = (
-            f"time {time.min():.1f}× to {time.max():.1f}×; "
+            f"time {time.min():.1f}× to {time.max():.1f}× ({slowest}); "
             f"memory {space.min():.1f}× to {space.max():.1f}×"
         )
-        yield f"each least-squares detector, {step} rows", "itself", measured, "at most 12×"
+        yield f"each detector, {step} rows", "itself", measured, "at most 12×"
 
 
 def rows() -> Iterator[Row]:

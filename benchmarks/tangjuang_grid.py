@@ -21,6 +21,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from report import print_table
 
 from mvoutlier_sk import (
     HighBreakdownRegressionDetector,
@@ -84,12 +85,12 @@ def main() -> None:
         for cell in product((2, 3), (20, 60), IQR_MULTIPLES, VARIANCES, CORRELATIONS):
             label = (*cell[:2], f"{cell[2]:.0%}", *cell[3:])[: len(names)]
             lines[label].append(run_cell(cell, mechanism == "scattered", options, rng))
-        print(f"## {mechanism}\n\n|", " | ".join([*names, *METHODS]), "|")
-        print("|" + " --- |" * (len(names) + len(METHODS)))
-        for label, figures in lines.items():
-            cells = [f"{found:.1f} / {wrong:.1f}" for found, wrong in 100 * np.mean(figures, 0)]
-            print("|", " | ".join([*map(str, label), *cells]), "|", flush=True)
-        print()
+        print(f"## {mechanism}\n")
+        table = [
+            [*label, *(f"{found:.1f} / {wrong:.1f}" for found, wrong in 100 * np.mean(figures, 0))]
+            for label, figures in lines.items()
+        ]
+        print_table([*names, *METHODS], table)
 
 
 if __name__ == "__main__":
