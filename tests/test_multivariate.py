@@ -306,6 +306,12 @@ def test_simulation_is_seeded_and_reaches_past_its_draws():
     assert_allclose(unseeded.score_samples(X, Y), unseeded.summary().score)
 
 
+def test_the_largest_size_is_priced_before_any_search(monkeypatch):
+    monkeypatch.setattr(groups, "search", None)
+    with pytest.raises(ValueError, match="groups of 6 among 5,000 rows"):
+        Detector(max_group_size=6, search="exhaustive").fit(*regression(5000))
+
+
 def test_too_long_a_search_is_refused():
     detector = Detector(search="exhaustive", max_evaluations=1000)
     with pytest.raises(ValueError, match=r"1,999,000 groups of 2 among 2,000.*'consecutive'"):

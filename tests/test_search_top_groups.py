@@ -86,6 +86,26 @@ def test_fill_values_do_not_upset_the_search(name):
             assert_allclose(found[by], np.sort(everything[by])[::-1][:20], rtol=1e-9)
 
 
+@pytest.mark.parametrize("value", [3e3, 1e15, -9.97e36])
+@pytest.mark.parametrize("columns", [[0], [0, 3], [0, 1, 2, 3, 4]], ids=["x", "x_and_y", "all"])
+def test_bounds_on_ld_hold_beside_a_slip_in_a_predictor(value, columns):
+    table = np.column_stack(regression(26, outliers=[9], seed=2))
+    table[0, columns] = value
+    X, Y = table[:, :3], table[:, 3:]
+    with_it = [(0, *rest) for rest in combinations(range(1, 26), 3)]
+    everything = group_statistics(X, Y, with_it, calibration="asymptotic").ld
+    found = top_groups(X, Y, 4, n=5, by="ld", calibration="asymptotic")
+    assert_allclose(found.ld, np.sort(everything)[::-1][:5], rtol=1e-9)
+
+
+@pytest.mark.parametrize("value", [1e5, 9.97e36])
+def test_a_slip_in_a_predictor_does_not_lengthen_the_search(value):
+    X, Y = regression(500)
+    X[7, 0] = value
+    found = top_groups(X, Y, 4, by="ld", calibration="asymptotic", max_evaluations=1e8)
+    assert all(7 in rows for rows in found.rows)
+
+
 @pytest.mark.parametrize("by", ["lr", "ld"])
 def test_groups_that_determine_a_coefficient_are_left_out(by):
     X, Y = regression(20, p=1, m=1, outliers=[0])

@@ -14,7 +14,7 @@ from .._stats.group_table import FIELDS, blank_table, describe_groups
 from .acceptance import Acceptance, least_per_row, search_windows
 from .basic_subset import BasicSubset, SingleRows
 from .simulation import Simulation
-from .tree import Effort, search
+from .tree import Effort, refuse_if_too_long, search
 
 SEARCHES = ("auto", "exhaustive", "basic_subset", "consecutive")
 
@@ -59,8 +59,13 @@ def find_groups(deletions: Deletions, singles: SingleRows, settings: GroupSearch
     table = blank_table(0)
     # The other rows must keep a degree of freedom for each response.
     largest = min(len(settings.levels), deletions.fit.residual_df - deletions.dims)
-    for size in range(2, largest + 1 if deletions.dims else 0):
-        goal = _acceptance(deletions, size, singles.offset, flagged, settings)
+    sizes = range(2, largest + 1 if deletions.dims else 0)
+    goals = [_acceptance(deletions, size, singles.offset, flagged, settings) for size in sizes]
+    if settings.method == "exhaustive" and len(goals) > 1:
+        # Refuse now, and not after the smaller sizes have been searched.
+        deletions.hold(np.arange(n_rows))
+        refuse_if_too_long(goals[-1], np.arange(n_rows), settings.effort)
+    for size, goal in zip(sizes, goals, strict=True):
         if settings.method == "auto" and not _is_affordable(n_rows, size):
             method = "basic_subset"
         if method == "basic_subset":

@@ -7,6 +7,7 @@ passes, and is left to the exact evaluation.
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +18,7 @@ SLACK = 1e-7
 """Thresholds give way by this share, so that rounding cannot lose a group."""
 
 DETERMINANT_SLACK = 1e-9
+_LONGEST_LEVER = 1e6  # past this, a dominant row's residual has lost its digits by cancelling
 
 
 def dot(left: FloatArray, right: FloatArray) -> FloatArray:
@@ -63,6 +65,42 @@ class DepthScreen:
         return overlap >= room.T @ self._rests[:, seconds]
 
 
+class _Moved(NamedTuple):
+    """A fit once a prefix is deleted: ξ, (I + ξ'ξ)^(-1/2), and some rows' unscaled arrays."""
+
+    displacement: float
+    shift: FloatArray
+    scale: FloatArray
+    design: FloatArray
+    errors: FloatArray
+    levers: FloatArray
+
+    @classmethod
+    def by(cls, deletions: Deletions, prefix: IntArray, rows: IntArray) -> _Moved | None:
+        """None if the prefix dominates the design."""
+        coordinates, rank, dims = deletions.coordinates(rows), deletions.rank, deletions.dims
+        design, residuals = coordinates[:rank], coordinates[rank:]
+        if not len(prefix):
+            return cls(0.0, np.zeros((rank, dims)), np.eye(dims), design, residuals, design)
+        deleted = deletions.coordinates(prefix)
+        leverages, axes = np.linalg.eigh(deleted[:rank].T @ deleted[:rank])
+        if leverages[-1] > 1 - 1 / TRUSTED_GAIN:
+            return None
+        deleted, rest = deleted @ axes, 1 - leverages
+        basis, root = deleted[:rank], np.sqrt(rest)
+        shift = (basis / rest) @ deleted[rank:].T
+        squares, axes = np.linalg.eigh(shift.T @ shift)
+        squares, overlap = np.maximum(squares, 0.0), basis.T @ design
+        return cls(
+            float(np.log1p(squares).sum()),
+            shift,
+            (axes / np.sqrt(1 + squares)).T,
+            design + (basis / (root * (1 + root))) @ overlap,
+            residuals + shift.T @ design,
+            design + (basis / rest) @ overlap,
+        )
+
+
 @dataclass(frozen=True)
 class DisplacementView:
     """How further rows add to the displacement log det(I + ξ'ξ) of a deleted prefix.
@@ -81,28 +119,39 @@ class DisplacementView:
 
     @classmethod
     def of(cls, deletions: Deletions, prefix: IntArray, rows: IntArray) -> DisplacementView | None:
-        """None if the prefix dominates the design, so that float64 cannot be trusted."""
-        coordinates, rank = deletions.coordinates(rows), deletions.rank
-        design, residuals = coordinates[:rank], coordinates[rank:]
-        if not len(prefix):
-            return cls(0.0, design, residuals, design, np.zeros_like(residuals))
-        deleted = deletions.coordinates(prefix)
-        leverages, axes = np.linalg.eigh(deleted[:rank].T @ deleted[:rank])
-        if leverages[-1] > 1 - 1 / TRUSTED_GAIN:
+        """None if several rows of the prefix dominate the design, so that float64 cannot follow."""
+        moved = _Moved.by(deletions, prefix, rows)
+        if moved is None:
+            return cls._beside_dominant_row(deletions, prefix, rows)
+        errors, pulls = moved.scale @ moved.errors, (moved.scale @ moved.shift.T) @ moved.levers
+        return cls(moved.displacement, moved.design, errors, moved.levers, pulls)
+
+    @classmethod
+    def _beside_dominant_row(
+        cls, deletions: Deletions, prefix: IntArray, rows: IntArray
+    ) -> DisplacementView | None:
+        """An upper bound, in the fit without that row, where the row has the residual v.
+
+        Up to a constant the displacement is log det(I + ξ'ξ + vv') there, which is at most
+        log det(I + ξ'ξ) + log(1 + |v|²). The second term is concave in |v|², and adds one lever.
+        """
+        rest = deletions.without_dominant_row(prefix)
+        moved = None if rest is None else _Moved.by(rest, np.setdiff1d(prefix, rest.removed), rows)
+        if rest is None or moved is None:
             return None
-        deleted, rest = deleted @ axes, 1 - leverages
-        basis, root = deleted[:rank], np.sqrt(rest)
-        shift = (basis / rest) @ deleted[rank:].T
-        squares, axes = np.linalg.eigh(shift.T @ shift)
-        scale = (axes / np.sqrt(1 + np.maximum(squares, 0.0))).T
-        overlap = basis.T @ design
-        levers = design + (basis / rest) @ overlap
+        position, residual = np.split(rest.coordinates(rest.removed)[:, 0], [rest.rank])
+        residual = residual + position @ moved.shift
+        length = float(np.hypot.reduce([1.0, *residual]))
+        if not np.abs(position).max() < _LONGEST_LEVER * length:
+            return None
+        lever = (position / length) @ moved.levers
+        pulls = (moved.scale.T @ moved.scale @ moved.shift.T) @ moved.levers
         return cls(
-            float(np.log1p(np.maximum(squares, 0.0)).sum()),
-            design + (basis / (root * (1 + root))) @ overlap,
-            scale @ (residuals + shift.T @ design),
-            levers,
-            (scale @ shift.T) @ levers,
+            moved.displacement + 2 * np.log(length) - rest.removed_depth,
+            moved.design,
+            moved.errors,
+            np.vstack([moved.levers, lever]),
+            pulls + np.outer(residual / length, lever),
         )
 
     def take(self, order: IntArray) -> DisplacementView:
@@ -112,7 +161,9 @@ class DisplacementView:
     def single_gains(self) -> FloatArray:
         rest = np.maximum(1 - dot(self.design, self.design), 1e-12)
         square = dot(self.levers, self.levers) * dot(self.errors, self.errors)
-        return 2 * dot(self.pulls, self.errors) / rest + square / rest**2
+        gains = 2 * dot(self.pulls, self.errors) / rest + square / rest**2
+        # A dominant row's residual is lost in rounding, and its gain may be anything.
+        return np.where(rest < 1 / TRUSTED_GAIN, np.inf, gains)
 
     def additive_gains(self, count: int) -> FloatArray:
         """Scores whose sum over any ``count`` rows is at least their joint gain."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
@@ -155,7 +155,9 @@ class _ByDisplacement(_Strongest):
         reach = additive_reach(scores[order], needed, remaining)
         order = order[: reach.max()]
         state = view.take(order) if remaining == 2 else None
-        return Branch(prefix, rows[order], reach[: len(order)], remaining, state, price=4.0)
+        branch = Branch(prefix, rows[order], reach[: len(order)], remaining, state, price=4.0)
+        is_dominated = len(view.levers) > self.deletions.rank
+        return replace(branch, exact_price=_DECIMAL_PRICE) if is_dominated else branch
 
     def screen(self, branch: Branch, keeper: Keeper) -> Screen:
         view = branch.state or DisplacementView.of(self.deletions, branch.prefix, branch.rows)

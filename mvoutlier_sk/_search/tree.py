@@ -45,7 +45,8 @@ class Branch:
     """The groups that extend ``prefix`` by ``remaining`` of ``rows``.
 
     If the first of those is ``rows[p]``, the others come from ``rows[p + 1 : reach[p]]``.
-    ``state`` is what the goal wants back to make a screen, and ``price`` the work for one group.
+    ``state`` is what the goal wants back to make a screen, and ``price`` the work for one group;
+    one that passes the screen costs ``exact_price`` more.
     """
 
     prefix: IntArray
@@ -54,6 +55,7 @@ class Branch:
     remaining: int
     state: Any = None
     price: float = 1.0
+    exact_price: float = _EVALUATION_WORK
 
     @property
     def n_partners(self) -> IntArray:
@@ -137,9 +139,7 @@ def search(goal: Goal, rows: IntArray, effort: Effort) -> Any:
     root = goal.branch(rows[:0], rows, keeper)
     if root is None:
         return keeper.harvest()
-    expected = _expected_work(goal, root)
-    if expected > effort.max_evaluations:
-        raise _too_much_work(goal, len(rows), f"about {expected:.1e}", effort)
+    expected = _affordable_work(goal, root, len(rows), effort)
     branches, tasks = _plan(goal, root, min(math.ceil(expected / goal.work_per_task), _MOST_TASKS))
     spent = 0.0
     for harvest, work in run_tasks(
@@ -155,6 +155,20 @@ def search(goal: Goal, rows: IntArray, effort: Effort) -> Any:
             raise _too_much_work(goal, len(rows), f"at least {spent:.1e}", effort)
         keeper.absorb(harvest)
     return keeper.harvest()
+
+
+def refuse_if_too_long(goal: Goal, rows: IntArray, effort: Effort) -> None:
+    """The error that ``search`` would begin with."""
+    root = goal.branch(rows[:0], rows, goal.new_keeper())
+    if root is not None:
+        _affordable_work(goal, root, len(rows), effort)
+
+
+def _affordable_work(goal: Goal, root: Branch, n_rows: int, effort: Effort) -> float:
+    expected = _expected_work(goal, root)
+    if expected > effort.max_evaluations:
+        raise _too_much_work(goal, n_rows, f"about {expected:.1e}", effort)
+    return expected
 
 
 def all_groups(rows: IntArray, size: int) -> IntArray:
@@ -283,7 +297,8 @@ class _Walk:
             partners = branch.rows[leader + 1 : branch.reach[leader]]
             if math.comb(len(partners), branch.remaining - 1) <= _FEW_GROUPS:
                 prefix = np.append(branch.prefix, branch.rows[leader])
-                self._collect(prefix, partners[_combinations(len(partners), branch.remaining - 1)])
+                rest = partners[_combinations(len(partners), branch.remaining - 1)]
+                self._collect(prefix, rest, branch.exact_price)
                 continue
             self.work += _branch_work(len(partners))
             child = _descend(self.goal, branch, leader, self.keeper)
@@ -308,14 +323,14 @@ class _Walk:
                 wanted = (first < second) & (second < branch.reach[first])
                 if wanted.any():
                     pairs = np.column_stack([first[wanted], second[wanted]])
-                    self._collect(branch.prefix, branch.rows[pairs])
+                    self._collect(branch.prefix, branch.rows[pairs], branch.exact_price)
                     if self.work > self._most_work:
                         return
 
-    def _collect(self, prefix: IntArray, rest: IntArray) -> None:
+    def _collect(self, prefix: IntArray, rest: IntArray, price: float) -> None:
         self._found.append(np.hstack([np.broadcast_to(prefix, (len(rest), len(prefix))), rest]))
         self._n_found += len(rest)
-        self.work += _EVALUATION_WORK * len(rest)
+        self.work += price * len(rest)
         if self._n_found >= _EVALUATE_FROM:
             self.flush()
 

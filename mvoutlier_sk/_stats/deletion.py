@@ -178,6 +178,15 @@ class Deletions:
             depth -= 2 * np.log(factor.diagonal()[self.rank :]).sum()
         return Remainder(coordinates[: self.rank], coordinates[self.rank :], depth)
 
+    def without_dominant_row(self, prefix: IntArray) -> Deletions | None:
+        """The fit without the prefix's row of highest leverage, if it spans all that this does."""
+        design = self.coordinates(prefix)[: self.rank]
+        core = (int(prefix[np.einsum("jn,jn->n", design, design).argmax()]),)
+        if self._surely_spans_a_coefficient(core):
+            return None
+        reduced = self._without(core)
+        return reduced if (reduced.rank, reduced.dims) == (self.rank, self.dims) else None
+
     def _batches(self, groups: IntArray) -> Iterator[slice]:
         size, width = groups.shape[1], self.rank + self.dims
         step = max(_CELLS_AT_ONCE // max(size * max(width, size), 1), 1)
