@@ -1,6 +1,7 @@
 """The pipeline steps around frozen, searched and routed detectors, and unusual containers."""
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -14,7 +15,7 @@ from sklearn.preprocessing import StandardScaler
 
 from mvoutlier_sk import OutlierFilteredRegressor, OutlierRemover, StudentizedResidualDetector
 
-from .compose_support import data_for
+from .compose_support import MODELS, data_for
 
 X, y = data_for(OutlierFilteredRegressor)
 WEIGHTS = np.where(np.arange(60) == 5, 1e-4, 1.0)  # excuses the outlier
@@ -79,3 +80,22 @@ def test_an_arrow_table_stays_one():
     assert_allclose(model.predict(table), OutlierFilteredRegressor().fit(X, y).predict(X))
     with pytest.raises(ValueError, match="same order"):
         model.predict(table.select(["c", "b", "a"]))
+
+
+@pytest.mark.parametrize("cls", MODELS)
+def test_score_refuses_rows_in_another_order(cls):
+    x, target = data_for(cls)
+    x, target = pd.DataFrame(x), pd.Series(target)
+    with pytest.raises(ValueError, match="same labels in another order"):
+        cls().fit(x, target).score(x, target[::-1])
+
+
+def test_score_refuses_swapped_responses():
+    Y = pd.DataFrame({"u": y, "v": y[::-1]})
+    with pytest.raises(ValueError, match=r"columns of y .* another order"):
+        OutlierFilteredRegressor().fit(X, Y).score(X, Y[["v", "u"]])
+
+
+def test_text_labels_point_to_the_classifier():
+    with pytest.raises(ValueError, match="For class labels use OutlierFilteredClassifier"):
+        OutlierRemover().fit(X, np.where(y > 0, "a", "b"))

@@ -75,7 +75,7 @@ def read_features(X: Any) -> Matrix:
 
 def read_responses(y: Any, X: Matrix) -> Matrix:
     matrix = read_matrix(y, "y")
-    _check_alignment(matrix, X)
+    check_alignment(matrix, X)
     if matrix.values.shape[1] == 0:
         raise ValueError("y has no columns; pass at least one response.")
     return matrix
@@ -87,7 +87,7 @@ def read_weights(sample_weight: Any, X: Matrix) -> Matrix:
     matrix = read_matrix(sample_weight, "sample_weight")
     if not matrix.flat:
         raise ValueError(f"sample_weight must be 1-D; got shape {matrix.values.shape}.")
-    _check_alignment(matrix, X)
+    check_alignment(matrix, X)
     negative = np.flatnonzero(matrix.values[:, 0] < 0)
     if len(negative):
         raise ValueError(
@@ -179,7 +179,7 @@ def response_names(y: Matrix) -> list[str] | None:
 def check_same_responses(y: Matrix, count: int, names: list[str] | None) -> None:
     if y.values.shape[1] != count:
         raise ValueError(
-            f"y has {y.values.shape[1]} column(s), but the detector was fitted with {count}. "
+            f"y has {y.values.shape[1]} column(s), but the estimator was fitted with {count}. "
             "Pass the same responses as in fit."
         )
     given = response_names(y)
@@ -196,7 +196,7 @@ def placeholder_responses(values: FloatArray, n_rows: int) -> Matrix:
     return Matrix("y", np.broadcast_to(values, (n_rows, len(values))))
 
 
-def _check_alignment(matrix: Matrix, X: Matrix) -> None:
+def check_alignment(matrix: Matrix, X: Matrix) -> None:
     if len(matrix.values) != len(X.values):
         raise ValueError(
             f"X and {matrix.title} have inconsistent numbers of samples: {len(X.values)} and "

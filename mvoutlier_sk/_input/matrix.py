@@ -160,6 +160,12 @@ def _convert_columns(matrix: Matrix, columns: list[Any], n_rows: int) -> NDArray
         _DATE: "Convert them to numbers, such as days since a fixed date, with "
         "sklearn.preprocessing.FunctionTransformer.",
     }
+    if matrix.title == "y":
+        ways_out[_TEXT] = (
+            "The responses must be numbers: convert numbers stored as text to a numeric type. "
+            "For class labels use OutlierFilteredClassifier; other categories belong in X, "
+            "through sklearn.preprocessing.OneHotEncoder."
+        )
     problems = [
         f"{matrix.title} holds {kind} in {listing(labels)}. {ways_out[kind]}"
         for kind, labels in refused.items()

@@ -14,7 +14,7 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import column_or_1d, validate_data
 
 from .._stats.arrays import IntArray
-from .dataset import _check_alignment
+from .dataset import check_alignment, check_same_responses
 from .matrix import Matrix, is_arrow_table, is_frame
 
 _MOST_CLASS_CODES = 10
@@ -52,7 +52,7 @@ def take_rows(data: Any, positions: IntArray) -> Any:
 def rows_beside(data: Any, title: str, X: Any) -> Any:
     """``as_rows`` for data that must pair up with the rows of X."""
     data = as_rows(data, title)
-    _check_alignment(_outline(data, title), _outline(X, "X"))
+    check_alignment(_outline(data, title), _outline(X, "X"))
     return data
 
 
@@ -92,6 +92,18 @@ def check_columns(estimator: Any, X: Any, *, reset: bool) -> None:
     # explains better.
     if reset or getattr(X, "ndim", 2) != 1:
         validate_data(estimator, X, reset=reset, skip_check_array=True)
+
+
+def column_names(y: Any) -> list[str] | None:
+    """The names of a frame's columns, if all are strings."""
+    names = y.column_names if is_arrow_table(y) else list(getattr(y, "columns", ()))
+    return names if names and all(isinstance(name, str) for name in names) else None
+
+
+def check_target_names(y: Any, seen: list[str] | None) -> None:
+    names = column_names(y)
+    if names is not None and seen is not None:
+        check_same_responses(Matrix("y", np.empty((0, len(names))), names), len(seen), seen)
 
 
 def read_classes(y: Any) -> tuple[NDArray[Any], NDArray[Any], IntArray]:

@@ -114,6 +114,11 @@ class OutlierFilteredClassifier(ClassifierMixin, FilteredModel):
         self.classes_ = getattr(classifier, "classes_", classes)
         return self
 
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """The accuracy over all the given rows, outliers included."""
+        self._check_pairing(X, y, sample_weight)
+        return super().score(X, y, sample_weight)
+
     @available_if(_classifier_has("predict_proba"))
     def predict_proba(self, X: Any, **params: Any) -> Any:
         """The classifier's probability of each class, for every row of X."""

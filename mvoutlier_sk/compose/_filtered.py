@@ -25,6 +25,11 @@ class FilteredModel(RoutingStep):
         """One prediction for every row of X. The detector takes no part in this."""
         return self._ask_model("predict", X, params)
 
+    def _check_pairing(self, X: Any, y: Any, sample_weight: Any) -> None:
+        X = rows.as_rows(X, "X")
+        rows.rows_beside(y, "y", X)
+        rows.check_parameters({"sample_weight": sample_weight}, X)
+
     def get_metadata_routing(self) -> MetadataRouter:
         """Where metadata go. A part that was left None requests ``sample_weight`` by itself."""
         return super().get_metadata_routing().add_self_request(self)  # score takes weights

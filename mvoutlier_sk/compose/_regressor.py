@@ -5,6 +5,7 @@ from typing import Any, ClassVar, Self
 from sklearn.base import RegressorMixin
 from sklearn.linear_model import LinearRegression
 from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
 
 from .._input import rows
 from ..detectors._high_breakdown import HighBreakdownRegressionDetector
@@ -94,7 +95,15 @@ class OutlierFilteredRegressor(RegressorMixin, FilteredModel):
 
         rows.check_columns(self, X, reset=True)
         self.regressor_, self.detector_, self.inlier_mask_ = regressor, detector, inliers
+        self._target_names = rows.column_names(y)
         return self
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """R² over all the given rows, outliers included."""
+        check_is_fitted(self)
+        self._check_pairing(X, y, sample_weight)
+        rows.check_target_names(y, self._target_names)
+        return super().score(X, y, sample_weight)
 
     def __sklearn_tags__(self) -> Tags:
         tags, inner = super().__sklearn_tags__(), self._part_tags("regressor")
