@@ -143,6 +143,49 @@ def test_a_duplicated_ordinary_row_does_not_capture_the_fit(make, copies):
     assert np.ptp(detector.pvalues_[:copies]) < 1e-12
 
 
+@pytest.mark.parametrize(("n_rows", "n_tied"), [(200, 100), (200, 98), (40, 18)])
+@pytest.mark.parametrize("columns", [slice(None), slice(2, 4)], ids=["rows", "responses"])
+def test_a_tie_just_short_of_a_majority_does_not_capture_the_fit(make, n_rows, n_tied, columns):
+    for seed in range(8, 14):
+        table = np.random.default_rng(seed).normal(size=(n_rows, 4))
+        table[:n_tied, columns] = 0
+        with ignoring(DegenerateDataWarning):
+            detector = make().fit(table[:, :2], table[:, 2:])
+        assert not detector.untestable_.any()
+        assert np.mean(detector.labels_[n_tied:] == -1) < 0.35
+
+
+@pytest.mark.parametrize("decimals", [1, 15])
+def test_repeating_the_rows_does_not_change_which_are_fitted(make, decimals):
+    for seed in range(4):
+        X, Y, _ = make_contaminated_regression(50, 3, 1, 0.2 * (seed % 2), random_state=seed)
+        X, Y = X.round(decimals), Y.round(decimals)
+        repeated = make().fit(X.repeat(10, axis=0), Y.repeat(10, axis=0))
+        assert np.array_equal(repeated.support_, make().fit(X, Y).support_.repeat(10))
+
+
+def test_too_few_different_rows_are_not_searched(make, rng):
+    X, y = rng.normal(size=(6, 3)).repeat(20, axis=0), rng.normal(size=6).repeat(20)
+    with pytest.warns(DegenerateDataWarning):
+        assert make().fit(X, y).support_.all()
+
+
+def test_slips_that_outnumber_the_different_rows_of_an_exact_design(rng):
+    X = rng.integers(1, 5, (1000, 2))
+    y = X @ [3.0, 17.0]
+    y[:100] += rng.uniform(5, 50, 100)
+    with pytest.warns(PerfectFitWarning):
+        labels = HighBreakdownRegressionDetector().fit_predict(X, y)
+    assert np.array_equal(labels == -1, np.arange(1000) < 100)
+
+
+def test_a_fill_value_in_most_of_a_predictor_is_named():
+    X, Y, _ = contaminated()
+    X[:120, 1] = 1e15
+    with pytest.warns(DegenerateDataWarning, match=r"X\[:, 1\], which looks like a fill value"):
+        HighBreakdownRegressionDetector().fit(X, Y)
+
+
 def test_one_hot_columns_with_none_dropped(make, rng):
     X, Y, truth = contaminated(400)
     dummies = np.eye(4)[rng.choice(4, 400, p=[0.55, 0.15, 0.15, 0.15])]

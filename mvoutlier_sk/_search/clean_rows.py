@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import chdtri
 
-from .._stats.arrays import BoolArray, FloatArray
+from .._stats.arrays import BoolArray, FloatArray, IntArray
 from .._stats.clusters import recentered, remote_split, shifted_group
 from .._stats.concentration import Cloud, SubsetFits, core_size, nearest
 from .._stats.distances import measure
@@ -30,11 +30,6 @@ class CleanRows:
     support: BoolArray
     edge_pvalue: float  # the tail that normal rows have lost
     unsearched: tuple[int, ...]  # columns too tied for the search
-
-
-def rows_needed(n_columns: int) -> int:
-    """With fewer, a core is nearly all the rows; ``n_columns`` counts the intercept."""
-    return n_columns + max(4, n_columns // 2)
 
 
 def find_clean_rows(table: Table, screened: Screened, effort: Effort) -> CleanRows:
@@ -157,13 +152,15 @@ def find_ellipsoid_rows(
         else:
             split = _grow_one(cloud, raw_fit, size, effort.seed)
         edge_pvalue = 0.0 if split is None else split.edge_pvalue
-        rows = rows if split is None else rows.take(frame.restore(split.inside))
+        kept = rows if split is None else rows.take(frame.restore(split.inside))
+        if kept is not rows and (tied := majority_ties(kept)):
+            rows = without_columns(rows, tied)
+            continue
+        rows = kept
         break
     else:
         raw_rows, edge_pvalue = rows.positions, 0.0
-    raw_support = np.zeros(len(table), dtype=bool)
-    raw_support[raw_rows] = True
-    return raw_support, _finish(table, screened, rows, edge_pvalue)
+    return _with_twins(screened, raw_rows), _finish(table, screened, rows, edge_pvalue)
 
 
 def _reweight(cloud: Cloud, core: SubsetFits, size: int, by_volume: bool) -> Split:
@@ -177,14 +174,15 @@ def _reweight(cloud: Cloud, core: SubsetFits, size: int, by_volume: bool) -> Spl
     return Split(inside, 0.0, _ONE_STEP_LEVEL)
 
 
+def _with_twins(screened: Screened, positions: IntArray) -> BoolArray:
+    """A mask. Identical rows cannot be told apart later, so they stand or fall together."""
+    kept = np.zeros(len(screened.twins), dtype=bool)
+    kept[screened.twins[positions]] = True
+    return kept[screened.twins]
+
+
 def _finish(table: Table, screened: Screened, rows: Rows, edge_pvalue: float) -> CleanRows:
-    support = np.zeros(len(table), dtype=bool)
-    support[rows.positions] = support[screened.alone] = True
-    if not support.all():
-        # Identical rows cannot be told apart later, so they stand or fall together.
-        kept = np.zeros(len(table), dtype=bool)
-        kept[screened.twins[support]] = True
-        support = kept[screened.twins]
+    support = _with_twins(screened, np.concatenate([rows.positions, screened.alone]))
     if rows.fit.rank < screened.rows.fit.rank:
         # Nothing speaks against the rows of a category that was left out whole.
         fit = fit_linear(table.take(support), rows.intercept)

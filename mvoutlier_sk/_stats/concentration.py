@@ -196,3 +196,8 @@ def half_spaces(cloud: Cloud, pivots: IntArray, size: int) -> BoolArray:
 def core_size(n_rows: int, n_columns: int) -> int:
     """The size with the highest breakdown point; ``n_columns`` counts the intercept."""
     return min(n_rows, (n_rows + n_columns + 1) // 2)
+
+
+def rows_needed(n_columns: int) -> int:
+    """With fewer, a core is nearly all the rows; ``n_columns`` counts the intercept."""
+    return n_columns + max(4, n_columns // 2)

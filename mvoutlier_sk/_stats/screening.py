@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .arrays import BoolArray, FloatArray, IntArray
-from .concentration import Cloud
+from .concentration import Cloud, rows_needed
 from .distances import measure
 from .linear_fit import LinearFit, fit_linear
 from .scaling import WILD
@@ -23,6 +23,8 @@ _NEVER_GENUINE = 1e9
 _FAR_OFF_A_TIE = 10.0  # in units of the median departure from the tie
 _FILL_GAP = 1e12
 _SAMPLE_ROWS = 5000
+_RATING_LEVELS = 11
+_MANY_COPIES = 0.1  # as a share of the rows
 _COMMON = 0.25  # a column is discrete if one value fills more than this share of the rows
 
 
@@ -113,7 +115,7 @@ def screen(table: Table, intercept: bool) -> Screened:
     reach = _reach(rows)
     wild = np.zeros(len(table), dtype=bool)
     wild[rows.positions] = reach > WILD
-    rows = _without_ties(_without_far_rows(rows, reach))
+    rows = _without_copies(_without_ties(_without_far_rows(rows, reach)), twins)
     design = rows.coordinates[: rows.fit.rank]
     is_alone = np.einsum("jn,jn->n", design, design) > 1 - 1e-10
     alone = rows.positions[is_alone]
@@ -142,7 +144,9 @@ def _reach(rows: Rows) -> FloatArray:
             start = widths.argmin()  # the shortest half
             center = ordered[start + half // 2]
             deviations = np.abs(values - center)
-            spread = max(widths[start] or _spread_off_a_tie(deviations), abs(center) * 2.0**-40)
+            spread = max(widths[start], abs(center) * 2.0**-40)
+            if np.count_nonzero(ordered == center) > _COMMON * len(ordered):
+                spread = max(spread, _spread_off_a_tie(deviations))
             if spread > 0:
                 np.fmax(reach, deviations / spread, out=reach)
     if rows.weights is not None:
@@ -172,9 +176,48 @@ def _without_far_rows(rows: Rows, reach: FloatArray) -> Rows:
     return rows.take(~far)
 
 
+def _without_copies(rows: Rows, twins: IntArray) -> Rows:
+    """Each row once, if many are copies: repeating a sample adds no evidence of a cluster."""
+    last = np.flatnonzero(np.append(np.diff(twins[rows.positions]) != 0, True))
+    if len(last) > (1 - _MANY_COPIES) * len(rows):
+        return rows
+    distinct, counts = rows.take(last), np.diff(last, prepend=-1)
+    if not _are_copies(distinct.values, counts):
+        return rows
+    if len(distinct) < rows_needed(len(rows.fit.columns.kept)):
+        return replace(rows, unsearched=(*rows.unsearched, *rows.searched))
+    return distinct
+
+
+def _are_copies(values: FloatArray, counts: IntArray) -> bool:
+    """Counts and ratings repeat by chance, and there the number of equal rows is the evidence."""
+    # Otherwise a few outliers, each of them different, could be most of the distinct rows.
+    typical = np.abs(np.log(counts / np.median(counts))) < np.log(4.5)
+    if typical.mean() < 0.9 or counts[typical].sum() < 0.45 * counts.sum():
+        return False
+    shares = counts / counts.sum()
+    margins = [np.bincount(np.unique(column, return_inverse=True)[1], shares) for column in values]
+    if max(map(len, margins)) <= min(_RATING_LEVELS, len(counts) / 2):
+        return False
+    by_chance = np.prod([margin @ margin for margin in margins])  # that two rows are equal
+    return bool(by_chance < 0.3 * (shares @ shares))
+
+
 def _without_ties(rows: Rows) -> Rows:
     tied = {*majority_ties(rows), *filter(rows.is_binary, rows.searched)}
     return without_columns(rows, sorted(tied)) if tied else rows
+
+
+def mostly_filled_predictors(rows: Rows) -> list[int]:
+    """Those with one value in most rows, so far from the others that these look alike."""
+    modes, shares = rows.modes
+    filled = []
+    for j in np.flatnonzero(shares[: rows.n_predictors] >= 0.5).tolist():
+        others = rows.values[j, rows.values[j] != modes[j]]
+        varies = len(others) and others.min() < others.max()
+        if varies and np.abs(others).max() < abs(modes[j]) / _NEVER_GENUINE:
+            filled.append(j)
+    return filled
 
 
 def majority_ties(rows: Rows) -> list[int]:

@@ -13,7 +13,7 @@ from .._stats.growth import truncation_factor
 from .._stats.laws import ratio_at
 from .._stats.reference import Reference, fit_reference
 from .._stats.row_tests import RowTests
-from .._stats.screening import screen
+from .._stats.screening import mostly_filled_predictors, screen
 from .._stats.table import Table
 from .._storage import stored
 from ..cutoffs import Cutoff, Evidence
@@ -133,6 +133,7 @@ class HighBreakdownRegressionDetector(RegressionDetector):
         effort = _robust.make_effort(self.n_starts, self.n_jobs, self.random_state)
         clean = find_clean_rows(data.table, screened, effort)
         _robust.warn_about_ties(data, list(clean.unsearched))
+        _robust.warn_about_fills(data, mostly_filled_predictors(screened.rows))
         tests = self._fit_reference(data, clean.support)
         self._kept_variance = truncation_factor(clean.edge_pvalue, tests.dims)
         self._wild = screened.wild  # for _evidence only

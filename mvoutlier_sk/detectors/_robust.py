@@ -9,8 +9,8 @@ from .._input import findings
 from .._input.dataset import Dataset
 from .._input.matrix import listing
 from .._input.parameters import check_integer, check_n_jobs, check_seed
-from .._search.clean_rows import rows_needed
 from .._search.cores import Effort
+from .._stats.concentration import rows_needed
 from .._stats.screening import Screened, screen
 from .._stats.table import Table
 from ..exceptions import DegenerateDataWarning, TooFewRowsError
@@ -71,5 +71,16 @@ def warn_about_ties(data: Dataset, columns: list[int]) -> None:
             "relation, or there are only two values, so half of the rows would show no spread. "
             "The robust search left such columns out. They are still tested, but a group of "
             "outliers can hide in them, and their p-values, which assume normal data, are rough.",
+            DegenerateDataWarning,
+        )
+
+
+def warn_about_fills(data: Dataset, columns: list[int]) -> None:
+    if columns:
+        findings.warn(
+            f"Most rows have one extreme value in {listing(map(data.label, columns))}, which looks "
+            "like a fill value. A robust fit follows the majority, so it loses the effect of such "
+            "a column, and outliers can hide behind that. Set the value to NaN and use "
+            "nan_policy='omit', or impute it.",
             DegenerateDataWarning,
         )
