@@ -34,10 +34,14 @@ def make_data(n_rows: int, n_responses: int = 3) -> tuple[np.ndarray, np.ndarray
     return X, Y
 
 
+def fit_and_forget(detector: Any, X: np.ndarray, Y: np.ndarray) -> None:
+    clone(detector).fit(X, Y)
+
+
 def peak_bytes(detector: Any, X: np.ndarray, Y: np.ndarray) -> int:
     """The most memory held at once during a fit, its results included."""
     tracemalloc.start()
-    clone(detector).fit(X, Y)
+    fit_and_forget(detector, X, Y)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     return peak
@@ -111,28 +115,26 @@ def against_statsmodels() -> Iterator[Row]:
     yield "studentized residuals, 5,000 × 10", "statsmodels' `outlier_test`", measured, "1,000×"
 
 
-def against_itself() -> Iterator[Row]:
-    detectors = {**SINGLE_ROW, "Bayesian": mv.BayesianRealizedErrorDetector()}
-    detectors["group deletion, default"] = mv.MultivariateRegressionOutlierDetector()
-    detectors["high-breakdown"] = mv.HighBreakdownRegressionDetector()
-    detectors["MCD"] = mv.RobustDistanceDetector(include_y=True)
+def against_itself(family: str, detectors: list[Any], repeats: int) -> Iterator[Row]:
     seconds, memory = np.empty((2, 3, len(detectors)))
     for i, n_rows in enumerate((100_000, 1_000_000, 10_000_000)):
         X, Y = make_data(n_rows)
-        fits = [partial(clone(detector).fit, X, Y) for detector in detectors.values()]
-        seconds[i] = [best_seconds(fits.pop(0), repeats=3)[0] for _ in detectors]
-        memory[i] = [peak_bytes(detector, X, Y) for detector in detectors.values()]
+        fits = [partial(fit_and_forget, detector, X, Y) for detector in detectors]
+        seconds[i] = best_seconds(*fits, repeats=repeats)
+        memory[i] = [peak_bytes(detector, X, Y) for detector in detectors]
     for i, step in enumerate(("100,000 to 1,000,000", "1,000,000 to 10,000,000")):
         time, space = seconds[i + 1] / seconds[i], memory[i + 1] / memory[i]
-        slowest = list(detectors)[time.argmax()]
         measured = (
-            f"time {time.min():.1f}× to {time.max():.1f}× ({slowest}); "
+            f"time {time.min():.1f}× to {time.max():.1f}× (at most {seconds[i + 1].max():.1f} s); "
             f"memory {space.min():.1f}× to {space.max():.1f}×"
         )
-        yield f"each detector, {step} rows", "itself", measured, "at most 12×"
+        yield f"{family}, {step} rows", "itself", measured, "at most 12×"
 
 
 def rows() -> Iterator[Row]:
     yield from against_one_regression()
     yield from against_statsmodels()
-    yield from against_itself()
+    others = [mv.BayesianRealizedErrorDetector(), mv.MultivariateRegressionOutlierDetector()]
+    yield from against_itself("least-squares detectors", [*SINGLE_ROW.values(), *others], 5)
+    robust = [mv.RobustDistanceDetector(include_y=True), mv.HighBreakdownRegressionDetector()]
+    yield from against_itself("MCD and high-breakdown", robust, 1)

@@ -127,28 +127,29 @@ def screen(table: Table, intercept: bool) -> Screened:
 def _hash(values: FloatArray) -> IntArray:
     """Sorting by this makes every later sum, to the last bit, independent of the row order."""
     codes = np.zeros(values.shape[1], dtype=np.uint64)
-    for bits in values.view(np.uint64):
-        codes ^= bits
-        for _ in range(2):
-            codes ^= codes >> np.uint64(32)
-            codes *= np.uint64(0x9E3779B97F4A7C15)  # 2⁶⁴ over the golden ratio
+    for start in range(0, len(codes), 2**14):
+        block = codes[start : start + 2**14]
+        for bits in values[:, start : start + 2**14].view(np.uint64):
+            block ^= bits
+            for _ in range(2):
+                block ^= block >> np.uint64(32)
+                block *= np.uint64(0x9E3779B97F4A7C15)  # 2⁶⁴ over the golden ratio
     return codes
 
 
 def _reach(rows: Rows) -> FloatArray:
-    """How far out each row's farthest value lies, in units of its column's spread."""
+    """How far out each row's farthest value lies, in its column's spreads; exact only if far."""
     reach, half = np.zeros(len(rows)), rows.sorted_sample.shape[1] // 2
     with np.errstate(over="ignore", invalid="ignore"):
         for values, ordered in zip(rows.values, rows.sorted_sample, strict=True):
             widths = ordered[half:] - ordered[: len(ordered) - half]
             start = widths.argmin()  # the shortest half
             center = ordered[start + half // 2]
-            deviations = np.abs(values - center)
             spread = max(widths[start], abs(center) * 2.0**-40)
             if np.count_nonzero(ordered == center) > _COMMON * len(ordered):
-                spread = max(spread, _spread_off_a_tie(deviations))
-            if spread > 0:
-                np.fmax(reach, deviations / spread, out=reach)
+                spread = max(spread, _spread_off_a_tie(np.abs(values - center)))
+            if spread > 0 and max(values.max() - center, center - values.min()) / _FAR > spread:
+                np.fmax(reach, np.abs(values - center) / spread, out=reach)
     if rows.weights is not None:
         gain = np.sqrt(rows.weights) / np.sqrt(np.median(rows.weights))
         reach[gain > _FAR] = np.maximum(reach[gain > _FAR], 2 * _FAR)
