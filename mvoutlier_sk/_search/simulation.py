@@ -13,11 +13,13 @@ from sklearn.utils import check_random_state
 from .._stats.arrays import FloatArray, IntArray
 from .._stats.calibrations import Asymptotic, Calibration, Exact, Saddlepoint
 from .._stats.displacement_law import by_rank
-from .._stats.null_groups import batches, log_det_with, random_residuals
+from .._stats.null_groups import log_det_with, random_residuals
 from .._stats.wilks import GroupShape
 from .tasks import run_tasks
 
 _DRAWS_PER_TASK = 20_000
+_GROUPS_AT_ONCE = 32
+_CELLS_AT_ONCE = 2**15
 _EXACT = Exact()
 
 
@@ -100,12 +102,10 @@ class Simulation(Calibration):
     def _quantile(self, alpha: float, shape: GroupShape, odds: FloatArray | None) -> FloatArray:
         """The draw that a statistic must exceed for p < alpha."""
         place = max(int(np.ceil(alpha * (self.n_simulations + 1))) - 1, 1)
-        kept: FloatArray = np.empty((1 if odds is None else len(odds), 0))
-        for part in self._run(_largest, _Job(self.seed, shape, odds, np.empty(0), place)):
-            kept = np.hstack([kept, part])
-            if kept.shape[1] > 2 * place:
-                kept = _top(kept, place)
-        return _top(kept, place).min(axis=1)
+        # One task holds more than this of the largest draws with a chance below 1e-20.
+        expected = alpha * _DRAWS_PER_TASK
+        job = _Job(self.seed, shape, odds, np.empty(0), int(expected + 10 * expected**0.5 + 40))
+        return _top(np.hstack(list(self._run(_largest, job))), place).min(axis=1)
 
     def _run(self, function: Callable[[_Job, tuple[int, int]], Any], job: _Job) -> Iterator[Any]:
         tasks = [
@@ -137,9 +137,16 @@ def _draws(job: _Job, task: tuple[int, int]) -> Iterator[tuple[slice, FloatArray
         return
     size = job.odds.shape[1]
     residuals = random_residuals(size, shape.dims, shape.residual_df, count, rng)
-    depth = log_det_with(np.ones((1, size)), residuals)
-    for at in batches(len(job.odds), residuals):
-        yield at, log_det_with(1 + job.odds[at], residuals) - depth
+    for start in range(0, len(job.odds), _GROUPS_AT_ONCE):
+        at = slice(start, start + _GROUPS_AT_ONCE)
+        weights = np.vstack([np.ones(size), 1 + job.odds[at]])  # the first gives the depth
+        values = np.empty((len(weights) - 1, count))
+        # Arrays that stay in the cache also keep workers from competing for memory.
+        step = max(_CELLS_AT_ONCE // (len(weights) * residuals.shape[1]), 64)
+        for draw in range(0, count, step):
+            log_dets = log_det_with(weights, residuals[..., draw : draw + step])
+            np.subtract(log_dets[1:], log_dets[0], out=values[:, draw : draw + step])
+        yield at, values
 
 
 def _count_beyond(job: _Job, task: tuple[int, int]) -> IntArray:
