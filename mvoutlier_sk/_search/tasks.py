@@ -7,6 +7,7 @@ from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import closing
 from typing import Any, TypeVar
 
+import numpy as np
 from joblib import Parallel, delayed, effective_n_jobs
 from joblib.parallel import get_active_backend
 
@@ -86,5 +87,8 @@ class _Parcel:
 
 
 def _run_one(function: Callable[[Shared, Task], Result], shared: Shared, task: Task) -> Result:
+    # Until it has freed one large block, glibc hands a fresh worker's arrays back to the system
+    # after each task, and faulting them in again takes a fifth of a simulation's time.
+    np.empty(2**21)
     with one_blas_thread():
         return function(shared, task)
