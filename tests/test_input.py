@@ -17,6 +17,7 @@ from scipy import sparse
 from mvoutlier_sk import StudentizedResidualDetector
 from mvoutlier_sk.exceptions import TooFewRowsError
 
+from .indexes import INDEXES
 from .subjects import ALL, GROUPS, PER_ROW, each_of
 from .support import DETECTORS, build, each, regression
 
@@ -68,27 +69,6 @@ def test_one_response_in_any_shape(subject):
     expected = subject(X, Y[:, 0])
     for y in (Y[:, :1], Y_FRAME.u, Y_FRAME[["u"]], pl.Series(Y[:, 0])):
         assert_allclose(subject(X, y), expected, rtol=1e-10, atol=1e-12)
-
-
-INDEXES = {
-    "range": pd.RangeIndex(100, 20, -2, name="id"),
-    "integers": pd.Index(np.arange(40) ** 2),
-    "strings": pd.Index([f"row {i}" for i in range(40)], name="label"),
-    "objects": pd.Index([f"row {i}" for i in range(40)], dtype=object),
-    "dates": pd.date_range("2020-01-01", periods=40, tz="UTC"),
-    "duplicated": pd.Index(list("ab") * 20),
-    "levels": pd.MultiIndex.from_product([list("ab"), range(20)], names=["site", "day"]),
-    "categories": pd.CategoricalIndex(list("ab") * 20, categories=list("ba")),
-    "local_dates": pd.date_range("2020-03-01", periods=40, tz="Europe/Paris", name="day"),
-    "offset_dates": pd.DatetimeIndex(["2020-01-01 12:00+05:30", None] * 20),
-    "durations": pd.timedelta_range(0, periods=40, freq="h"),
-    "periods": pd.period_range("2020-01", periods=40, freq="M"),
-    "dated_levels": pd.MultiIndex.from_product([pd.date_range("2020", periods=20), [1.5, None]]),
-    "nullable": pd.Index([None, *range(39)], dtype="Int64"),
-    "text_with_gaps": pd.Index([None, "a"] * 20, dtype="string"),
-    "mixed": pd.Index(["a", 1] * 20),
-    "arrow": pd.Index(range(40), dtype="int64[pyarrow]"),
-}
 
 
 @each(DETECTORS)
