@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import stats
 
 from .._stats.chi_square_plot import chi2_equivalent, matching_quantiles
-from ._display import Display, cutoff_text
+from ._display import PlainDisplay, cutoff_text
 from ._judged import WITH_DISTANCES, Judged
 from ._panel import Panel
 from ._ruler import Quantity
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class ChiSquarePlotDisplay(Display):
+class ChiSquarePlotDisplay(PlainDisplay):
     """Ordered squared distances against χ² quantiles. Make it with ``from_estimator``.
 
     Normal data follow the dotted line. Outliers leave it at the top, and a second population
@@ -28,6 +28,8 @@ class ChiSquarePlotDisplay(Display):
     value with the same p-value. T² itself has a longer tail than χ² in a small sample, and would
     leave the line on clean data. ``ResidualRobustDistanceDetector`` has its d² drawn as it is,
     and the line goes through their median.
+
+    It suits every detector but ``CooksDistanceDetector`` and ``BayesianRealizedErrorDetector``.
 
     Attributes
     ----------
@@ -54,6 +56,8 @@ class ChiSquarePlotDisplay(Display):
     (3, 9.35)
     """
 
+    _suited = WITH_DISTANCES
+
     def __init__(self, judged: Judged) -> None:
         super().__init__(judged)
         self.df, score = judged.dims, np.append(judged.rows.score, judged.threshold)
@@ -62,33 +66,6 @@ class ChiSquarePlotDisplay(Display):
         self.squared_distance, self.cutoff = squared[:-1], float(squared[-1])
         self.quantile = matching_quantiles(self.squared_distance, self.df)
         self._cutoff_text = cutoff_text(judged)
-
-    @classmethod
-    def from_estimator(
-        cls,
-        detector: Any,
-        X: Any,
-        y: Any = None,
-        *,
-        sample_weight: Any = None,
-        ax: Any = None,
-        max_labels: int = 8,
-    ) -> Self:
-        """Score some rows, training rows or new ones, and draw them.
-
-        Parameters
-        ----------
-        detector : fitted detector, or a Pipeline that ends in one
-            Any but ``CooksDistanceDetector`` and ``BayesianRealizedErrorDetector``.
-        X, y, sample_weight
-            The rows, as for the detector's ``predict``. y is needed if ``fit`` used it.
-        ax : matplotlib Axes, optional
-            Where to draw. By default a new figure is made.
-        max_labels : int, default=8
-            How many of the strongest flagged rows are labelled with their index.
-        """
-        judged = Judged(cls, WITH_DISTANCES, detector, X, y, sample_weight)
-        return cls(judged).plot(ax, max_labels=max_labels)
 
     def _draw(self, ax: Axes, max_labels: int) -> None:
         title, line, slope = "Squared distance on the χ² scale", "Expected of normal data", 1.0

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from types import ModuleType
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
 from .._input.parameters import check_integer, import_extra
+from ..detectors._base import BaseDetector
 from ._judged import Judged
 
 if TYPE_CHECKING:
@@ -47,6 +49,39 @@ class Display(ABC):
 
     @abstractmethod
     def _draw(self, ax: Axes, max_labels: int) -> None: ...
+
+
+class PlainDisplay(Display):
+    """A Display with no options of its own."""
+
+    _suited: ClassVar[Sequence[type[BaseDetector]]]
+
+    @classmethod
+    def from_estimator(
+        cls,
+        detector: Any,
+        X: Any,
+        y: Any = None,
+        *,
+        sample_weight: Any = None,
+        ax: Any = None,
+        max_labels: int = 8,
+    ) -> Self:
+        """Score some rows, training rows or new ones, and draw them.
+
+        Parameters
+        ----------
+        detector : fitted detector, or a Pipeline that ends in one
+            One that suits this Display.
+        X, y, sample_weight
+            The rows, as for the detector's ``predict``. y is needed if ``fit`` used it.
+        ax : matplotlib Axes, optional
+            Where to draw. By default a new figure is made.
+        max_labels : int, default=8
+            How many of the strongest flagged rows are labelled with their index.
+        """
+        judged = Judged(cls, cls._suited, detector, X, y, sample_weight)
+        return cls(judged).plot(ax, max_labels=max_labels)
 
 
 def cutoff_text(judged: Judged) -> str:

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ._display import Display, cutoff_text
+from ._display import PlainDisplay, cutoff_text
 from ._judged import REGRESSION, Judged
 from ._panel import Panel
 from ._ruler import Quantity
@@ -19,12 +19,15 @@ _LARGEST_AREA = 260.0  # square points
 _SIZE_REACH = 200.0  # times the upper decile of D; one fill value must not shrink all other rows
 
 
-class InfluenceDisplay(Display):
+class InfluenceDisplay(PlainDisplay):
     """Residual distance against leverage, sized by Cook's D. Make it with ``from_estimator``.
 
     A high row is badly fitted, a row to the right has unusual predictors, and a row that is both
     moves the fit. The dotted line is twice the mean leverage. The detector's cutoff is drawn
     where these two axes decide it: a level line for an exact test, and a curve for Cook's D.
+
+    It suits any regression detector. The fit is least squares on all training rows, or on the
+    support of a ``HighBreakdownRegressionDetector``.
 
     Attributes
     ----------
@@ -50,6 +53,8 @@ class InfluenceDisplay(Display):
     3.33 0.69
     """
 
+    _suited = REGRESSION
+
     def __init__(self, judged: Judged) -> None:
         super().__init__(judged)
         self.leverage, self._leverage_limit = judged.leverage()
@@ -57,34 +62,6 @@ class InfluenceDisplay(Display):
         self.cooks_distance = judged.cooks_distance()
         self._contours = judged.cooks_contours()
         self._cutoff_text = cutoff_text(judged)
-
-    @classmethod
-    def from_estimator(
-        cls,
-        detector: Any,
-        X: Any,
-        y: Any = None,
-        *,
-        sample_weight: Any = None,
-        ax: Any = None,
-        max_labels: int = 8,
-    ) -> Self:
-        """Score some rows, training rows or new ones, and draw them.
-
-        Parameters
-        ----------
-        detector : fitted detector, or a Pipeline that ends in one
-            Any regression detector. The fit is least squares on all training rows, or on the
-            support of a ``HighBreakdownRegressionDetector``.
-        X, y, sample_weight
-            The rows, as for the detector's ``predict``. y is needed if ``fit`` used it.
-        ax : matplotlib Axes, optional
-            Where to draw. By default a new figure is made.
-        max_labels : int, default=8
-            How many of the strongest flagged rows are labelled with their index.
-        """
-        judged = Judged(cls, REGRESSION, detector, X, y, sample_weight)
-        return cls(judged).plot(ax, max_labels=max_labels)
 
     def _draw(self, ax: Axes, max_labels: int) -> None:
         panel = Panel(

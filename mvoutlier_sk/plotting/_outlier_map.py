@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING
 
 from ..detectors._high_breakdown import HighBreakdownRegressionDetector
-from ._display import Display, cutoff_text
+from ._display import PlainDisplay, cutoff_text
 from ._judged import Judged
 from ._panel import Panel
 from ._ruler import Quantity
@@ -15,12 +15,14 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class OutlierMapDisplay(Display):
+class OutlierMapDisplay(PlainDisplay):
     """Robust residual distance against robust leverage. Make it with ``from_estimator``.
 
     Two lines cut the map into the four kinds of row that ``summary()`` names (Rousseeuw and van
     Zomeren 1990). Rows above the cutoff are flagged: vertical outliers, or bad leverage rows if
     their predictors are far out too. Good leverage rows are far out but on the plane.
+
+    It suits a ``HighBreakdownRegressionDetector`` that has predictors.
 
     Attributes
     ----------
@@ -44,38 +46,13 @@ class OutlierMapDisplay(Display):
     True
     """
 
+    _suited = (HighBreakdownRegressionDetector,)
+
     def __init__(self, judged: Judged) -> None:
         super().__init__(judged)
         self.robust_leverage, self._leverage_limits = judged.robust_leverage()
         self.residual_distance, self._limits = judged.residual_distance()
         self._cutoff_text = cutoff_text(judged)
-
-    @classmethod
-    def from_estimator(
-        cls,
-        detector: Any,
-        X: Any,
-        y: Any = None,
-        *,
-        sample_weight: Any = None,
-        ax: Any = None,
-        max_labels: int = 8,
-    ) -> Self:
-        """Score some rows, training rows or new ones, and draw them.
-
-        Parameters
-        ----------
-        detector : fitted HighBreakdownRegressionDetector, or a Pipeline that ends in one
-            It must have predictors.
-        X, y, sample_weight
-            The rows, as for the detector's ``predict``. y is needed if ``fit`` used it.
-        ax : matplotlib Axes, optional
-            Where to draw. By default a new figure is made.
-        max_labels : int, default=8
-            How many of the strongest flagged rows are labelled with their index.
-        """
-        judged = Judged(cls, [HighBreakdownRegressionDetector], detector, X, y, sample_weight)
-        return cls(judged).plot(ax, max_labels=max_labels)
 
     def _draw(self, ax: Axes, max_labels: int) -> None:
         # The landmarks beyond the lines leave room for the regions, even for empty ones.

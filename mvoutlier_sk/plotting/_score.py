@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.special import expit, logit
 
 from .._stats.arrays import FloatArray
-from ._display import Display, cutoff_text
+from ._display import PlainDisplay, cutoff_text
 from ._judged import MODEL_FREE, REGRESSION, Judged
 from ._panel import Panel
 from ._ruler import Quantity
@@ -24,7 +24,7 @@ _TITLES = {
 }
 
 
-class ScoreDisplay(Display):
+class ScoreDisplay(PlainDisplay):
     """Each row's score against the threshold, for any detector. Make it with ``from_estimator``.
 
     The score is drawn negated, as -log p, d² or Cook's D, so that outliers stand above the line.
@@ -54,39 +54,14 @@ class ScoreDisplay(Display):
     [4, 15]
     """
 
+    _suited = (*REGRESSION, *MODEL_FREE)
+
     def __init__(self, judged: Judged) -> None:
         super().__init__(judged)
         self.score, self.threshold = judged.rows.score, judged.threshold
         self.prior = judged.priors() if judged.kind == "bayes" else None
         self.posterior = None if self.prior is None else expit(logit(self.prior) - self.score)
         self._kind, self._cutoff_text = judged.kind, cutoff_text(judged)
-
-    @classmethod
-    def from_estimator(
-        cls,
-        detector: Any,
-        X: Any,
-        y: Any = None,
-        *,
-        sample_weight: Any = None,
-        ax: Any = None,
-        max_labels: int = 8,
-    ) -> Self:
-        """Score some rows, training rows or new ones, and draw them.
-
-        Parameters
-        ----------
-        detector : fitted detector, or a Pipeline that ends in one
-            Any of this package's detectors.
-        X, y, sample_weight
-            The rows, as for the detector's ``predict``. y is needed if ``fit`` used it.
-        ax : matplotlib Axes, optional
-            Where to draw. By default a new figure is made.
-        max_labels : int, default=8
-            How many of the strongest flagged rows are labelled with their index.
-        """
-        judged = Judged(cls, (*REGRESSION, *MODEL_FREE), detector, X, y, sample_weight)
-        return cls(judged).plot(ax, max_labels=max_labels)
 
     def _draw(self, ax: Axes, max_labels: int) -> None:
         if self.posterior is None or self.prior is None:
