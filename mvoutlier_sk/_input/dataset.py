@@ -171,9 +171,9 @@ def read_regression(
     return assemble(features, read_responses(y, features), weights, nan_policy)
 
 
-def response_names(y: Matrix) -> list[str] | None:
-    named = y.names is not None and all(isinstance(name, str) for name in y.names)
-    return y.names if named else None
+def text_names(names: list[Any] | None) -> list[str] | None:
+    """Column names count only if all are strings, as in scikit-learn."""
+    return names if names and all(isinstance(name, str) for name in names) else None
 
 
 def check_same_responses(y: Matrix, count: int, names: list[str] | None) -> None:
@@ -182,7 +182,7 @@ def check_same_responses(y: Matrix, count: int, names: list[str] | None) -> None
             f"y has {y.values.shape[1]} column(s), but the estimator was fitted with {count}. "
             "Pass the same responses as in fit."
         )
-    given = response_names(y)
+    given = text_names(y.names)
     if names is not None and given is not None and given != names:
         cause = "are in another order than" if sorted(given) == sorted(names) else "differ from"
         raise ValueError(

@@ -14,7 +14,8 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import column_or_1d, validate_data
 
 from .._stats.arrays import IntArray
-from .dataset import check_alignment, check_same_responses
+from .dataset import check_alignment, check_same_responses, text_names
+from .frames import find_index
 from .matrix import Matrix, is_arrow_table, is_frame
 
 _MOST_CLASS_CODES = 10
@@ -96,8 +97,7 @@ def check_columns(estimator: Any, X: Any, *, reset: bool) -> None:
 
 def column_names(y: Any) -> list[str] | None:
     """The names of a frame's columns, if all are strings."""
-    names = y.column_names if is_arrow_table(y) else list(getattr(y, "columns", ()))
-    return names if names and all(isinstance(name, str) for name in names) else None
+    return text_names(y.column_names if is_arrow_table(y) else list(getattr(y, "columns", ())))
 
 
 def check_target_names(y: Any, seen: list[str] | None) -> None:
@@ -155,5 +155,4 @@ def _is_per_row(name: str, value: Any, X: Any) -> bool:
 
 def _outline(data: Any, title: str) -> Matrix:
     """The length and the index of the data, without their columns."""
-    index = data.index if is_frame(data, "pandas") else None
-    return Matrix(title, np.empty((count_rows(data), 0)), index=index)
+    return Matrix(title, np.empty((count_rows(data), 0)), index=find_index(data))

@@ -11,13 +11,13 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from .._stats.arrays import BoolArray, FloatArray, IntArray
+from .._stats.arrays import BoolArray, FloatArray, IntArray, dot
 from .._stats.calibrations import Calibration
 from .._stats.deletion import Deletions
 from .._stats.group_table import combine
 from .._stats.roots import critical_value
 from .._stats.wilks import GroupShape, exact_log_sf
-from .screens import DETERMINANT_SLACK, SLACK, DepthScreen, dot, reordered
+from .screens import DETERMINANT_SLACK, SLACK, DepthScreen, reordered
 from .strongest import Podium
 from .tasks import run_tasks
 from .tree import Branch, Effort, Goal, Keeper, Screen

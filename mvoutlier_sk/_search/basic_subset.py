@@ -12,12 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._stats.arrays import FloatArray, IntArray
+from .._stats.arrays import FloatArray, IntArray, dot
 from .._stats.calibrations import Asymptotic
 from .._stats.deletion import Deletions
 from .._stats.laws import log_ratio_sf
 from .acceptance import least_per_row
-from .screens import dot
 from .tree import all_groups
 
 _MOST_GROUPS = 500_000

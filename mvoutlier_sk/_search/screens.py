@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._stats.arrays import BoolArray, FloatArray, IntArray
+from .._stats.arrays import BoolArray, FloatArray, IntArray, dot
 from .._stats.deletion import TRUSTED_GAIN, Deletions, Remainder
 
 SLACK = 1e-7
@@ -19,11 +19,6 @@ SLACK = 1e-7
 
 DETERMINANT_SLACK = 1e-9
 _LONGEST_LEVER = 1e6  # past this, a dominant row's residual has lost its digits by cancelling
-
-
-def dot(left: FloatArray, right: FloatArray) -> FloatArray:
-    """Column by column."""
-    return np.einsum("ij,ij->j", left, right)
 
 
 def reordered(remainder: Remainder, order: IntArray) -> Remainder:

@@ -4,18 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
-from sklearn.utils import check_random_state
 
 from .._stats.arrays import FloatArray, IntArray
 from .._stats.calibrations import Asymptotic, Calibration, Exact, Saddlepoint
 from .._stats.displacement_law import by_rank
 from .._stats.null_groups import log_det_with, random_residuals
 from .._stats.wilks import GroupShape
-from .tasks import run_tasks
+from .tasks import run_tasks, shared_seed
 
 _DRAWS_PER_TASK = 20_000
 _GROUPS_AT_ONCE = 32
@@ -27,9 +25,7 @@ def make_calibration(
     name: str, n_simulations: int, random_state: Any, n_jobs: int | None, verbose: int
 ) -> Calibration:
     if name == "simulation":
-        if not isinstance(random_state, Integral):
-            random_state = check_random_state(random_state).randint(2**31 - 1)
-        return Simulation(int(n_simulations), int(random_state), n_jobs, verbose)
+        return Simulation(int(n_simulations), shared_seed(random_state), n_jobs, verbose)
     return {"exact": _EXACT, "asymptotic": Asymptotic(), "saddlepoint": Saddlepoint()}[name]
 
 

@@ -8,7 +8,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from .._stats.arrays import BoolArray, FloatArray, IntArray
+from .._stats.arrays import BoolArray, FloatArray, IntArray, dot
 from .._stats.deletion import Deletions
 from .screens import (
     DETERMINANT_SLACK,
@@ -16,7 +16,6 @@ from .screens import (
     DepthScreen,
     DisplacementScreen,
     DisplacementView,
-    dot,
     reordered,
 )
 from .tree import Branch, Effort, Goal, Keeper, Screen, additive_reach, search

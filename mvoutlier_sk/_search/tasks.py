@@ -5,11 +5,13 @@ from __future__ import annotations
 import warnings
 from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import closing
+from numbers import Integral
 from typing import Any, TypeVar
 
 import numpy as np
 from joblib import Parallel, delayed, effective_n_jobs
 from joblib.parallel import get_active_backend
+from sklearn.utils import check_random_state
 
 from .blas import one_blas_thread
 from .progress import with_progress
@@ -42,6 +44,13 @@ def run_tasks(
         results = _run_in_parallel(function, shared, tasks, n_jobs)
     with closing(results):
         yield from with_progress(results, len(tasks), description) if verbose else results
+
+
+def shared_seed(random_state: Any) -> int:
+    """The one integer from which all tasks derive their random streams."""
+    if not isinstance(random_state, Integral):
+        random_state = check_random_state(random_state).randint(2**31 - 1)
+    return int(random_state)
 
 
 def _run_in_parallel(

@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import lapack
 
-from .arrays import BoolArray, FloatArray, IntArray
+from .arrays import BoolArray, FloatArray, IntArray, dot
 
 # Added to the diagonal of every subset's cross-products, which are at most 1. A singular subset
 # then has a finite fit, from which rows off its hyperplane are very far.
@@ -156,7 +156,7 @@ def exchange(cloud: Cloud, subset: BoolArray, swaps: int = 50, candidates: int =
     subset, given = subset.copy(), cloud.n_given
     for _ in range(swaps):
         points = cloud.fit(subset[None]).whiteners[0] @ cloud.points
-        order = np.argsort(np.einsum("jn,jn->n", points[given:], points[given:]))
+        order = np.argsort(dot(points[given:], points[given:]))
         leaving, entering = order[subset[order]][-candidates:], order[~subset[order]][:candidates]
         out, into = points[:, leaving], points[:, entering]
         whole, design = _swap_ratios(out, into), _swap_ratios(out[:given], into[:given])

@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
-from .arrays import FloatArray, IntArray
+from .arrays import FloatArray, IntArray, dot
 from .linear_fit import LinearFit, fit_linear
 from .precise_displacement import PreciseDisplacement
 from .scaling import wild_rows
@@ -181,7 +181,7 @@ class Deletions:
     def without_dominant_row(self, prefix: IntArray) -> Deletions | None:
         """The fit without the prefix's row of highest leverage, if it spans all that this does."""
         design = self.coordinates(prefix)[: self.rank]
-        core = (int(prefix[np.einsum("jn,jn->n", design, design).argmax()]),)
+        core = (int(prefix[dot(design, design).argmax()]),)
         if self._surely_spans_a_coefficient(core):
             return None
         reduced = self._without(core)

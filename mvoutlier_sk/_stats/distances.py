@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .arrays import FloatArray
+from .arrays import FloatArray, dot
 from .linear_fit import LinearFit, ProjectedBlock
 from .recognition import RowKeys, coarse_key, tie_breaker, tie_breaker_direction
 from .table import Table
@@ -69,7 +69,7 @@ def squared_distances(fit: LinearFit, table: Table) -> FloatArray:
 
 def _squared_length(vectors: FloatArray) -> FloatArray:
     with np.errstate(over="ignore"):
-        return np.minimum(np.einsum("ij,ij->j", vectors, vectors), _LARGEST_DISTANCE)
+        return np.minimum(dot(vectors, vectors), _LARGEST_DISTANCE)
 
 
 def _excess(fit: LinearFit, part: ProjectedBlock, reach: FloatArray) -> FloatArray:

@@ -16,7 +16,7 @@ from .table import Table
 
 _SPARE_DIGITS = 60
 
-_to_decimal: Any = np.frompyfunc(Decimal, 1, 1)
+to_decimal: Any = np.frompyfunc(Decimal, 1, 1)
 
 
 def extended_factor(
@@ -34,14 +34,14 @@ def extended_factor(
     decimal strings, and the regression of every column on the first ``design_rank``.
     Raises LinAlgError if those columns prove to be dependent.
     """
-    with localcontext(Context(prec=_SPARE_DIGITS + int(4 * np.log10(peak)))) as context:
+    with localcontext(Context(prec=digits_for(peak))) as context:
         rows, root_weights, copy_of = _distinct_rows(wild, scaling)
-        rows = rows[:, order] * _to_decimal(root_weights)[:, None]
-        tame = _to_decimal(triangle[:, order])
-        counts = _to_decimal(np.bincount(copy_of).astype(float))
+        rows = rows[:, order] * to_decimal(root_weights)[:, None]
+        tame = to_decimal(triangle[:, order])
+        counts = to_decimal(np.bincount(copy_of).astype(float))
         gram = tame.T[:rank] @ tame + (rows.T[:rank] * counts) @ rows
-        factor = _to_decimal(np.zeros(gram.shape))
-        inverse = _to_decimal(np.zeros((rank, rank)))
+        factor = to_decimal(np.zeros(gram.shape))
+        inverse = to_decimal(np.zeros((rank, rank)))
         for j in range(rank):
             remainder = gram[j, j:] - factor[:j, j] @ factor[:j, j:]
             if remainder[0] <= gram[j, j].scaleb(_SPARE_DIGITS // 3 - context.prec):
@@ -59,7 +59,7 @@ def extended_coordinates(
     """The unweighted coordinates of wild rows, shape (rank, rows)."""
     with localcontext(Context(prec=_SPARE_DIGITS + max(map(len, inverse.ravel())))):
         rows, _, copy_of = _distinct_rows(wild, scaling)
-        return (rows[:, kept] @ _to_decimal(inverse)).astype(float)[copy_of].T
+        return (rows[:, kept] @ to_decimal(inverse)).astype(float)[copy_of].T
 
 
 def _distinct_rows(table: Table, scaling: Scaling) -> tuple[NDArray[Any], FloatArray, IntArray]:
@@ -67,7 +67,16 @@ def _distinct_rows(table: Table, scaling: Scaling) -> tuple[NDArray[Any], FloatA
     root_weights = scaling.root_weights(table)
     last = np.ones(len(table)) if root_weights is None else root_weights
     raw, copy_of = np.unique(np.vstack([table.read(), last]).T, axis=0, return_inverse=True)
-    body = (_to_decimal(raw[:, :-1]) - _to_decimal(scaling.center)) / _to_decimal(scaling.scale)
-    body = body.clip(Decimal(-LARGEST), Decimal(LARGEST))
-    ones = _to_decimal(np.full((len(raw), 1), float(scaling.intercept)))
-    return np.hstack([ones, body]), raw[:, -1], copy_of.ravel()
+    return standardize_exactly(raw[:, :-1], scaling), raw[:, -1], copy_of.ravel()
+
+
+def standardize_exactly(rows: FloatArray, scaling: Scaling) -> NDArray[Any]:
+    """Unweighted rows of [1 X Y] as decimals, in the current context."""
+    body = (to_decimal(rows) - to_decimal(scaling.center)) / to_decimal(scaling.scale)
+    ones = to_decimal(np.full((len(rows), 1), float(scaling.intercept)))
+    return np.hstack([ones, body.clip(Decimal(-LARGEST), Decimal(LARGEST))])
+
+
+def digits_for(peak: float) -> int:
+    """A Gram matrix squares the range of the values, and a deletion can square it again."""
+    return _SPARE_DIGITS + int(4 * np.log10(max(peak, 1.0)))

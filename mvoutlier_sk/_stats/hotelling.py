@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .arrays import FloatArray, IntArray
+from .arrays import FloatArray, IntArray, dot
 from .linear_fit import LinearFit
 from .reference import DOMINANT, fit_reference
 from .row_tests import RowTests
@@ -51,7 +51,7 @@ def row_correlations(fit: LinearFit, n_rows: int, table: Table) -> FloatArray:
     centered = fit.coordinates(table)[1:]
     # Rows of leverage 1 are in the fit's mean, but not among the n_rows.
     shift = 1 / fit.n_rows - 1 / n_rows
-    squared = np.einsum("ij,ij->j", centered, centered) + shift
+    squared = dot(centered, centered) + shift
     scale = np.where(squared > 1e-24, 1 / np.sqrt(np.maximum(squared, 1e-24)), 0.0)
     centered *= scale
     correlations = centered.T @ centered

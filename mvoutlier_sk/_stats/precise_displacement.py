@@ -12,18 +12,16 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from .arrays import FloatArray, IntArray
+from .extended import digits_for, standardize_exactly, to_decimal
 from .linear_fit import fit_linear
-from .scaling import LARGEST, Scaling, wild_rows
+from .scaling import Scaling, wild_rows
 from .table import Table
 
 DecimalArray: TypeAlias = Any
 
-_SPARE_DIGITS = 60
 _LARGEST_RESULT = Decimal("1e290")
 _ROUNDING = Decimal("1e-25")
 _MOST_ROWS_KEPT = 10_000
-
-_to_decimal: Any = np.frompyfunc(Decimal, 1, 1)
 
 
 class PreciseDisplacement:
@@ -45,7 +43,7 @@ class PreciseDisplacement:
             special, triangle = np.arange(len(table)), triangle[:0]
         self._digits = _digits_needed(table.take(special), self._scaling)
         with localcontext(Context(prec=self._digits)):
-            rows = np.vstack([_to_decimal(triangle), self._standardized(special)])
+            rows = np.vstack([to_decimal(triangle), self._standardized(special)])
             self._whitening = _inverse_cholesky(rows.T @ rows)
 
     def of(self, group: IntArray) -> tuple[float, float, FloatArray]:
@@ -77,11 +75,9 @@ class PreciseDisplacement:
     def _standardized(self, rows: IntArray) -> DecimalArray:
         """Weighted rows of [1 X Y], without rounding."""
         table, scaling = self._table.take(rows), self._scaling
-        body = _to_decimal(table.read().T) - _to_decimal(scaling.center)
-        body = np.clip(body * _to_decimal(1 / scaling.scale), *_to_decimal([-LARGEST, LARGEST]))
-        values = np.hstack([_to_decimal(np.ones((len(rows), 1))), body])[:, self._columns]
+        values = standardize_exactly(table.read().T, scaling)[:, self._columns]
         root_weights = scaling.root_weights(table)
-        return values if root_weights is None else values * _to_decimal(root_weights)[:, None]
+        return values if root_weights is None else values * to_decimal(root_weights)[:, None]
 
 
 def _wild_positions(table: Table, intercept: bool, core: IntArray) -> IntArray:
@@ -96,11 +92,10 @@ def _wild_positions(table: Table, intercept: bool, core: IntArray) -> IntArray:
 
 
 def _digits_needed(special: Table, scaling: Scaling) -> int:
-    """A Gram matrix squares the range of the values, and a deletion can square it again."""
     root_weights, peak = scaling.root_weights(special), scaling.standardize(special)[1]
     if root_weights is not None:
         peak *= root_weights.max(initial=1.0) / root_weights.min(initial=1.0)
-    return _SPARE_DIGITS + int(4 * np.log10(max(peak, 1.0)))
+    return digits_for(peak)
 
 
 def _identity(size: int) -> DecimalArray:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .arrays import BoolArray, FloatArray, IntArray
+from .arrays import BoolArray, FloatArray, IntArray, dot
 from .concentration import Cloud, rows_needed
 from .distances import measure
 from .linear_fit import LinearFit, fit_linear
@@ -117,7 +117,7 @@ def screen(table: Table, intercept: bool) -> Screened:
     wild[rows.positions] = reach > WILD
     rows = _without_copies(_without_ties(_without_far_rows(rows, reach)), twins)
     design = rows.coordinates[: rows.fit.rank]
-    is_alone = np.einsum("jn,jn->n", design, design) > 1 - 1e-10
+    is_alone = dot(design, design) > 1 - 1e-10
     alone = rows.positions[is_alone]
     if 0 < len(alone) < len(rows):
         rows = _without_ties(replace(rows.take(~is_alone), unsearched=()))
@@ -262,7 +262,7 @@ class Frame:
                 points = np.concatenate([fit.coordinates(design), points[rank:]])
                 n_discrete = fit.rank
 
-        leverage, residual = (np.einsum("jn,jn->n", z, z) for z in (points[:rank], points[rank:]))
+        leverage, residual = (dot(z, z) for z in (points[:rank], points[rank:]))
         order = np.argsort(np.sqrt(2) * leverage + residual)
         tied = None
         varying = [j for j in rows.searched if shares[j] < 1]

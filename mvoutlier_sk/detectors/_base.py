@@ -201,7 +201,7 @@ class BaseDetector(StoredMixin, OutlierMixin, BaseEstimator, metaclass=ABCMeta):
             features, responses, weights, self.nan_policy, self._response_columns
         )
         self._check_row_count(data)
-        self._response_names = None if responses is None else dataset.response_names(responses)
+        self._response_names = None if responses is None else dataset.text_names(responses.names)
         self._index = keep_index(data.index)
         used = data.table.weights
         self._mean_weight = None if used is None else float(np.mean(used / used.max()) * used.max())

@@ -15,6 +15,7 @@ from .._search.groups import SEARCHES, GroupSearch, find_groups
 from .._search.simulation import Simulation, make_calibration, simulated_log_pvalue
 from .._search.tree import Effort
 from .._stats.arrays import FloatArray
+from .._stats.boundaries import leverage_limit
 from .._stats.calibrations import Asymptotic, Calibration, Saddlepoint
 from .._stats.deletion import Deletions
 from .._stats.group_table import as_tuples, combine
@@ -246,7 +247,7 @@ class MultivariateRegressionOutlierDetector(RegressionDetector):
         self.pvalues_[self._via_group] = self._own_pvalues
         del self._own_pvalues
         # The tolerance keeps a balanced design, with leverages exactly at the mark, out.
-        mark = 2 * tests.rank / tests.n_rows * (1 + 1e-9)
+        mark = leverage_limit(tests.rank, tests.n_rows) * (1 + 1e-9)
         self.leverage_points_ = np.flatnonzero(self.leverage_ > mark)
         other = _lr(tests) if self._statistic == "ld" else _ld(tests)
         self._other_statistic = self._per_row(data, tests, other)

@@ -1,15 +1,13 @@
 """What the two high-breakdown detectors share: parameters of the search, and its messages."""
 
-from numbers import Integral
 from typing import Any
-
-from sklearn.utils import check_random_state
 
 from .._input import findings
 from .._input.dataset import Dataset
 from .._input.matrix import listing
 from .._input.parameters import check_integer, check_n_jobs, check_seed
 from .._search.cores import Effort
+from .._search.tasks import shared_seed
 from .._stats.concentration import rows_needed
 from .._stats.screening import Screened, screen
 from .._stats.table import Table
@@ -23,9 +21,7 @@ def check_search_parameters(n_starts: Any, n_jobs: Any, random_state: Any) -> No
 
 
 def make_effort(n_starts: int, n_jobs: int | None, random_state: Any) -> Effort:
-    if not isinstance(random_state, Integral):
-        random_state = check_random_state(random_state).randint(2**31 - 1)
-    return Effort(int(n_starts), int(random_state), n_jobs)
+    return Effort(int(n_starts), shared_seed(random_state), n_jobs)
 
 
 def as_responses(table: Table) -> Table:
