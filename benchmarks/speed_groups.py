@@ -18,11 +18,11 @@ from threadpoolctl import threadpool_limits
 from timing import Row, timed
 
 from mvoutlier_sk import MultivariateRegressionOutlierDetector, group_statistics, top_groups
-from mvoutlier_sk._search import strongest
-from mvoutlier_sk._search.tree import Branch, Effort, Keeper, search
-from mvoutlier_sk._stats.deletion import Deletions
-from mvoutlier_sk._stats.linear_fit import fit_linear
-from mvoutlier_sk._stats.table import Table
+from mvoutlier_sk._data.table import Table
+from mvoutlier_sk._groups import top_k
+from mvoutlier_sk._groups.branch_and_bound import Branch, Effort, Keeper, search
+from mvoutlier_sk._groups.deletion import Deletions
+from mvoutlier_sk._least_squares.fit import fit_linear
 
 Array = NDArray[Any]
 
@@ -81,7 +81,7 @@ class Minors:
             assert set(map(tuple, better.tolist())) <= set(found.rows)
 
 
-class WithoutBounds(strongest._ByDepth):
+class WithoutBounds(top_k._ByDepth):
     """Screens every single group, to show the speed where no bound bites."""
 
     def branch(self, prefix: Array, rows: Array, keeper: Keeper) -> Branch:
@@ -93,7 +93,7 @@ def scan_without_bounds(X: Array, Y: Array, size: int, n_jobs: int = 1) -> list[
     deletions = Deletions(table, fit_linear(table, True))
     deletions.hold(everyone)
     goal = WithoutBounds(deletions, size, 10)
-    goal.floor = strongest._greedy_floor(goal, everyone)
+    goal.floor = top_k._greedy_floor(goal, everyone)
     return list(map(tuple, search(goal, everyone, Effort(math.inf, n_jobs))[0].tolist()))
 
 

@@ -13,10 +13,10 @@ import numpy as np
 from scipy import stats
 from sklearn.base import BaseEstimator, clone
 
-from ._input.findings import warn
-from ._input.parameters import check_between, check_flag
-from ._stats import thresholds
-from ._stats.arrays import FloatArray
+from ._distributions import thresholds
+from ._utils.arrays import FloatArray
+from ._utils.messages import warn
+from ._utils.parameters import check_between, check_flag
 from .exceptions import DegenerateDataWarning
 
 __all__ = [

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from sklearn import metrics
 
-from ._input.matrix import listing
-from ._input.parameters import check_choice
-from ._input.rows import read_labels
+from ._data.containers import read_labels
+from ._utils.messages import listing
+from ._utils.parameters import check_choice
 
 __all__ = ["make_outlier_scorer"]
 

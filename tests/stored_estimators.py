@@ -14,7 +14,7 @@ import pandas as pd
 from sklearn.base import is_classifier
 
 import mvoutlier_sk as mv
-from mvoutlier_sk._input.kept_index import keep_index
+from mvoutlier_sk._data.index import keep_index
 from mvoutlier_sk._storage import FORMAT
 from mvoutlier_sk.cutoffs import IQRCutoff
 

@@ -1,3 +1,5 @@
+"""TODO"""
+
 from pathlib import Path
 
 import numpy as np
@@ -6,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import special, stats
 
 from mvoutlier_sk import BayesianRealizedErrorDetector
-from mvoutlier_sk._stats.realized_error import posterior_log_odds
+from mvoutlier_sk._distributions.realized_error import posterior_log_odds
 from mvoutlier_sk.cutoffs import BayesFactorCutoff
 
 from .refits import least_squares, with_ones

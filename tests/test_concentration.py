@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from mvoutlier_sk._stats.concentration import Cloud, concentrate, exchange, nearest, random_subsets
-from mvoutlier_sk._stats.growth import log_shift_pvalue, truncation_factor
-from mvoutlier_sk._stats.separation import log_gap_pvalue, log_wilks_pvalue
+from mvoutlier_sk._distributions.tails import truncation_factor
+from mvoutlier_sk._robust.c_steps import Cloud, concentrate, exchange, nearest, random_subsets
+from mvoutlier_sk._robust.split_tests import log_gap_pvalue, log_shift_pvalue, log_wilks_pvalue
 
 
 def make_cloud(n_rows, n_given, n_free, seed=0):

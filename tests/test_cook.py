@@ -1,3 +1,5 @@
+"""TODO"""
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -5,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from mvoutlier_sk import CooksDistanceDetector
-from mvoutlier_sk._stats.thresholds import cooks_confidence_limit
+from mvoutlier_sk._distributions.thresholds import cooks_confidence_limit
 from mvoutlier_sk.datasets import load_longley
 
 from .refits import cooks_distances, with_ones

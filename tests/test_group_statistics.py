@@ -1,3 +1,5 @@
+"""TODO"""
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,9 +9,9 @@ from numpy.testing import assert_allclose
 from statsmodels.formula.api import ols
 
 from mvoutlier_sk import group_statistics, influence_measures, top_groups
-from mvoutlier_sk._stats.deletion import Deletions
-from mvoutlier_sk._stats.linear_fit import fit_linear
-from mvoutlier_sk._stats.table import Table
+from mvoutlier_sk._data.table import Table
+from mvoutlier_sk._groups.deletion import Deletions
+from mvoutlier_sk._least_squares.fit import fit_linear
 from mvoutlier_sk.datasets import load_rohwer
 from mvoutlier_sk.exceptions import (
     PerfectFitWarning,

@@ -1,9 +1,11 @@
+"""TODO"""
+
 import mpmath
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from mvoutlier_sk._stats.laws import log_beta_sf, log_chi2_sf, log_ratio_sf
+from mvoutlier_sk._distributions.tails import log_beta_sf, log_chi2_sf, log_ratio_sf
 
 
 @pytest.mark.parametrize(("dims", "dof"), [(1, 1), (1, 12), (3, 3), (3, 25), (10, 400), (4, 5000)])

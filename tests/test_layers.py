@@ -3,6 +3,7 @@
 import ast
 import subprocess
 import sys
+from collections import Counter
 from importlib.util import resolve_name
 from pathlib import Path
 
@@ -13,26 +14,29 @@ import mvoutlier_sk
 ROOT = Path(mvoutlier_sk.__file__).parent
 FILES = sorted(ROOT.rglob("*.py"))
 
+# From the top down. Packages in one set do not import each other.
 LAYERS = [
-    "__init__",
-    "plotting",
-    "compose",
-    "metrics",
-    "detectors",
-    "diagnostics",
-    "cutoffs",
-    "datasets",
-    "_input",
-    "_search",
-    "_stats",
-    "exceptions",
-    "_storage",
+    {"__init__"},
+    {"plotting"},
+    {"compose"},
+    {"metrics"},
+    {"detectors"},
+    {"diagnostics"},
+    {"cutoffs", "datasets"},
+    {"_influence", "_groups", "_robust"},
+    {"_least_squares"},
+    {"_data", "_distributions"},
+    {"_utils"},
+    {"exceptions", "_storage"},
 ]
-RUNTIME = {"numpy", "scipy", "sklearn"}
-ALLOWED = {
-    "_stats": {"numpy", "scipy"},
-    "_search": RUNTIME | {"joblib", "threadpoolctl", "tqdm", "distributed"},
-    "plotting": RUNTIME | {"matplotlib"},
+HEIGHT = {name: -place for place, names in enumerate(LAYERS) for name in names}
+
+# Where each dependency beyond NumPy, SciPy and scikit-learn may be imported.
+CONFINED = {
+    "joblib": "_utils/parallel.py",
+    "threadpoolctl": "_utils/parallel.py",
+    "tqdm": "_utils/progress.py",
+    "matplotlib": "plotting/",
 }
 
 
@@ -48,13 +52,19 @@ def imports(file):
 
 @pytest.mark.parametrize("file", FILES, ids=lambda file: str(file.relative_to(ROOT)))
 def test_imports(file):
-    layer = file.relative_to(ROOT).parts[0].removesuffix(".py")
+    path = file.relative_to(ROOT)
+    layer = path.parts[0].removesuffix(".py")
     for top, *rest in imports(file):
         if top == "mvoutlier_sk":
-            assert LAYERS.index(rest[0]) >= LAYERS.index(layer), f"{layer} imports {rest[0]}"
+            assert rest[0] == layer or HEIGHT[rest[0]] < HEIGHT[layer], f"imports {rest[0]}"
         elif top not in sys.stdlib_module_names:
-            assert top in ALLOWED.get(layer, RUNTIME)
+            assert top in ("numpy", "scipy", "sklearn") or path.as_posix().startswith(CONFINED[top])
             assert not any(part.startswith("_") for part in rest), "private API of a dependency"
+
+
+def test_no_folder_is_crowded():
+    counts = Counter(file.parent for file in [*FILES, *ROOT.with_name("tests").rglob("*.py")])
+    assert {folder.name: count for folder, count in counts.items() if count > 20} == {}
 
 
 def test_importing_the_package_loads_no_extra_that_scikit_learn_does_not():

@@ -1,3 +1,5 @@
+"""TODO"""
+
 import pickle
 from functools import cache
 from itertools import combinations
@@ -11,7 +13,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from mvoutlier_sk import MultivariateRegressionOutlierDetector as Detector
 from mvoutlier_sk import group_statistics
-from mvoutlier_sk._search import basic_subset, groups, tree
+from mvoutlier_sk._groups import basic_subset, branch_and_bound, procedure
 from mvoutlier_sk.cutoffs import FixedCutoff
 from mvoutlier_sk.datasets import load_rohwer
 from mvoutlier_sk.exceptions import PerfectFitWarning, UntestableRowsWarning
@@ -140,9 +142,9 @@ def test_the_acceptance_rule_by_enumeration(kind, shape, statistic, alpha, m, se
 @pytest.mark.parametrize("statistic", ["lr", "ld"])
 def test_small_batches_and_tasks_change_nothing(statistic, monkeypatch):
     """They make the bar rise early, which is what lets weak groups be skipped."""
-    monkeypatch.setattr(tree, "_EVALUATE_FROM", 8)
-    monkeypatch.setattr(tree, "_BLOCK_CELLS", 256)
-    monkeypatch.setattr(tree.Goal, "work_per_task", 3e4 if statistic == "ld" else 500)
+    monkeypatch.setattr(branch_and_bound, "_EVALUATE_FROM", 8)
+    monkeypatch.setattr(branch_and_bound, "_BLOCK_CELLS", 256)
+    monkeypatch.setattr(branch_and_bound.Goal, "work_per_task", 3e4 if statistic == "ld" else 500)
     X, Y = awkward("heavy tails", 90, 2, 2, 5)
     detector = assert_follows_the_rule(X, Y, enumerated_depth(X, Y, 2), [0.3, 0.2], statistic)
     assert detector.summary().via_group.any()
@@ -211,7 +213,7 @@ def test_beyond_its_budget_auto_takes_a_capped_subset_that_holds_the_hidden_rows
 
 
 def test_auto_changes_search_between_sizes(monkeypatch):
-    monkeypatch.setattr(groups, "_MOST_PAIRS_OR_TRIPLES", 2000)
+    monkeypatch.setattr(procedure, "_MOST_PAIRS_OR_TRIPLES", 2000)
     monkeypatch.setattr(basic_subset, "_MOST_GROUPS", 220)
     monkeypatch.setattr(basic_subset, "_MOST_PAIRED_ROWS", 20)
     detector = Detector(max_group_size=3).fit(*regression(outliers=[1, 2, 3]))
@@ -228,7 +230,7 @@ def test_identical_rows_get_identical_results_even_if_one_is_in_no_window():
     assert detector.summary().score[1] == detector.summary().score[39]
 
 
-@pytest.mark.parametrize("search", groups.SEARCHES)
+@pytest.mark.parametrize("search", procedure.SEARCHES)
 def test_untestable_rows_leave_the_others_as_they_would_be(search):
     X, Y = masked_pair()
     expected = Detector(search=search).fit(X, Y)
@@ -307,7 +309,7 @@ def test_simulation_is_seeded_and_reaches_past_its_draws():
 
 
 def test_the_largest_size_is_priced_before_any_search(monkeypatch):
-    monkeypatch.setattr(groups, "search", None)
+    monkeypatch.setattr(procedure, "search", None)
     with pytest.raises(ValueError, match="groups of 6 among 5,000 rows"):
         Detector(max_group_size=6, search="exhaustive").fit(*regression(5000))
 

@@ -11,7 +11,7 @@ from sklearn.exceptions import InconsistentVersionWarning
 
 import mvoutlier_sk
 from mvoutlier_sk import _storage
-from mvoutlier_sk._input.kept_index import restore_index
+from mvoutlier_sk._data.index import restore_index
 
 from .indexes import INDEXES
 from .stored_estimators import FOLDER, answers, cases

@@ -9,8 +9,7 @@ from scipy.linalg import orthogonal_procrustes
 from scipy.spatial.distance import cdist, pdist
 
 import mvoutlier_sk as mv
-from mvoutlier_sk._stats.chi_square_plot import chi2_equivalent
-from mvoutlier_sk._stats.laws import log_chi2_sf
+from mvoutlier_sk._distributions.tails import chi2_equivalent, log_chi2_sf
 from mvoutlier_sk.cutoffs import BayesFactorCutoff, FixedCutoff
 from mvoutlier_sk.datasets import load_rohwer, load_stackloss, make_contaminated_regression
 from mvoutlier_sk.plotting import (

@@ -1,3 +1,5 @@
+"""TODO"""
+
 import os
 import sys
 import time
@@ -12,8 +14,9 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 from mvoutlier_sk import MultivariateRegressionOutlierDetector as Detector
 from mvoutlier_sk import group_statistics, top_groups
-from mvoutlier_sk._search import simulation, tree
-from mvoutlier_sk._search.tasks import run_tasks
+from mvoutlier_sk._distributions import monte_carlo
+from mvoutlier_sk._groups import branch_and_bound
+from mvoutlier_sk._utils.parallel import run_tasks
 
 from .support import regression
 
@@ -21,8 +24,8 @@ from .support import regression
 @pytest.fixture
 def small_tasks(monkeypatch):
     """Tasks are planned in this process, so the workers need not know."""
-    monkeypatch.setattr(tree.Goal, "work_per_task", 1e5)
-    monkeypatch.setattr(simulation, "_DRAWS_PER_TASK", 300)
+    monkeypatch.setattr(branch_and_bound.Goal, "work_per_task", 1e5)
+    monkeypatch.setattr(monte_carlo, "_DRAWS_PER_TASK", 300)
 
 
 def results(**settings):
@@ -114,7 +117,7 @@ class KillsItsFirstWorker:
         if task.start > 0 and not self.marker.exists():
             self.marker.write_text(str(os.getpid()))
             os._exit(1)
-        return tree._run(plan, task)  # the worker's own, which is not patched
+        return branch_and_bound._run(plan, task)  # the worker's own, which is not patched
 
 
 @pytest.fixture(scope="module")
@@ -141,7 +144,7 @@ def test_a_cluster_gets_the_shared_arrays_once(client, tmp_path):
 def test_a_search_survives_the_death_of_a_worker(client, small_tasks, tmp_path, monkeypatch):
     X, Y = regression(70)
     expected, workers = dict(top_groups(X, Y, 4, by="ld")), set(client.run(os.getpid).values())
-    monkeypatch.setattr(tree, "_run", KillsItsFirstWorker(tmp_path / "killed"))
+    monkeypatch.setattr(branch_and_bound, "_run", KillsItsFirstWorker(tmp_path / "killed"))
     with joblib.parallel_config(backend="dask"):
         assert_equal(dict(top_groups(X, Y, 4, by="ld")), expected)
     assert int((tmp_path / "killed").read_text()) in workers

@@ -1,3 +1,5 @@
+"""TODO"""
+
 from itertools import combinations
 
 import numpy as np
@@ -7,7 +9,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from mvoutlier_sk import group_statistics, top_groups
-from mvoutlier_sk._search import strongest, tree
+from mvoutlier_sk._groups import branch_and_bound, top_k
 from mvoutlier_sk.exceptions import UntestableRowsWarning
 
 from .group_refits import all_statistics
@@ -66,10 +68,10 @@ def test_the_search_equals_enumeration(kind, shape, p, m, n, seed):
 @pytest.mark.parametrize("kind", KINDS)
 def test_neither_the_greedy_start_nor_the_cutting_into_tasks_matters(kind, monkeypatch):
     """With a poor start the bounds have to find the groups, and not merely keep them."""
-    floor = strongest._greedy_floor
-    monkeypatch.setattr(strongest, "_greedy_floor", lambda *args: 0.8 * floor(*args))
-    monkeypatch.setattr(tree.Goal, "work_per_task", 1e5)
-    monkeypatch.setattr(tree, "_BLOCK_CELLS", 640)
+    floor = top_k._greedy_floor
+    monkeypatch.setattr(top_k, "_greedy_floor", lambda *args: 0.8 * floor(*args))
+    monkeypatch.setattr(branch_and_bound.Goal, "work_per_task", 1e5)
+    monkeypatch.setattr(branch_and_bound, "_BLOCK_CELLS", 640)
     assert_matches_enumeration(*awkward(kind, 26, 2, 2, 0), 4, 10)
     assert_matches_enumeration(*awkward(kind, 140, 2, 2, 0), 2, 10)
 
@@ -149,7 +151,7 @@ def test_a_search_that_bounds_cannot_shorten_is_refused():
 
 
 def test_the_limit_holds_even_if_the_estimate_was_too_low(monkeypatch):
-    monkeypatch.setattr(tree, "_expected_work", lambda goal, root: 1.0)
+    monkeypatch.setattr(branch_and_bound, "_expected_work", lambda goal, root: 1.0)
     with pytest.raises(ValueError, match=r"takes at least .* max_evaluations is 1\.0e\+04"):
         top_groups(*regression(40), 5, by="ld", max_evaluations=1e4)
 

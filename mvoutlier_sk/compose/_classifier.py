@@ -9,7 +9,8 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.utils import Tags
 from sklearn.utils.metaestimators import available_if
 
-from .._input import findings, rows
+from .._data import containers
+from .._utils.messages import within
 from ..detectors._robust_distance import RobustDistanceDetector
 from ._filtered import FilteredModel
 from ._inliers import find_inliers_or_keep_all
@@ -95,21 +96,21 @@ class OutlierFilteredClassifier(ClassifierMixin, FilteredModel):
         """
         classifier, detector = self._clone_part("classifier"), self._clone_part("detector")
         X, y = self._read_training_data(X, y)
-        labels, classes, codes = rows.read_classes(y)
+        labels, classes, codes = containers.read_classes(y)
         routed = self._route_fit(sample_weight, params)
 
         detectors, inliers = {}, np.empty(len(labels), dtype=bool)
         for code, label in enumerate(classes.tolist()):
             members = np.flatnonzero(codes == code)
-            share = rows.take_parameters(routed["detector"], X, members)
-            with findings.within(f"class {label!r}"):
+            share = containers.take_parameters(routed["detector"], X, members)
+            with within(f"class {label!r}"):
                 detectors[label], inliers[members] = find_inliers_or_keep_all(
-                    clone(detector), rows.take_rows(X, members), None, share
+                    clone(detector), containers.take_rows(X, members), None, share
                 )
         targets = y if np.ndim(y) == 1 else labels
         self._fit_model(classifier, X, targets, routed["classifier"], inliers)
 
-        rows.check_columns(self, X, reset=True)
+        containers.check_columns(self, X, reset=True)
         self.classifier_, self.detectors_, self.inlier_mask_ = classifier, detectors, inliers
         self.classes_ = getattr(classifier, "classes_", classes)
         return self

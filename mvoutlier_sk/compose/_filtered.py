@@ -7,8 +7,8 @@ from sklearn.utils import Tags
 from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, process_routing
 from sklearn.utils.validation import check_is_fitted
 
-from .._input import rows
-from .._stats.arrays import BoolArray
+from .._data import containers
+from .._utils.arrays import BoolArray
 from ._base import RoutingStep, is_routing_enabled
 
 
@@ -26,9 +26,9 @@ class FilteredModel(RoutingStep):
         return self._ask_model("predict", X, params)
 
     def _check_pairing(self, X: Any, y: Any, sample_weight: Any) -> None:
-        X = rows.as_rows(X, "X")
-        rows.rows_beside(y, "y", X)
-        rows.check_parameters({"sample_weight": sample_weight}, X)
+        X = containers.as_rows(X, "X")
+        containers.rows_beside(y, "y", X)
+        containers.check_parameters({"sample_weight": sample_weight}, X)
 
     def get_metadata_routing(self) -> MetadataRouter:
         """Where metadata go. A part that was left None requests ``sample_weight`` by itself."""
@@ -44,18 +44,18 @@ class FilteredModel(RoutingStep):
                 f"The {self._model} takes a precomputed kernel or distances, but the detector "
                 f"needs the features. Let the {self._model} compute them from X."
             )
-        X = rows.as_rows(X, "X")
-        return X, rows.rows_beside(y, "y", X)
+        X = containers.as_rows(X, "X")
+        return X, containers.rows_beside(y, "y", X)
 
     def _fit_model(self, model: Any, X: Any, y: Any, params: Any, inliers: BoolArray) -> None:
         kept = np.flatnonzero(inliers)
-        params = rows.take_parameters(params, X, kept)
-        model.fit(rows.take_rows(X, kept), rows.take_rows(y, kept), **params)
+        params = containers.take_parameters(params, X, kept)
+        model.fit(containers.take_rows(X, kept), containers.take_rows(y, kept), **params)
 
     def _ask_model(self, method: str, X: Any, params: dict[str, Any]) -> Any:
         check_is_fitted(self)
-        X = rows.as_rows(X, "X")
-        rows.check_columns(self, X, reset=False)
+        X = containers.as_rows(X, "X")
+        containers.check_columns(self, X, reset=False)
         if is_routing_enabled():
             params = process_routing(self, method, **params)[self._model][method]
         return getattr(getattr(self, f"{self._model}_"), method)(X, **params)

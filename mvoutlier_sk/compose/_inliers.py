@@ -7,10 +7,9 @@ from sklearn.frozen import FrozenEstimator
 from sklearn.neighbors import LocalOutlierFactor
 from sklearn.pipeline import Pipeline
 
-from .._input import findings
-from .._input.matrix import listing
-from .._input.rows import count_rows
-from .._stats.arrays import BoolArray
+from .._data.containers import count_rows
+from .._utils.arrays import BoolArray
+from .._utils.messages import listing, warn
 from ..detectors._base import BaseDetector
 from ..exceptions import MostRowsFlaggedWarning, TooFewRowsError, TooFewRowsWarning
 
@@ -31,7 +30,7 @@ def find_inliers(detector: Any, X: Any, y: Any, params: dict[str, Any]) -> BoolA
     if not inliers.any():
         raise ValueError(f"{flagged}, so none is left to fit. {advice}")
     if 2 * inliers.sum() < n_rows:
-        findings.warn(
+        warn(
             f"{flagged}. Outliers are a minority, so good rows are being dropped. {advice}",
             MostRowsFlaggedWarning,
         )
@@ -46,9 +45,7 @@ def find_inliers_or_keep_all(
         return detector, find_inliers(detector, X, y, params)
     except TooFewRowsError as error:
         reason = str(error)
-    findings.warn(
-        f"No row was tested for being an outlier, and all are kept. {reason}", TooFewRowsWarning
-    )
+    warn(f"No row was tested for being an outlier, and all are kept. {reason}", TooFewRowsWarning)
     return None, np.ones(count_rows(X), dtype=bool)
 
 

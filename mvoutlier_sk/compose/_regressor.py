@@ -7,7 +7,7 @@ from sklearn.linear_model import LinearRegression
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._input import rows
+from .._data import containers
 from ..detectors._high_breakdown import HighBreakdownRegressionDetector
 from ._filtered import FilteredModel
 from ._inliers import find_inliers_or_keep_all
@@ -89,20 +89,20 @@ class OutlierFilteredRegressor(RegressorMixin, FilteredModel):
         regressor, detector = self._clone_part("regressor"), self._clone_part("detector")
         X, y = self._read_training_data(X, y)
         routed = self._route_fit(sample_weight, params)
-        rows.check_parameters(routed["detector"], X)
+        containers.check_parameters(routed["detector"], X)
         detector, inliers = find_inliers_or_keep_all(detector, X, y, routed["detector"])
         self._fit_model(regressor, X, y, routed["regressor"], inliers)
 
-        rows.check_columns(self, X, reset=True)
+        containers.check_columns(self, X, reset=True)
         self.regressor_, self.detector_, self.inlier_mask_ = regressor, detector, inliers
-        self._target_names = rows.column_names(y)
+        self._target_names = containers.column_names(y)
         return self
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """R² over all the given rows, outliers included."""
         check_is_fitted(self)
         self._check_pairing(X, y, sample_weight)
-        rows.check_target_names(y, self._target_names)
+        containers.check_target_names(y, self._target_names)
         return super().score(X, y, sample_weight)
 
     def __sklearn_tags__(self) -> Tags:

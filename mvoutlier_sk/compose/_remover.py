@@ -6,9 +6,9 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from sklearn.utils.metadata_routing import UNUSED, MethodMapping
 
-from .._input import findings, rows
-from .._input.matrix import listing
-from .._stats.arrays import BoolArray
+from .._data import containers
+from .._utils.arrays import BoolArray
+from .._utils.messages import listing, warn
 from ..detectors._high_breakdown import HighBreakdownRegressionDetector
 from ..exceptions import MostRowsFlaggedWarning
 from ._base import RoutingStep, is_routing_enabled
@@ -80,16 +80,16 @@ class OutlierRemover(RoutingStep):
                 f"OutlierRemover takes {listing(params)} only with metadata routing on."
             )
         detector = self._clone_part("detector")
-        X = rows.as_rows(X, "X")
-        y = None if y is None else rows.rows_beside(y, "y", X)
+        X = containers.as_rows(X, "X")
+        y = None if y is None else containers.rows_beside(y, "y", X)
         params = self._route_fit(sample_weight, params)["detector"]
         if sample_weight is not None and not params:
             raise ValueError(f"sample_weight would be ignored: {detector!r} does not take it.")
-        rows.check_parameters(params, X)
+        containers.check_parameters(params, X)
         inliers = find_inliers(detector, X, y, params)
         _warn_about_lost_classes(y, inliers)
 
-        rows.check_columns(self, X, reset=True)
+        containers.check_columns(self, X, reset=True)
         self.detector_, self.sample_indices_ = detector, np.flatnonzero(inliers)
         return self
 
@@ -101,8 +101,8 @@ class OutlierRemover(RoutingStep):
         Each comes back in its own kind of container, and a pandas one on its own index.
         """
         kept = self.fit(X, y, sample_weight, **params).sample_indices_
-        X_kept = rows.take_rows(rows.as_rows(X, "X"), kept)
-        return X_kept, None if y is None else rows.take_rows(rows.as_rows(y, "y"), kept)
+        X_kept = containers.take_rows(containers.as_rows(X, "X"), kept)
+        return X_kept, None if y is None else containers.take_rows(containers.as_rows(y, "y"), kept)
 
     def _method_mapping(self, name: str) -> MethodMapping:
         mapping = super()._method_mapping(name)
@@ -115,13 +115,13 @@ class OutlierRemover(RoutingStep):
 def _warn_about_lost_classes(y: Any, inliers: BoolArray) -> None:
     """A sampler usually stands before a classifier, and a rare class looks just like outliers."""
     # If most of all rows are flagged, that has been said.
-    found = rows.guess_classes(y) if 2 * inliers.sum() >= len(inliers) else None
+    found = containers.guess_classes(y) if 2 * inliers.sum() >= len(inliers) else None
     if found is None:
         return
     classes, codes = found
     lost = np.flatnonzero(2 * np.bincount(codes, weights=inliers) < np.bincount(codes))
     if len(lost):
-        findings.warn(
+        warn(
             f"y looks like class labels, and most rows with y = {listing(classes[i] for i in lost)}"
             " were flagged. OutlierRemover judges all rows together, so it takes a rare class for "
             "outliers. OutlierFilteredClassifier judges each class apart.",

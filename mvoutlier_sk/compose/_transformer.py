@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 from sklearn.base import TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
-from .._input import rows
-from .._stats.arrays import FloatArray
+from .._data import containers
+from .._utils.arrays import FloatArray
 from ..detectors._robust_distance import RobustDistanceDetector
 from ._base import BaseStep
 from ._inliers import last_step, read_flags
@@ -66,24 +66,24 @@ class OutlierScoreTransformer(TransformerMixin, BaseStep):
                 f"The detector must judge new rows with score_samples and predict, and {last!r} "
                 f"cannot.{' Give it novelty=True.' * hasattr(last, 'novelty')}"
             )
-        X = rows.as_rows(X, "X")
+        X = containers.as_rows(X, "X")
         detector.fit(X)
 
-        rows.check_columns(self, X, reset=True)
+        containers.check_columns(self, X, reset=True)
         self.detector_ = detector
         return self
 
     def transform(self, X: Any) -> FloatArray:
         """The score and the flag of each row, in an array of shape (n_samples, 2)."""
         check_is_fitted(self)
-        X = rows.as_rows(X, "X")
-        rows.check_columns(self, X, reset=False)
-        flags = read_flags(self.detector_, self.detector_.predict(X), rows.count_rows(X))
+        X = containers.as_rows(X, "X")
+        containers.check_columns(self, X, reset=False)
+        flags = read_flags(self.detector_, self.detector_.predict(X), containers.count_rows(X))
         return np.column_stack([self.detector_.score_samples(X), flags]).astype(float)
 
     def get_feature_names_out(self, input_features: Any = None) -> NDArray[np.object_]:
         """The two names. ``input_features``, if given, must be the columns seen in ``fit``."""
         check_is_fitted(self)
         if input_features is not None:
-            rows.check_input_features(self, input_features)
+            containers.check_input_features(self, input_features)
         return np.array(_FEATURES, dtype=object)

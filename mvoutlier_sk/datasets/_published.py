@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from sklearn.utils import Bunch
 
-from .._input.parameters import import_extra
+from .._utils.parameters import import_extra
 
 
 def load_rohwer(*, return_X_y: bool = False, as_frame: bool = False) -> Any:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from sklearn.utils import check_random_state
 
-from .._stats.arrays import FloatArray, IntArray
+from .._utils.arrays import FloatArray, IntArray
 
 KINDS = ("scattered", "shifted", "bad_leverage", "good_leverage", "mixed_design")
 

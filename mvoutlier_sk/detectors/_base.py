@@ -13,18 +13,19 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .. import cutoffs
-from .._input import dataset, findings, frames
-from .._input.dataset import Dataset
-from .._input.kept_index import keep_index
-from .._input.matrix import Matrix
-from .._input.parameters import check_probability
-from .._search.blas import blas_threads_for
-from .._stats.arrays import BoolArray, FloatArray, IntArray
-from .._stats.linear_fit import fit_linear
-from .._stats.recognition import RowIndex
-from .._stats.reference import Reference, fit_reference
-from .._stats.row_tests import RowTests
+from .._data import dataset
+from .._data.dataset import Dataset, warn_about_untestable, warn_without_responses
+from .._data.index import keep_index, make_frame
+from .._data.matrix import Matrix
+from .._least_squares.degeneracy import check_row_count
+from .._least_squares.deleted_residuals import RowTests
+from .._least_squares.fingerprints import RowIndex
+from .._least_squares.fit import fit_linear
+from .._least_squares.leave_one_out import Reference, fit_reference
 from .._storage import StoredMixin, stored
+from .._utils.arrays import BoolArray, FloatArray, IntArray
+from .._utils.parallel import blas_threads_for
+from .._utils.parameters import check_probability
 from ..cutoffs import Cutoff, Evidence
 
 _PREDICTOR_LEVEL = 0.05  # over all training rows, for rows that come without their responses
@@ -77,7 +78,7 @@ class BaseDetector(StoredMixin, OutlierMixin, BaseEstimator, metaclass=ABCMeta):
 
     def _check_row_count(self, data: Dataset) -> None:
         """Refuse, before any fit, a table with no more rows than columns."""
-        findings.check_row_count(data, self._uses_intercept())
+        check_row_count(data, self._uses_intercept())
 
     def _fit_rows(self, data: Dataset) -> RowTests:
         """Fit the model and test the training rows. By default, least squares on all rows."""
@@ -134,7 +135,7 @@ class BaseDetector(StoredMixin, OutlierMixin, BaseEstimator, metaclass=ABCMeta):
         fit = None
         if support is None:
             fit = fit_linear(data.table, self._uses_intercept())
-            findings.check_row_count(data, self._uses_intercept(), fit)
+            check_row_count(data, self._uses_intercept(), fit)
         self._reference, tests = fit_reference(data.table, self._uses_intercept(), support, fit)
         return self._view(tests)
 
@@ -190,7 +191,7 @@ class BaseDetector(StoredMixin, OutlierMixin, BaseEstimator, metaclass=ABCMeta):
             self.pvalues_ = self._per_row(data, tests, np.exp(verdict.score))
         self._describe_model(data, tests)
         self._describe(data, tests, verdict)
-        findings.warn_about_untestable(data, tests.untestable)
+        warn_about_untestable(data, tests.untestable)
 
     def _read_training_data(self, X: Any, y: Any, sample_weight: Any) -> Dataset:
         features = self._read_features(X, reset=True)
@@ -253,7 +254,7 @@ class BaseDetector(StoredMixin, OutlierMixin, BaseEstimator, metaclass=ABCMeta):
         if not len(data.table):
             return np.full(data.n_rows, self._neutral_score)
         if self._takes_y and y is None:
-            findings.warn_without_responses(type(self).__name__, method)
+            warn_without_responses(type(self).__name__, method)
             typical = None if self._mean_weight is None else np.full(data.n_rows, self._mean_weight)
             tests = self._reference.test_predictors(replace(data.table, source_weights=typical))
             level = np.log(_PREDICTOR_LEVEL / np.count_nonzero(~self.untestable_))
@@ -262,7 +263,7 @@ class BaseDetector(StoredMixin, OutlierMixin, BaseEstimator, metaclass=ABCMeta):
         else:
             tests, verdict, pinned = self._score_rows(data)
             score = verdict.score
-            findings.warn_about_untestable(data, tests.untestable & ~pinned)
+            warn_about_untestable(data, tests.untestable & ~pinned)
         return data.expand(score, self._neutral_score)
 
     @property
@@ -302,7 +303,7 @@ class BaseDetector(StoredMixin, OutlierMixin, BaseEstimator, metaclass=ABCMeta):
             "untestable": self.untestable_,
         }
         present = {name: values for name, values in columns.items() if values is not None}
-        return frames.make_frame(present, self._index, "summary()")
+        return make_frame(present, self._index, "summary()")
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -6,12 +6,12 @@ import numpy as np
 from scipy import special
 from sklearn.utils import check_random_state
 
-from .._input import parameters
-from .._input.dataset import Dataset
-from .._search.tasks import run_tasks
-from .._stats import realized_error
-from .._stats.arrays import FloatArray
-from .._stats.row_tests import RowTests
+from .._data.dataset import Dataset
+from .._distributions import realized_error
+from .._least_squares.deleted_residuals import RowTests
+from .._utils import parameters
+from .._utils.arrays import FloatArray
+from .._utils.parallel import run_tasks
 from ..cutoffs import Cutoff
 from ._base import Verdict
 from ._regression import RegressionDetector

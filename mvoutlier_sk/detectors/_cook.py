@@ -3,13 +3,12 @@
 from dataclasses import replace
 from typing import Any
 
-from .._input.contrast import read_contrast
-from .._input.dataset import Dataset
-from .._input.parameters import check_probability
-from .._stats.arrays import FloatArray
-from .._stats.contrast import Restriction, contrast_distance
-from .._stats.reference import Reference, fit_reference
-from .._stats.row_tests import RowTests
+from .._data.dataset import Dataset
+from .._influence.contrast import Restriction, contrast_distance, read_contrast
+from .._least_squares.deleted_residuals import RowTests
+from .._least_squares.leave_one_out import Reference, fit_reference
+from .._utils.arrays import FloatArray
+from .._utils.parameters import check_probability
 from ..cutoffs import Cutoff, Evidence
 from ._base import Verdict
 from ._regression import RegressionDetector

@@ -5,19 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from .._input.dataset import Dataset
-from .._search.clean_rows import find_clean_rows
-from .._search.cores import Effort
-from .._stats.arrays import BoolArray, FloatArray, IntArray
-from .._stats.growth import truncation_factor
-from .._stats.laws import ratio_at
-from .._stats.reference import Reference, fit_reference
-from .._stats.row_tests import RowTests
-from .._stats.screening import mostly_filled_predictors, screen
-from .._stats.table import Table
+from .._data.dataset import Dataset
+from .._data.table import Table
+from .._distributions.tails import ratio_at, truncation_factor
+from .._least_squares.deleted_residuals import RowTests
+from .._least_squares.leave_one_out import Reference, fit_reference
+from .._robust.multistart import Effort
+from .._robust.prepare import mostly_filled_predictors, screen
+from .._robust.support import find_clean_rows
 from .._storage import stored
+from .._utils.arrays import BoolArray, FloatArray, IntArray
 from ..cutoffs import Cutoff, Evidence
-from . import _robust
+from . import _robust_checks
 from ._base import Verdict
 from ._regression import RegressionDetector
 
@@ -121,19 +120,19 @@ class HighBreakdownRegressionDetector(RegressionDetector):
 
     def _check_parameters(self) -> None:
         super()._check_parameters()
-        _robust.check_search_parameters(self.n_starts, self.n_jobs, self.random_state)
+        _robust_checks.check_search_parameters(self.n_starts, self.n_jobs, self.random_state)
 
     def _check_row_count(self, data: Dataset) -> None:
-        _robust.check_row_count(data, self._uses_intercept(), _ALTERNATIVE)
+        _robust_checks.check_row_count(data, self._uses_intercept(), _ALTERNATIVE)
 
     def _fit_rows(self, data: Dataset) -> RowTests:
-        screened = _robust.screen_enough_rows(
+        screened = _robust_checks.screen_enough_rows(
             data, data.table, self._uses_intercept(), _ALTERNATIVE
         )
-        effort = _robust.make_effort(self.n_starts, self.n_jobs, self.random_state)
+        effort = _robust_checks.make_effort(self.n_starts, self.n_jobs, self.random_state)
         clean = find_clean_rows(data.table, screened, effort)
-        _robust.warn_about_ties(data, list(clean.unsearched))
-        _robust.warn_about_fills(data, mostly_filled_predictors(screened.rows))
+        _robust_checks.warn_about_ties(data, list(clean.unsearched))
+        _robust_checks.warn_about_fills(data, mostly_filled_predictors(screened.rows))
         tests = self._fit_reference(data, clean.support)
         self._kept_variance = truncation_factor(clean.edge_pvalue, tests.dims)
         self._wild = screened.wild  # for _evidence only
@@ -193,7 +192,7 @@ def _robust_leverage(
     if not table.n_predictors:
         return None, np.zeros(len(table)), np.zeros(len(table), dtype=bool)
     design = _design(table)
-    columns = _robust.as_responses(design)
+    columns = _robust_checks.as_responses(design)
     effort = replace(effort, n_starts=(effort.n_starts + 1) // 2)  # no label depends on it
     clean = find_clean_rows(columns, screen(columns, intercept=True), effort)
     reference, tests = fit_reference(design, True, clean.support)

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from .._input.dataset import Dataset
-from .._input.matrix import MAX_DENSE_CELLS
-from .._input.parameters import check_choice, check_integer
-from .._stats.arrays import FloatArray, IntArray
-from .._stats.hotelling import row_correlations, t2_without_each_column
-from .._stats.row_tests import RowTests
+from .._data.dataset import Dataset
+from .._data.matrix import MAX_DENSE_CELLS
+from .._influence.hotelling import row_correlations, t2_without_each_column
+from .._least_squares.deleted_residuals import RowTests
+from .._utils.arrays import FloatArray, IntArray
+from .._utils.parameters import check_choice, check_integer
 from ..cutoffs import Cutoff
 from ._base import Verdict
 from ._model_free import ModelFreeDetector

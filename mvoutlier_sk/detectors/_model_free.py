@@ -2,12 +2,12 @@
 
 from typing import Any, Self
 
-from .._input import findings
-from .._input.dataset import Dataset
-from .._input.matrix import Matrix
-from .._input.parameters import check_flag
-from .._stats.arrays import FloatArray, IntArray
-from .._stats.row_tests import RowTests
+from .._data.dataset import Dataset
+from .._data.matrix import Matrix
+from .._least_squares.degeneracy import warn_about_responses
+from .._least_squares.deleted_residuals import RowTests
+from .._utils.arrays import FloatArray, IntArray
+from .._utils.parameters import check_flag
 from ._base import BaseDetector
 
 
@@ -69,4 +69,4 @@ class ModelFreeDetector(BaseDetector):
     def _describe_model(self, data: Dataset, tests: RowTests) -> None:
         fit = self._reference.fit
         self.rank_ = fit.rank - 1 + fit.response_rank
-        findings.warn_about_responses(data, fit, measures_residuals=False)
+        warn_about_responses(data, fit, measures_residuals=False)

@@ -7,21 +7,26 @@ from typing import Any
 import numpy as np
 from sklearn.utils import Bunch
 
-from .._input.dataset import Dataset
-from .._input.groups import check_calibration, check_effort, read_levels
-from .._input.parameters import check_choice, check_flag, check_integer
-from .._search.basic_subset import SingleRows
-from .._search.groups import SEARCHES, GroupSearch, find_groups
-from .._search.simulation import Simulation, make_calibration, simulated_log_pvalue
-from .._search.tree import Effort
-from .._stats.arrays import FloatArray
-from .._stats.boundaries import leverage_limit
-from .._stats.calibrations import Asymptotic, Calibration, Saddlepoint
-from .._stats.deletion import Deletions
-from .._stats.group_table import as_tuples, combine
-from .._stats.linear_fit import fit_linear
-from .._stats.row_tests import RowTests
-from .._stats.wilks import GroupShape
+from .._data.dataset import Dataset
+from .._distributions.calibration import Asymptotic, Calibration, Saddlepoint
+from .._distributions.monte_carlo import (
+    Simulation,
+    check_calibration,
+    make_calibration,
+    simulated_log_pvalue,
+)
+from .._groups.arguments import check_effort, read_levels
+from .._groups.basic_subset import SingleRows
+from .._groups.branch_and_bound import Effort
+from .._groups.deletion import Deletions
+from .._groups.procedure import SEARCHES, GroupSearch, find_groups
+from .._groups.statistics import as_tuples, combine
+from .._influence.critical_values import leverage_limit
+from .._influence.measures import likelihood_displacement, likelihood_ratio, single_row_shape
+from .._least_squares.deleted_residuals import RowTests
+from .._least_squares.fit import fit_linear
+from .._utils.arrays import FloatArray
+from .._utils.parameters import check_choice, check_flag, check_integer
 from ..cutoffs import Cutoff, Evidence
 from ._base import Verdict
 from ._regression import RegressionDetector
@@ -183,7 +188,7 @@ class MultivariateRegressionOutlierDetector(RegressionDetector):
         calibration = self._make_calibration(self.random_state)
         if isinstance(calibration, Simulation):
             self._seed = calibration.seed
-            shape = _single_row_shape(tests, tests.n_rows - 1)
+            shape = single_row_shape(tests, tests.n_rows - 1)
             self._null_log_pvalues = calibration.null_log_pvalues(shape)
         return tests
 
@@ -193,7 +198,9 @@ class MultivariateRegressionOutlierDetector(RegressionDetector):
         )
 
     def _judge(self, data: Dataset, tests: RowTests) -> Verdict:
-        statistic = _ld(tests) if self._statistic == "ld" else _lr(tests)
+        statistic = (
+            likelihood_displacement(tests) if self._statistic == "ld" else likelihood_ratio(tests)
+        )
         if self._calibration in ("asymptotic", "saddlepoint"):
             laws = Asymptotic() if self._calibration == "asymptotic" else Saddlepoint()
             return Verdict(statistic, _approximate_log_pvalues(tests, laws, self._statistic))
@@ -249,7 +256,9 @@ class MultivariateRegressionOutlierDetector(RegressionDetector):
         # The tolerance keeps a balanced design, with leverages exactly at the mark, out.
         mark = leverage_limit(tests.rank, tests.n_rows) * (1 + 1e-9)
         self.leverage_points_ = np.flatnonzero(self.leverage_ > mark)
-        other = _lr(tests) if self._statistic == "ld" else _ld(tests)
+        other = (
+            likelihood_ratio(tests) if self._statistic == "ld" else likelihood_displacement(tests)
+        )
         self._other_statistic = self._per_row(data, tests, other)
 
     def _summary_columns(self) -> dict[str, Any]:
@@ -263,30 +272,11 @@ class MultivariateRegressionOutlierDetector(RegressionDetector):
         }
 
 
-def _single_row_shape(tests: RowTests, n_others: int) -> GroupShape:
-    dims = max(tests.dims, 1)  # a perfect fit still has to score a row that breaks it
-    return GroupShape(1, dims, max(n_others - tests.rank, dims) + 1, n_others + 1)
-
-
-def _lr(tests: RowTests) -> FloatArray:
-    depth = np.log1p(tests.ratio)
-    depth *= tests.dof - tests.dims / 2
-    return depth
-
-
-def _ld(tests: RowTests) -> FloatArray:
-    displacement = tests.share
-    displacement *= tests.leverage_odds
-    np.log1p(displacement, out=displacement)
-    displacement *= tests.n_others + 1
-    return displacement
-
-
 def _approximate_log_pvalues(tests: RowTests, laws: Calibration, statistic: str) -> FloatArray:
     n_others = np.broadcast_to(tests.n_others, tests.ratio.shape)
-    result, displacement = np.empty(len(n_others)), _ld(tests) / (n_others + 1)
+    result, displacement = np.empty(len(n_others)), likelihood_displacement(tests) / (n_others + 1)
     for count in (tests.n_rows - 1, tests.n_rows):  # training rows, and new ones
-        rows, shape = n_others == count, _single_row_shape(tests, count)
+        rows, shape = n_others == count, single_row_shape(tests, count)
         lr_log_p: FloatArray = np.empty(0)
         ld_log_p: FloatArray = np.empty(0)
         if statistic != "ld":

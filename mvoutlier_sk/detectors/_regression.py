@@ -4,13 +4,13 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._input import findings
-from .._input.dataset import Dataset, find_columns
-from .._input.matrix import Matrix
-from .._input.parameters import check_flag
-from .._stats.arrays import FloatArray, IntArray
-from .._stats.linear_fit import LinearFit
-from .._stats.row_tests import RowTests
+from .._data.dataset import Dataset, find_columns, warn_if_labels
+from .._data.matrix import Matrix
+from .._least_squares.degeneracy import warn_about_responses
+from .._least_squares.deleted_residuals import RowTests
+from .._least_squares.fit import LinearFit
+from .._utils.arrays import FloatArray, IntArray
+from .._utils.parameters import check_flag
 from ._base import BaseDetector
 
 
@@ -76,8 +76,8 @@ class RegressionDetector(BaseDetector):
         self.rank_ = fit.rank
         self.leverage_ = data.expand(tests.leverage)
         self._set_coefficients(data, fit)
-        findings.warn_if_labels(data)
-        findings.warn_about_responses(data, fit)
+        warn_if_labels(data)
+        warn_about_responses(data, fit)
 
     def _set_coefficients(self, data: Dataset, fit: LinearFit) -> None:
         """Shaped as LinearRegression's."""

@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from .._input.dataset import Dataset
-from .._input.findings import warn
-from .._input.parameters import check_choice
-from .._stats.distances import squared_distances
-from .._stats.half_sample import choose_half
-from .._stats.row_tests import RowTests
-from .._stats.table import Table
+from .._data.dataset import Dataset
+from .._data.table import Table
+from .._least_squares.deleted_residuals import RowTests
+from .._least_squares.distances import squared_distances
+from .._robust.half_sample import choose_half
+from .._utils.messages import warn
+from .._utils.parameters import check_choice
 from ..cutoffs import Cutoff
 from ..exceptions import DegenerateDataWarning
 from ._base import Verdict

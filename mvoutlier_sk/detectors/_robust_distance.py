@@ -6,14 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from .._input.dataset import Dataset
-from .._input.parameters import check_choice
-from .._search.clean_rows import find_ellipsoid_rows
-from .._stats.growth import truncation_factor
-from .._stats.laws import log_chi2_sf
-from .._stats.row_tests import RowTests
+from .._data.dataset import Dataset
+from .._distributions.tails import log_chi2_sf, truncation_factor
+from .._least_squares.deleted_residuals import RowTests
+from .._robust.support import find_ellipsoid_rows
+from .._utils.parameters import check_choice
 from ..cutoffs import Cutoff
-from . import _robust
+from . import _robust_checks
 from ._base import Verdict
 from ._model_free import ModelFreeDetector
 
@@ -123,13 +122,13 @@ class RobustDistanceDetector(ModelFreeDetector):
         share = self.support_fraction
         if share is not None and not (isinstance(share, Real) and 0.5 <= share <= 1):
             raise ValueError(f"support_fraction must be None or from 0.5 to 1; got {share!r}.")
-        _robust.check_search_parameters(self.n_starts, self.n_jobs, self.random_state)
+        _robust_checks.check_search_parameters(self.n_starts, self.n_jobs, self.random_state)
 
     def _check_row_count(self, data: Dataset) -> None:
         if self.method == "classical":
             super()._check_row_count(data)
         else:
-            _robust.check_row_count(data, True, _ALTERNATIVE)
+            _robust_checks.check_row_count(data, True, _ALTERNATIVE)
 
     def _fit_rows(self, data: Dataset) -> RowTests:
         self._plain = self.calibration == "chi2"
@@ -139,12 +138,12 @@ class RobustDistanceDetector(ModelFreeDetector):
             self.raw_support_ = self.support_.copy()
             return self._fit_reference(data)
 
-        table = _robust.as_responses(data.table)
-        screened = _robust.screen_enough_rows(data, table, True, _ALTERNATIVE)
+        table = _robust_checks.as_responses(data.table)
+        screened = _robust_checks.screen_enough_rows(data, table, True, _ALTERNATIVE)
         raw_support, clean = find_ellipsoid_rows(
             table,
             screened,
-            _robust.make_effort(self.n_starts, self.n_jobs, self.random_state),
+            _robust_checks.make_effort(self.n_starts, self.n_jobs, self.random_state),
             by_volume=self.method == "mve",
             fraction=self.support_fraction or 0.5,
             one_step=self._plain,
@@ -152,7 +151,7 @@ class RobustDistanceDetector(ModelFreeDetector):
         # Dummies beside other columns are everyday data, and nothing can hide in them.
         dummies = [j for j in clean.unsearched if screened.rows.is_binary(j)]
         everyday = dummies if screened.rows.fit.response_rank else []
-        _robust.warn_about_ties(data, [j for j in clean.unsearched if j not in everyday])
+        _robust_checks.warn_about_ties(data, [j for j in clean.unsearched if j not in everyday])
         tests = self._fit_reference(data, clean.support)
         self._kept_variance = truncation_factor(clean.edge_pvalue, tests.dims)
         self.raw_support_ = data.expand(raw_support, False)

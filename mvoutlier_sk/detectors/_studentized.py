@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from .._input.dataset import Dataset
-from .._stats.row_tests import RowTests
+from .._data.dataset import Dataset
+from .._least_squares.deleted_residuals import RowTests
 from ..cutoffs import Cutoff
 from ._base import Verdict
 from ._regression import RegressionDetector

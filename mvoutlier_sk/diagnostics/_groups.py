@@ -6,19 +6,19 @@ from typing import Any
 import numpy as np
 from sklearn.utils import Bunch
 
-from .._input import findings
-from .._input.dataset import Dataset, read_regression
-from .._input.groups import check_calibration, check_effort, read_groups
-from .._input.matrix import listing
-from .._input.parameters import check_choice, check_integer, check_probability
-from .._search.simulation import make_calibration
-from .._search.strongest import strongest_groups
-from .._search.tree import Effort
-from .._stats.arrays import IntArray
-from .._stats.deletion import Deletions
-from .._stats.group_table import as_tuples, blank_table, describe_groups
-from .._stats.linear_fit import fit_linear
-from .._stats.reference import fit_reference
+from .._data.dataset import Dataset, read_regression, warn_about_untestable
+from .._distributions.monte_carlo import check_calibration, make_calibration
+from .._groups.arguments import check_effort, read_groups
+from .._groups.branch_and_bound import Effort
+from .._groups.deletion import Deletions
+from .._groups.statistics import as_tuples, blank_table, describe_groups
+from .._groups.top_k import strongest_groups
+from .._least_squares.degeneracy import check_row_count, warn_about_responses
+from .._least_squares.fit import fit_linear
+from .._least_squares.leave_one_out import fit_reference
+from .._utils.arrays import IntArray
+from .._utils.messages import listing, warn
+from .._utils.parameters import check_choice, check_integer, check_probability
 from ..exceptions import TooFewRowsError, UntestableRowsWarning
 
 
@@ -112,7 +112,7 @@ def group_statistics(
         for name, values in part.items():
             table[name][numbers] = values
     if absorbing:
-        findings.warn(
+        warn(
             f"Without group(s) {listing(sorted(absorbing))}, some coefficient is undetermined: "
             "the group holds a whole category, for example. Its LD and Cook's distance are NaN, "
             "and its LR tests only the shifts which that coefficient cannot absorb. To test the "
@@ -202,12 +202,12 @@ def top_groups(
 
 def _fit_testable_rows(data: Dataset, intercept: bool) -> Deletions:
     """Rows of leverage 1 are set aside, so the others get what they would get without them."""
-    findings.check_row_count(data, intercept)
+    check_row_count(data, intercept)
     table, fit = data.table, fit_linear(data.table, intercept)
-    findings.check_row_count(data, intercept, fit)
+    check_row_count(data, intercept, fit)
     untestable = fit_reference(table, intercept, fit=fit)[1].untestable
-    findings.warn_about_responses(data, fit)
-    findings.warn_about_untestable(data, untestable)
+    warn_about_responses(data, fit)
+    warn_about_untestable(data, untestable)
     if untestable.any():
         table = table.take(~untestable)
         fit = fit_linear(table, intercept)

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 from sklearn.utils import Bunch
 
-from .._input import findings
-from .._input.dataset import read_regression
-from .._stats.influence import covariance_ratio, influence
-from .._stats.linear_fit import fit_linear
-from .._stats.reference import fit_reference
+from .._data.dataset import read_regression, warn_about_untestable
+from .._influence.measures import covariance_ratio, influence
+from .._least_squares.degeneracy import check_row_count, warn_about_responses
+from .._least_squares.fit import fit_linear
+from .._least_squares.leave_one_out import fit_reference
 
 
 def influence_measures(
@@ -56,12 +56,12 @@ def influence_measures(
     (21, 4)
     """
     data = read_regression(X, y, sample_weight, fit_intercept, nan_policy)
-    findings.check_row_count(data, fit_intercept)
+    check_row_count(data, fit_intercept)
     fit = fit_linear(data.table, fit_intercept)
-    findings.check_row_count(data, fit_intercept, fit)
+    check_row_count(data, fit_intercept, fit)
     _, tests = fit_reference(data.table, fit_intercept, fit=fit)
-    findings.warn_about_responses(data, fit)
-    findings.warn_about_untestable(data, tests.untestable)
+    warn_about_responses(data, fit)
+    warn_about_untestable(data, tests.untestable)
 
     each = influence(data.table, fit, tests)
     responses = 0 if data.table.n_responses == 1 else slice(None)

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import stats
 
-from .._stats.chi_square_plot import chi2_equivalent, matching_quantiles
+from .._distributions.tails import chi2_equivalent, matching_quantiles
+from ._axis import Quantity
 from ._display import PlainDisplay, cutoff_text
-from ._judged import WITH_DISTANCES, Judged
 from ._panel import Panel
-from ._ruler import Quantity
+from ._scored_rows import WITH_DISTANCES, Judged
 from ._style import CUTOFF, GUIDE
 
 if TYPE_CHECKING:

@@ -6,15 +6,14 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._input.groups import check_calibration
-from .._search.simulation import make_calibration
-from .._stats.arrays import FloatArray
-from .._stats.calibrations import Calibration
+from .._distributions.calibration import Calibration
+from .._distributions.monte_carlo import check_calibration, make_calibration
+from .._utils.arrays import FloatArray
 from ..detectors._multivariate import MultivariateRegressionOutlierDetector
+from ._axis import Quantity
 from ._display import Display, cutoff_text
-from ._judged import Judged
 from ._panel import Panel, rows_with_cutoffs
-from ._ruler import Quantity
+from ._scored_rows import Judged
 from ._style import CUTOFF, GUIDE, SIMULATED
 
 

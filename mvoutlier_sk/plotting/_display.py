@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
-from .._input.parameters import check_integer, import_extra
+from .._utils.parameters import check_integer, import_extra
 from ..detectors._base import BaseDetector
-from ._judged import Judged
+from ._scored_rows import Judged
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

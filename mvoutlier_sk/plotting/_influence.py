@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ._axis import Quantity
 from ._display import PlainDisplay, cutoff_text
-from ._judged import REGRESSION, Judged
 from ._panel import Panel
-from ._ruler import Quantity
+from ._scored_rows import REGRESSION, Judged
 from ._style import CUTOFF, GUIDE, crowding
 
 if TYPE_CHECKING:

@@ -11,7 +11,7 @@ from matplotlib.patheffects import withStroke
 from matplotlib.text import Annotation, Text
 from matplotlib.transforms import Bbox
 
-from .._stats.arrays import FloatArray, IntArray
+from .._utils.arrays import FloatArray, IntArray
 from ._style import LABELS
 
 _CELLS = 100  # along each axis; one point stands for all that share its cell

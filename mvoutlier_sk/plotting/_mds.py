@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
+from ._axis import Quantity
 from ._display import Display
-from ._judged import MODEL_FREE, Judged
 from ._panel import Panel
-from ._ruler import Quantity
+from ._scored_rows import MODEL_FREE, Judged
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

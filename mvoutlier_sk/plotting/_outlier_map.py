@@ -5,10 +5,10 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from ..detectors._high_breakdown import HighBreakdownRegressionDetector
+from ._axis import Quantity
 from ._display import PlainDisplay, cutoff_text
-from ._judged import Judged
 from ._panel import Panel
-from ._ruler import Quantity
+from ._scored_rows import Judged
 from ._style import CUTOFF, GUIDE
 
 if TYPE_CHECKING:

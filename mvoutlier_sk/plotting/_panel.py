@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._input.frames import name_row
-from .._stats.arrays import BoolArray, FloatArray, IntArray
+from .._data.index import name_row
+from .._utils.arrays import BoolArray, FloatArray, IntArray
 from . import _style
-from ._judged import Rows
-from ._ruler import Quantity, Ruler
+from ._axis import Quantity, Ruler
+from ._scored_rows import Rows
 from ._style import Line, RowKind
 
 if TYPE_CHECKING:

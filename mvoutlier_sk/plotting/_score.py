@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy.special import expit, logit
 
-from .._stats.arrays import FloatArray
+from .._utils.arrays import FloatArray
+from ._axis import Quantity
 from ._display import PlainDisplay, cutoff_text
-from ._judged import MODEL_FREE, REGRESSION, Judged
 from ._panel import Panel
-from ._ruler import Quantity
+from ._scored_rows import MODEL_FREE, REGRESSION, Judged
 from ._style import CUTOFF, GUIDE
 
 if TYPE_CHECKING:

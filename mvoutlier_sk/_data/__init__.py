@@ -1,0 +1,1 @@
+"""From the caller's containers to arrays, and back."""

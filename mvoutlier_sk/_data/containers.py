@@ -1,0 +1,158 @@
+"""Counting and taking rows of the caller's data, which stay in their own kind of container.
+
+Nothing here reads a cell: a pipeline step hands text and gaps on to estimators that may want them.
+"""
+
+from collections.abc import Mapping, Sized
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+from sklearn.utils import assert_all_finite
+from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.validation import column_or_1d, validate_data
+
+from .._utils.arrays import IntArray
+from .dataset import check_alignment, check_same_responses, text_names
+from .index import find_index
+from .matrix import Matrix, is_arrow_table, is_frame
+
+_MOST_CLASS_CODES = 10
+
+
+def as_rows(data: Any, title: str) -> Any:
+    """The data in a container whose rows can be taken; a frame or a list is left as it is."""
+    if sparse.issparse(data):
+        return data if data.format in ("csr", "csc") else data.tocsr()
+    is_table = is_frame(data, "pandas") or is_frame(data, "polars") or is_arrow_table(data)
+    if is_table or isinstance(data, list | tuple):
+        return data
+    if np.ma.is_masked(data):  # scikit-learn would read what lies under the mask
+        gap: Any = np.nan if data.dtype.kind in "biuf" else None
+        data = np.where(data.mask, gap, data.data)
+    values = np.asanyarray(data)
+    if values.ndim == 0:
+        raise ValueError(f"{title} must be an array, a list or a data frame; got {data!r}.")
+    return values
+
+
+def count_rows(data: Any) -> int:
+    return data.shape[0] if sparse.issparse(data) else len(data)
+
+
+def take_rows(data: Any, positions: IntArray) -> Any:
+    """A copy of some rows of what ``as_rows`` returned. A pandas object keeps their labels."""
+    if is_frame(data, "pandas") or is_arrow_table(data):
+        return data.take(positions)
+    if isinstance(data, list | tuple):
+        return [data[position] for position in positions]
+    return data[positions]
+
+
+def rows_beside(data: Any, title: str, X: Any) -> Any:
+    """``as_rows`` for data that must pair up with the rows of X."""
+    data = as_rows(data, title)
+    check_alignment(_outline(data, title), _outline(X, "X"))
+    return data
+
+
+def take_parameters(params: Mapping[str, Any], X: Any, positions: IntArray) -> dict[str, Any]:
+    """Cut the fit parameters that have an entry for each row of X, and pass the others whole."""
+    return {
+        name: take_rows(rows_beside(value, name, X), positions)
+        if _is_per_row(name, value, X)
+        else value
+        for name, value in params.items()
+    }
+
+
+def check_parameters(params: Mapping[str, Any], X: Any) -> None:
+    """Refuse the per-row fit parameters that do not pair up with the rows of X."""
+    for name, value in params.items():
+        if _is_per_row(name, value, X):
+            rows_beside(value, name, X)
+
+
+def check_input_features(estimator: Any, names: Any) -> None:
+    """The check that scikit-learn expects of ``get_feature_names_out``, in its words."""
+    seen = getattr(estimator, "feature_names_in_", None)
+    if seen is not None and list(seen) != list(names):
+        raise ValueError("input_features is not equal to feature_names_in_.")
+    count = getattr(estimator, "n_features_in_", len(names))
+    if len(names) != count:
+        raise ValueError(
+            f"input_features should have length equal to number of features ({count}), "
+            f"got {len(names)}."
+        )
+
+
+def check_columns(estimator: Any, X: Any, *, reset: bool) -> None:
+    """Record the number and the names of the columns on an estimator, or compare with them."""
+    # 1-D input is either documents, which have no columns, or a slip that the wrapped estimator
+    # explains better.
+    if reset or getattr(X, "ndim", 2) != 1:
+        validate_data(estimator, X, reset=reset, skip_check_array=True)
+
+
+def column_names(y: Any) -> list[str] | None:
+    """The names of a frame's columns, if all are strings."""
+    return text_names(y.column_names if is_arrow_table(y) else list(getattr(y, "columns", ())))
+
+
+def check_target_names(y: Any, seen: list[str] | None) -> None:
+    names = column_names(y)
+    if names is not None and seen is not None:
+        check_same_responses(Matrix("y", np.empty((0, len(names))), names), len(seen), seen)
+
+
+def read_classes(y: Any) -> tuple[NDArray[Any], NDArray[Any], IntArray]:
+    """The labels as a 1-D array, the sorted classes, and each row's position among those."""
+    labels = read_labels(y)
+    check_classification_targets(labels)
+    classes, codes = np.unique(labels, return_inverse=True)
+    return labels, classes, codes
+
+
+def read_labels(y: Any) -> NDArray[Any]:
+    # A gap in a column of text is None, NaN or pandas.NA, and none of them can be sorted.
+    has_gaps = is_frame(y, "pandas") and y.isna().to_numpy().any()
+    if not has_gaps:
+        labels = column_or_1d(y, warn=True)
+        has_gaps = labels.dtype.kind == "O" and any(label is None for label in labels)
+    if has_gaps:
+        raise ValueError("y has missing labels (NaN or None). Leave those rows out.")
+    assert_all_finite(labels, input_name="y")
+    return labels
+
+
+def guess_classes(y: Any) -> tuple[list[str], IntArray] | None:
+    """The classes and each row's, if y is text, has two values, or holds a few codes 0, 1, ..."""
+    values = np.asarray(y)
+    if values.ndim == 0 or values.size != len(values):
+        return None
+    is_text = isinstance(values.flat[0], str)
+    if values.dtype.kind == "O":
+        values = values.astype(str)  # mixed cells cannot be sorted
+    classes, codes = np.unique(values.ravel(), return_inverse=True)
+    names = classes[: _MOST_CLASS_CODES + 1].tolist()
+    counted = [list(range(first, first + _MOST_CLASS_CODES))[: len(names)] for first in (0, 1)]
+    if is_text or len(names) <= 2 or names in counted:
+        return list(map(repr, classes.tolist())), codes
+    return None
+
+
+def _is_per_row(name: str, value: Any, X: Any) -> bool:
+    if isinstance(value, str | bytes | Mapping | set) or getattr(value, "shape", None) == ():
+        return False
+    if name.endswith("_val"):  # validation rows, which may by chance be as many
+        return False
+    if name.endswith("sample_weight"):  # so that a wrong length is an error
+        return isinstance(value, Sized) or hasattr(value, "__array__")
+    is_sequence = isinstance(value, list | tuple | range) or hasattr(value, "shape")
+    return is_sequence and count_rows(value) == count_rows(X)
+
+
+def _outline(data: Any, title: str) -> Matrix:
+    """The length and the index of the data, without their columns."""
+    return Matrix(title, np.empty((count_rows(data), 0)), index=find_index(data))

@@ -1,0 +1,1 @@
+"""Null distributions, and the thresholds that follow from them."""

@@ -1,0 +1,1 @@
+"""Tests and searches of groups of rows."""

@@ -1,0 +1,114 @@
+"""Xu, Abraham and Steiner's procedure beyond single rows: pairs, then triples, and so on."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._distributions.calibration import Calibration
+from .._distributions.monte_carlo import Simulation
+from .._utils.arrays import BoolArray, FloatArray, IntArray
+from .acceptance import Acceptance, least_per_row, search_windows
+from .basic_subset import BasicSubset, SingleRows
+from .branch_and_bound import Effort, refuse_if_too_long, search
+from .deletion import Deletions
+from .statistics import FIELDS, blank_table, describe_groups
+
+SEARCHES = ("auto", "exhaustive", "basic_subset", "consecutive")
+
+# What "auto" searches exhaustively. Larger groups get less, since their blocks of pairs are small.
+_MOST_PAIRS_OR_TRIPLES = 50_000_000
+_MOST_LARGER_GROUPS = 2_000_000
+
+
+@dataclass(frozen=True)
+class GroupSearch:
+    """``levels`` has one entry for each size of group, from 1 up."""
+
+    method: str
+    levels: list[float]
+    statistic: str
+    calibration: Calibration
+    max_groups: int
+    effort: Effort
+
+
+@dataclass(frozen=True)
+class GroupFindings:
+    """The strongest accepted groups with their table, and the rows that only groups flag."""
+
+    method: str
+    basic_subset: IntArray
+    groups: list[IntArray]
+    table: dict[str, FloatArray]
+    rows: IntArray
+    log_pvalues: FloatArray
+
+
+def find_groups(deletions: Deletions, singles: SingleRows, settings: GroupSearch) -> GroupFindings:
+    n_rows = len(deletions.table)
+    flagged = singles.scores < singles.offset
+    method = "exhaustive" if settings.method == "auto" else settings.method
+    subset: BasicSubset | None = None
+    searched: IntArray = np.empty(0, dtype=np.intp)
+    rows: IntArray = np.empty(0, dtype=np.intp)
+    log_pvalues: FloatArray = np.empty(0)
+    groups: list[IntArray] = []
+    table = blank_table(0)
+    # The other rows must keep a degree of freedom for each response.
+    largest = min(len(settings.levels), deletions.fit.residual_df - deletions.dims)
+    sizes = range(2, largest + 1 if deletions.dims else 0)
+    goals = [_acceptance(deletions, size, singles.offset, flagged, settings) for size in sizes]
+    if settings.method == "exhaustive" and len(goals) > 1:
+        # Refuse now, and not after the smaller sizes have been searched.
+        deletions.hold(np.arange(n_rows))
+        refuse_if_too_long(goals[-1], np.arange(n_rows), settings.effort)
+    for size, goal in zip(sizes, goals, strict=True):
+        if settings.method == "auto" and not _is_affordable(n_rows, size):
+            method = "basic_subset"
+        if method == "basic_subset":
+            subset = subset or BasicSubset(deletions, singles)
+            searched = subset.rows(size, np.concatenate([*groups, rows]))
+            deletions.hold(searched)
+            accepted = search(goal, searched, settings.effort)
+        elif method == "exhaustive":
+            deletions.hold(np.arange(n_rows))
+            accepted = search(goal, np.arange(n_rows), settings.effort)
+        else:
+            accepted = search_windows(goal, settings.effort)
+        rows, log_pvalues = least_per_row(
+            np.concatenate([rows, accepted.rows]),
+            np.concatenate([log_pvalues, accepted.log_pvalues]),
+        )
+        if len(accepted.groups):
+            groups += list(accepted.groups)
+            part, _ = describe_groups(deletions, accepted.groups, goal.alpha, settings.calibration)
+            table = {name: np.concatenate([table[name], part[name]]) for name in FIELDS}
+        deletions.release()
+    return GroupFindings(method, searched, groups, table, rows, log_pvalues)
+
+
+def _is_affordable(n_rows: int, size: int) -> bool:
+    return math.comb(n_rows, size) <= (_MOST_PAIRS_OR_TRIPLES if size <= 3 else _MOST_LARGER_GROUPS)
+
+
+def _acceptance(
+    deletions: Deletions, size: int, offset: float, flagged: BoolArray, settings: GroupSearch
+) -> Acceptance:
+    alpha, calibration = settings.levels[size - 1], settings.calibration
+    critical_depth = calibration.critical_depth(alpha, deletions.shape(size))
+    if isinstance(calibration, Simulation):  # the search's own tasks are what is spread
+        calibration = replace(calibration, n_jobs=1, verbose=0)
+    return Acceptance(
+        deletions,
+        size,
+        settings.statistic,
+        calibration,
+        alpha,
+        critical_depth,
+        offset,
+        flagged,
+        settings.max_groups,
+    )

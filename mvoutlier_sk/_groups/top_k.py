@@ -1,0 +1,176 @@
+"""The exact strongest groups of one size, by LR or by LD."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+
+from .._utils.arrays import BoolArray, FloatArray, IntArray, dot
+from .branch_and_bound import Branch, Effort, Goal, Keeper, Podium, Screen, additive_reach, search
+from .deletion import Deletions
+from .pair_bounds import (
+    DETERMINANT_SLACK,
+    SLACK,
+    DepthScreen,
+    DisplacementScreen,
+    DisplacementView,
+    reordered,
+)
+
+_BEAM_WIDTH = 12
+_SWAP_ROUNDS = 2
+_DECIMAL_PRICE = 50_000
+
+
+def strongest_groups(
+    deletions: Deletions, size: int, count: int, by: str, effort: Effort
+) -> IntArray:
+    """Strongest first. A group whose deletion leaves a coefficient undetermined is left out."""
+    rows = np.arange(len(deletions.table))
+    deletions.hold(rows)
+    goal = (_ByDepth if by == "lr" else _ByDisplacement)(deletions, size, count)
+    if size > 1:
+        goal.floor = _greedy_floor(goal, rows)
+    return search(goal, rows, effort)[0]
+
+
+@dataclass
+class _Strongest(Goal):
+    """``floor`` is a strength that ``count`` groups are known to reach."""
+
+    deletions: Deletions
+    size: int
+    count: int
+    floor: float = 0.0
+
+    advice: ClassVar[str] = (
+        "Ask for smaller or fewer groups, pass chosen groups to group_statistics, or use "
+        "MultivariateRegressionOutlierDetector with search='basic_subset' or 'consecutive'."
+    )
+
+    def new_keeper(self) -> Keeper:
+        return _StrongestKeeper(self)
+
+    @abstractmethod
+    def strengths(self, groups: IntArray) -> FloatArray:
+        """Exact, and NaN for a group that loses rank."""
+
+    def promise(self, prefix: IntArray, rows: IntArray) -> FloatArray | None:
+        """A guide to which rows would add the most to the prefix."""
+        remainder = self.deletions.remainder(prefix, rows)
+        if remainder is None:
+            return None
+        rest = np.maximum(1 - dot(remainder.design, remainder.design), 1e-12)
+        return dot(remainder.residuals, remainder.residuals) / rest
+
+
+class _StrongestKeeper(Keeper):
+    def __init__(self, goal: _Strongest) -> None:
+        self._goal, self._podium, self.bar = goal, Podium(goal.count, goal.size), goal.floor
+
+    def offer(self, groups: IntArray) -> None:
+        strengths = self._goal.strengths(groups)
+        defined = ~np.isnan(strengths)
+        self.absorb((groups[defined], strengths[defined]))
+
+    def harvest(self) -> tuple[IntArray, FloatArray]:
+        return self._podium.groups, self._podium.strengths
+
+    def absorb(self, harvest: tuple[IntArray, FloatArray]) -> None:
+        self._podium.add(*harvest)
+        self.bar = max(self.bar, self._podium.bar)
+
+
+class _ByDepth(_Strongest):
+    def strengths(self, groups: IntArray) -> FloatArray:
+        depths = self.deletions.depths(groups, skip_rank_loss=True)
+        return np.where(depths.lost_rank == 0, depths.depth, np.nan)
+
+    def branch(self, prefix: IntArray, rows: IntArray, keeper: Keeper) -> Branch | None:
+        remainder, remaining = self.deletions.remainder(prefix, rows), self.size - len(prefix)
+        if remainder is None:
+            return None
+        # 1 - Λ ≤ Σr/(1 - Σh), so 1 - Λ can reach τ only if Σ(r + τh) does.
+        share = -np.expm1(min(remainder.prefix_depth - keeper.bar * (1 - SLACK), 0.0))
+        scores = dot(remainder.residuals, remainder.residuals)
+        scores += share * dot(remainder.design, remainder.design)
+        order = np.argsort(-scores)
+        reach = additive_reach(scores[order], share - DETERMINANT_SLACK, remaining)
+        order = order[: reach.max()]
+        state = reordered(remainder, order) if remaining == 2 else None
+        return Branch(prefix, rows[order], reach[: len(order)], remaining, state)
+
+    def screen(self, branch: Branch, keeper: Keeper) -> Screen:
+        remainder = branch.state or self.deletions.remainder(branch.prefix, branch.rows)
+        assert remainder is not None  # a branch that loses rank is never made
+        pairs = DepthScreen(remainder)
+        return lambda firsts, seconds: pairs.below(pairs.lambda_for(keeper.bar), firsts, seconds)
+
+
+class _ByDisplacement(_Strongest):
+    def strengths(self, groups: IntArray) -> FloatArray:
+        return self.deletions.displacements(groups).displacement
+
+    def promise(self, prefix: IntArray, rows: IntArray) -> FloatArray | None:
+        view = DisplacementView.of(self.deletions, prefix, rows)
+        return super().promise(prefix, rows) if view is None else view.single_gains()
+
+    def branch(self, prefix: IntArray, rows: IntArray, keeper: Keeper) -> Branch | None:
+        view, remaining = DisplacementView.of(self.deletions, prefix, rows), self.size - len(prefix)
+        if view is None:
+            if self.deletions.remainder(prefix, rows[:1]) is None:
+                return None
+            reach = np.full(len(rows), len(rows))
+            return Branch(prefix, rows, reach, remaining, price=_DECIMAL_PRICE)
+        scores = view.additive_gains(remaining)
+        order = np.argsort(-scores)
+        needed = keeper.bar * (1 - SLACK) - view.prefix_displacement
+        reach = additive_reach(scores[order], needed, remaining)
+        order = order[: reach.max()]
+        state = view.take(order) if remaining == 2 else None
+        branch = Branch(prefix, rows[order], reach[: len(order)], remaining, state, price=4.0)
+        is_dominated = len(view.levers) > self.deletions.rank
+        return replace(branch, exact_price=_DECIMAL_PRICE) if is_dominated else branch
+
+    def screen(self, branch: Branch, keeper: Keeper) -> Screen:
+        view = branch.state or DisplacementView.of(self.deletions, branch.prefix, branch.rows)
+        if view is None:
+            return _pass_everything
+        pairs = DisplacementScreen(view)
+        return lambda firsts, seconds: pairs.above(keeper.bar, firsts, seconds)
+
+
+def _pass_everything(firsts: slice, seconds: slice) -> BoolArray:
+    return np.ones((firsts.stop - firsts.start, seconds.stop - seconds.start), dtype=bool)
+
+
+def _greedy_floor(goal: _Strongest, rows: IntArray) -> float:
+    """Grow good groups a row at a time and then swap members, so that bounds bite at once."""
+    breadth = max(goal.count, _BEAM_WIDTH)
+
+    def best_extensions(prefixes: IntArray, known: IntArray) -> Podium:
+        found = [known]
+        for prefix in np.unique(prefixes, axis=0) if prefixes.shape[1] else prefixes:
+            others = np.delete(rows, prefix)
+            promise = goal.promise(prefix, others)
+            if promise is not None:
+                last = min(breadth, len(others)) - 1
+                added = others[np.argpartition(-promise, last)[: last + 1]]
+                found.append(np.column_stack([np.tile(prefix, (len(added), 1)), added]))
+        groups = np.unique(np.sort(np.concatenate(found), axis=1), axis=0)
+        strengths = goal.strengths(groups)
+        podium = Podium(breadth, groups.shape[1])
+        podium.add(groups[~np.isnan(strengths)], strengths[~np.isnan(strengths)])
+        return podium
+
+    beam: IntArray = np.empty((1, 0), dtype=np.intp)
+    for size in range(1, goal.size + 1):
+        podium = best_extensions(beam, np.empty((0, size), dtype=np.intp))
+        beam = podium.groups[:_BEAM_WIDTH]
+    for _ in range(_SWAP_ROUNDS * (goal.size > 2)):
+        shortened = [np.delete(podium.groups[:_BEAM_WIDTH], j, axis=1) for j in range(goal.size)]
+        podium = best_extensions(np.concatenate(shortened), podium.groups)
+    return float(podium.strengths[goal.count - 1]) if len(podium.groups) >= goal.count else 0.0

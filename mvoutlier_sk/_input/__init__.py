@@ -1,1 +1,0 @@
-"""The only place that knows frames, dtypes, names and the wording of input errors."""

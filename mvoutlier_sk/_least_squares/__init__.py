@@ -1,0 +1,1 @@
+"""The QR fit, and each row judged against the others."""

@@ -1,0 +1,52 @@
+"""Too few rows and redundant responses, put into words."""
+
+import numpy as np
+
+from .._data.dataset import Dataset
+from .._utils.messages import listing, warn
+from ..exceptions import PerfectFitWarning, RedundantResponsesWarning, TooFewRowsError
+from .fit import LinearFit
+
+
+def check_row_count(data: Dataset, intercept: bool, fit: LinearFit | None = None) -> None:
+    """Each row needs others that leave a degree of freedom for every response.
+
+    Before a fit only the columns can be counted; after it, their rank.
+    """
+    usable, width = len(data.table), len(data.table.columns)
+    if usable > (width if fit is None else max(fit.rank + fit.response_rank, 1)):
+        return
+    unused = ""
+    if usable < data.n_rows:
+        unused = f" ({data.n_rows - usable} more have a missing value or a weight of zero)"
+    raise TooFewRowsError(
+        f"Too few rows: {width} column(s){' and an intercept' * intercept} need at least "
+        f"{width + intercept + 1} rows, but there are {usable} sample(s){unused}. Add rows, or "
+        "reduce the columns first, for example with PCA or SelectKBest."
+    )
+
+
+def warn_about_responses(data: Dataset, fit: LinearFit, measures_residuals: bool = True) -> None:
+    redundant = [column - 1 for column in fit.columns.dropped if column > fit.n_predictors]
+    if not redundant:
+        return
+    if fit.response_rank == 0 and measures_residuals:
+        warn(
+            f"The model fits {listing(map(data.label, redundant))} perfectly, to within rounding. "
+            "Rounding noise is not evidence, so none of the rows that it fits is flagged. Check "
+            "whether a response is constant or was computed from the predictors.",
+            PerfectFitWarning,
+        )
+        return
+    involved = set(redundant)
+    for column, relation in zip(fit.columns.dropped, fit.columns.relations, strict=True):
+        if column > fit.n_predictors:
+            involved.update(np.flatnonzero(np.abs(relation[1:]) > 1e-7).tolist())
+    names = listing(data.label(j) for j in sorted(involved) if j >= fit.n_predictors)
+    warn(
+        f"Among the responses, {names}: constant, or tied by an exact linear relation to each "
+        f"other or to the predictors. The tests use the {fit.response_rank} independent "
+        "response(s), and a new row that breaks the relation is an outlier. Drop "
+        f"{listing(map(data.label, redundant))} to silence this warning.",
+        RedundantResponsesWarning,
+    )

@@ -1,0 +1,83 @@
+"""How far any rows lie from a fit: in the predictors, in the residuals, and off exact relations."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._data.table import Table
+from .._utils.arrays import FloatArray, dot
+from .fingerprints import RowKeys, coarse_key, tie_breaker, tie_breaker_direction
+from .fit import LinearFit, ProjectedBlock
+
+_LARGEST_DISTANCE = 1e290
+
+
+@dataclass(frozen=True)
+class Distances:
+    """Weighted h and r for each row, with its unweighted keys.
+
+    An excess is 0 for a row that keeps the exact relations of the fitted rows: among the
+    predictors (``design_excess``), or involving a response. Otherwise it is the squared
+    departure in units of rounding, which stands in for a distance that would be infinite.
+    """
+
+    leverage: FloatArray
+    residual: FloatArray
+    design_excess: FloatArray
+    response_excess: FloatArray
+    keys: RowKeys
+    relative_weights: FloatArray | None
+
+
+def measure(fit: LinearFit, table: Table) -> Distances:
+    count, dropped = len(table), fit.columns.dropped
+    leverage, residual = np.empty(count), np.empty(count)
+    keys = RowKeys(*np.empty((3, count), dtype=np.float32))
+    direction = tie_breaker_direction(fit.factor.shape[1], fit.columns.kept)
+    in_design = dropped <= fit.n_predictors
+    # Untouched zero pages cost no memory, so a fit of full rank pays nothing for these.
+    design_excess, response_excess = np.zeros(count), np.zeros(count)
+    for part in fit.project(table):
+        block, u, w = part.block, part.coordinates[: fit.rank], part.coordinates[fit.rank :]
+        h, r = _squared_length(u), _squared_length(w)
+        keys.leverage[block] = coarse_key(h, fit.n_rows)
+        keys.residual[block] = coarse_key(r, fit.n_rows)
+        keys.tie_breaker[block] = tie_breaker(direction, part.values, part.peak)
+        if len(dropped):
+            excess = _excess(fit, part, np.sqrt(h))
+            design_excess[block] = excess[in_design].max(axis=0, initial=0)
+            response_excess[block] = excess[~in_design].max(axis=0, initial=0)
+        if part.root_weights is not None:
+            h, r = (_squared_length(side * part.root_weights) for side in (u, w))
+        leverage[block], residual[block] = h, r
+    weights = table.weights
+    relative = None if weights is None else fit.scaling.relative_weights(weights)
+    return Distances(leverage, residual, design_excess, response_excess, keys, relative)
+
+
+def squared_distances(fit: LinearFit, table: Table) -> FloatArray:
+    """ν r: the squared Mahalanobis length of each row's weighted residuals."""
+    squared = np.empty(len(table))
+    for part in fit.project(table):
+        w = part.coordinates[fit.rank :]
+        squared[part.block] = _squared_length(
+            w if part.root_weights is None else w * part.root_weights
+        )
+    squared *= fit.residual_df
+    return squared
+
+
+def _squared_length(vectors: FloatArray) -> FloatArray:
+    with np.errstate(over="ignore"):
+        return np.minimum(dot(vectors, vectors), _LARGEST_DISTANCE)
+
+
+def _excess(fit: LinearFit, part: ProjectedBlock, reach: FloatArray) -> FloatArray:
+    departure = np.abs(fit.columns.relations @ part.values)
+    tolerance = fit.columns.tolerances[:, None]
+    # A relation's coefficients are rounded too, and a distant row magnifies that.
+    slack = 2 * (1 + np.abs(part.values).max(axis=0) + reach)
+    if part.root_weights is not None:
+        slack /= np.minimum(part.root_weights, 1.0)
+    in_roundings = np.clip(departure / np.maximum(tolerance, np.finfo(float).eps), 1.0, 1e140)
+    return np.where(departure > tolerance * slack, in_roundings**2, 0.0)

@@ -1,0 +1,124 @@
+"""Recognising a training row, to within rounding, without keeping it.
+
+A row's keys are its unweighted leverage and residual distance, on a coarse grid, and one fixed
+combination of its standardized values, on a fine one. They pack into one sorted integer, so a
+look-up is four range searches: the two nearest cells of each coarse key.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import product
+
+import numpy as np
+
+from .._storage import stored
+from .._utils.arrays import FloatArray, IntArray
+
+# These constants are part of the pickle format.
+_COARSE_CELLS = 4096
+_FINE_CELLS = 2**20
+_FINE_TOLERANCE = 2e-5  # float32 arithmetic upstream moves the fine key by about 1e-6
+_FINE_LIMIT = 2000.0
+_VALUE_LIMIT = 128.0  # keeps a fill value from drowning the other columns
+_WEIGHT_SHARE = 0.37
+
+
+@dataclass(frozen=True)
+class RowKeys:
+    """Per row, in float32: two coarse keys in units of their cells, and the tie-breaker."""
+
+    leverage: FloatArray
+    residual: FloatArray
+    tie_breaker: FloatArray
+
+    def take(self, rows: IntArray | slice) -> RowKeys:
+        return RowKeys(self.leverage[rows], self.residual[rows], self.tie_breaker[rows])
+
+    def weighted(self, relative_weights: FloatArray | None) -> RowKeys:
+        """Keys that also tell equal rows of different weights apart."""
+        if relative_weights is None:
+            return self
+        shift = (_WEIGHT_SHARE * np.log(relative_weights)).astype(np.float32)
+        return replace(self, tie_breaker=self.tie_breaker + shift)
+
+
+def coarse_key(distance: FloatArray, n_rows: int) -> FloatArray:
+    """Two logarithms squeeze any finite distance into 15 bits: log(1 + log(1 + n d))."""
+    key = np.log(distance + 1 / n_rows).astype(np.float32)
+    key += np.float32(1 + np.log(n_rows))
+    return np.abs(np.log(key, out=key)) * np.float32(_COARSE_CELLS)
+
+
+def tie_breaker_direction(width: int, kept: IntArray) -> FloatArray:
+    """Irrational multiples, so that rows of small integers do not collide."""
+    direction = np.zeros(width)
+    direction[kept] = np.sin(1.0 + np.sqrt(2.0) * kept**2) / np.sqrt(width)
+    return direction
+
+
+def tie_breaker(direction: FloatArray, values: FloatArray, peak: float) -> FloatArray:
+    limited = values if peak <= _VALUE_LIMIT else np.clip(values, -_VALUE_LIMIT, _VALUE_LIMIT)
+    return direction @ limited
+
+
+@stored("row_index")
+@dataclass(frozen=True)
+class RowIndex:
+    """The codes of some rows. They are sorted at the first look-up, which a fit never makes."""
+
+    codes: IntArray
+    with_origins: bool
+
+    @classmethod
+    def of(cls, keys: RowKeys, *, with_origins: bool = True) -> RowIndex:
+        codes = _cell(keys.leverage, keys.residual)
+        codes += _fine(keys.tie_breaker)
+        return cls(codes, with_origins)
+
+    @cached_property
+    def _sorted(self) -> tuple[IntArray, IntArray | None]:
+        if not self.with_origins:
+            return np.sort(self.codes), None
+        origins = np.argsort(self.codes)
+        return self.codes[origins], origins
+
+    def find(self, keys: RowKeys) -> IntArray:
+        """For each query the origin of its match (0 if origins are not kept), or -1."""
+        found = np.full(len(keys.tie_breaker), -1, dtype=np.intp)
+        if len(self.codes):
+            for start in range(0, len(found), 2**18):
+                block = slice(start, start + 2**18)
+                found[block] = self._find_block(keys.take(block))
+        return found
+
+    def _find_block(self, keys: RowKeys) -> IntArray:
+        # Sorted queries walk through the codes in order, which the cache rewards.
+        order = np.argsort(_cell(keys.leverage, keys.residual))
+        keys, (codes, origins) = keys.take(order), self._sorted
+        fine = _fine(keys.tie_breaker)
+        least_gap = (_FINE_TOLERANCE * _FINE_CELLS * (2 + np.abs(keys.tie_breaker))).astype(int)
+        best = np.full(len(order), -1, dtype=np.intp)
+        half = np.float32(0.5)
+        for leverage_step, residual_step in product((-half, half), repeat=2):
+            target = _cell(keys.leverage + leverage_step, keys.residual + residual_step) + fine
+            after = np.searchsorted(codes, target)
+            for place in (np.maximum(after - 1, 0), np.minimum(after, len(codes) - 1)):
+                gap = np.abs(codes[place] - target)
+                closer = np.flatnonzero(gap < least_gap)
+                least_gap[closer], best[closer] = gap[closer], place[closer]
+        found = np.empty_like(best)
+        found[order] = np.where(best >= 0, 0 if origins is None else origins[best], -1)
+        return found
+
+
+def _cell(leverage: FloatArray, residual: FloatArray) -> IntArray:
+    cell = leverage.astype(np.int32)
+    cell <<= 15
+    cell += residual.astype(np.int32)
+    return np.left_shift(cell, 32, dtype=np.int64)
+
+
+def _fine(tie_breaker: FloatArray) -> IntArray:
+    return (np.clip(tie_breaker, -_FINE_LIMIT, _FINE_LIMIT) * _FINE_CELLS).astype(np.int32)

@@ -1,0 +1,263 @@
+"""The one factorisation of [1 X Y] that serves every statistic.
+
+A QR factorisation by blocks gives the triangle R. A row z then has coordinates z R⁻¹ = [u w],
+with leverage h = |u|² and residual distance r = |w|² = e'S⁻¹e.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg import lapack
+
+from .._data.table import Table
+from .._storage import stored
+from .._utils.arrays import FloatArray, IntArray
+from .high_precision import extended_coordinates, extended_factor
+from .rank import ColumnRank, find_rank
+from .scaling import WILD, Scaling, wild_rows
+
+_FLOAT_CONDITION = 1e5  # past this, wild rows go through decimal arithmetic
+_TAME_CONDITION = 1e9  # and past this, all rows do
+_SHRUNKEN_PEAK = 2.0**10
+
+
+@stored("linear_fit")
+@dataclass(frozen=True)
+class LinearFit:
+    """A weighted least-squares fit in standardized columns, the intercept being column 0.
+
+    ``factor`` holds the rows of R that belong to the kept columns, over all columns. The kept
+    predictors come before the kept responses. ``inverse`` inverts its kept columns, and
+    ``solution`` regresses the responses on the kept predictors. Where float64 cannot follow wild
+    rows, ``extended_inverse`` serves those rows, or with ``all_extended`` every row.
+    """
+
+    scaling: Scaling
+    n_rows: int
+    n_predictors: int
+    columns: ColumnRank
+    factor: FloatArray
+    inverse: FloatArray
+    solution: FloatArray
+    extended_inverse: NDArray[np.str_] | None
+    all_extended: bool
+
+    @cached_property
+    def rank(self) -> int:
+        """The rank of the design, intercept included."""
+        return int((self.columns.kept <= self.n_predictors).sum())
+
+    @property
+    def response_rank(self) -> int:
+        """The rank of the residuals."""
+        return len(self.columns.kept) - self.rank
+
+    @property
+    def residual_df(self) -> int:
+        return self.n_rows - self.rank
+
+    @property
+    def log_det_scatter(self) -> float:
+        """log det S of the kept responses, in the caller's units."""
+        kept = self.columns.kept[self.rank :]
+        log_pivots = np.log(np.abs(self.factor[self.rank + np.arange(len(kept)), kept]))
+        log_pivots += np.log(self.scaling.scale[kept - 1])
+        return float(np.sum(2 * log_pivots + np.log(self.scaling.weight_unit)))
+
+    @property
+    def design_inverse(self) -> FloatArray:
+        """G with GG' = (X'WX)⁻¹ for scaled but uncentred predictors, shape (1 + p, rank)."""
+        return self._uncenter(self.inverse[: self.rank, : self.rank])
+
+    def _uncenter(self, per_kept_predictor: FloatArray) -> FloatArray:
+        full = np.zeros((1 + self.n_predictors, per_kept_predictor.shape[1]))
+        full[self.columns.kept[: self.rank]] = per_kept_predictor
+        full[0] -= self.scaling.offset[: len(full)] @ full
+        return full
+
+    @property
+    def coefficients(self) -> FloatArray:
+        """Shape (1 + p, m), the intercept first. A redundant predictor gets 0."""
+        center, scale, p = self.scaling.center, self.scaling.scale, self.n_predictors
+        with np.errstate(over="ignore"):
+            coefficients = self._uncenter(self.solution) * scale[p:]
+            coefficients[1:] /= scale[:p, None]
+            coefficients[0] += center[p:]
+        return coefficients
+
+    @property
+    def residual_factor(self) -> FloatArray:
+        """F such that a row's weighted residuals, in scaled responses, are w F."""
+        return self.factor[self.rank :, 1 + self.n_predictors :]
+
+    @property
+    def residual_covariance(self) -> FloatArray:
+        """S/ν in the caller's units: the error covariance of a row of weight 1."""
+        variance_unit = self.scaling.weight_unit / max(self.residual_df, 1)
+        with np.errstate(over="ignore", invalid="ignore"):
+            root = self.residual_factor * self.scaling.scale[self.n_predictors :]
+            root *= np.sqrt(variance_unit)
+            return root.T @ root
+
+    @cached_property
+    def whitening(self) -> FloatArray:
+        """Maps a standardized block to its coordinates; shape (rank of [1 X Y], 1 + columns)."""
+        whitening = np.zeros_like(self.factor)
+        whitening[:, self.columns.kept] = self.inverse.T
+        return whitening
+
+    def project(self, table: Table) -> Iterator[ProjectedBlock]:
+        for block in table.blocks():
+            values, peak = self.scaling.standardize(table, block)
+            root_weights = self.scaling.root_weights(table, block)
+            coordinates = self.whitening @ values
+            if self.extended_inverse is not None:
+                wild = np.flatnonzero(wild_rows(values, peak, root_weights) | self.all_extended)
+                if len(wild):
+                    coordinates[:, wild] = extended_coordinates(
+                        table.take(block.start + wild),
+                        self.scaling,
+                        self.columns.kept,
+                        self.extended_inverse,
+                    )
+            yield ProjectedBlock(block, values, peak, coordinates, root_weights)
+
+    def coordinates(self, table: Table) -> FloatArray:
+        """The weighted [U W] of any rows, transposed: shape (rank + response_rank, rows)."""
+        coordinates = np.empty((len(self.columns.kept), len(table)))
+        for part in self.project(table):
+            coordinates[:, part.block] = part.coordinates
+            if part.root_weights is not None:
+                coordinates[:, part.block] *= part.root_weights
+        return coordinates
+
+
+@dataclass(frozen=True)
+class ProjectedBlock:
+    """A block's standardized values and coordinates, both unweighted and transposed."""
+
+    block: slice
+    values: FloatArray
+    peak: float
+    coordinates: FloatArray
+    root_weights: FloatArray | None
+
+
+def fit_linear(table: Table, intercept: bool) -> LinearFit:
+    """Least squares on all rows of the table, in one pass."""
+    scaling = Scaling.of(table, intercept)
+    triangle, wild = _triangulate(table, scaling)
+    return _solve(scaling, triangle, table.take(wild), table)
+
+
+def fits_without_each(table: Table, scaling: Scaling, rows: IntArray) -> Iterator[LinearFit]:
+    """The fit without each of a few rows in turn, for the price of one pass."""
+    rest = np.delete(np.arange(len(table)), rows)
+    shared, shared_wild = _triangulate(table.take(rest), scaling)
+    for place in range(len(rows)):
+        others = np.delete(rows, place)
+        triangle, wild = _triangulate(table.take(others), scaling)
+        wild = np.concatenate([rest[shared_wild], others[wild]])
+        remaining = table.take(np.concatenate([rest, others]))
+        yield _solve(scaling, _stack(shared, triangle), table.take(wild), remaining)
+
+
+def _triangulate(table: Table, scaling: Scaling) -> tuple[FloatArray, IntArray]:
+    """R of the weighted rows that are not wild, and the positions of those that are."""
+    width = 1 + len(table.columns)
+    pending: list[FloatArray] = [np.zeros((width, width))]
+    wild = [np.empty(0, dtype=np.intp)]
+    for block in table.blocks():
+        values, peak = scaling.standardize(table, block)
+        root_weights = scaling.root_weights(table, block)
+        found = np.flatnonzero(wild_rows(values, peak, root_weights))
+        values[:, found] = 0.0
+        wild.append(block.start + found)
+        if root_weights is not None:
+            values *= root_weights
+        pending.append(_upper_factor(values.T))
+        if len(pending) * width > values.shape[1]:
+            pending = [_stack(*pending)]
+    return _stack(*pending), np.concatenate(wild)
+
+
+def _upper_factor(rows: FloatArray) -> FloatArray:
+    """R of a QR factorisation, overwriting ``rows``."""
+    width = rows.shape[1]
+    panel = min(max(width // 16, 4), 32, *rows.shape)  # dgeqrf uses no panels on a narrow block
+    return np.triu(lapack.dgeqrt(panel, rows, overwrite_a=True)[0][:width])
+
+
+def _stack(*parts: FloatArray) -> FloatArray:
+    return _upper_factor(np.vstack(parts))
+
+
+def _solve(scaling: Scaling, triangle: FloatArray, wild: Table, table: Table) -> LinearFit:
+    """The fit of ``table``, given its wild rows and the triangle of its other rows."""
+    order, views, peak = np.arange(len(triangle)), [triangle], 0.0
+    if len(wild):
+        values, root_weights = scaling.standardize(wild)[0], scaling.root_weights(wild)
+        rows = (values if root_weights is None else values * root_weights).T
+        peaks = np.abs(rows).max(axis=1, keepdims=True)
+        shrunken = rows * (_SHRUNKEN_PEAK / np.maximum(peaks, _SHRUNKEN_PEAK))
+        views, peak = [_stack(triangle, rows), _stack(triangle, shrunken)], max(peaks.max(), WILD)
+        # Columns without wild values go first, so that the unshrunken view can judge them.
+        order = np.lexsort((np.abs(values).max(axis=1) > WILD, order > wild.n_predictors))
+    invert = partial(_invert, scaling, triangle, views[0], wild, table, peak)
+    try:
+        return invert(find_rank(views, order, scaling.offset))
+    except np.linalg.LinAlgError:
+        # Between them the views can count one direction twice; each alone cannot.
+        alone = (find_rank([view], order, scaling.offset) for view in views[::-1])
+        return invert(max(alone, key=lambda columns: len(columns.kept)))
+
+
+def _invert(
+    scaling: Scaling,
+    triangle: FloatArray,
+    with_wild: FloatArray,
+    wild: Table,
+    table: Table,
+    peak: float,
+    columns: ColumnRank,
+) -> LinearFit:
+    order, rank = np.concatenate([columns.kept, columns.dropped]), len(columns.kept)
+    q = int((columns.kept <= table.n_predictors).sum())
+
+    top = _stack(with_wild[:, order])[:rank]
+    extended, all_extended = None, False
+    if len(wild) and rank and not _is_well_conditioned(top[:, :rank]):
+        top, extended, solution = extended_factor(triangle, wild, scaling, order, rank, q, peak)
+        # If the wild rows cancel a direction in which the others are singular (all of one
+        # category filled), then the rounding of those others matters too.
+        reach = np.abs(triangle[:, columns.kept]) @ np.abs(extended.astype(float))
+        all_extended = bool(reach.max() > _TAME_CONDITION)
+        if all_extended:
+            empty = triangle[:0]
+            top, extended, solution = extended_factor(empty, table, scaling, order, rank, q, peak)
+        inverse = extended.astype(float)
+    else:
+        inverse = lapack.dtrtri(top[:, :rank])[0] if rank else np.empty((0, 0))
+        solution = inverse[:q, :q] @ top[:q]
+    places = np.argsort(order)
+    return LinearFit(
+        scaling=scaling,
+        n_rows=len(table),
+        n_predictors=table.n_predictors,
+        columns=columns,
+        factor=top[:, places],
+        inverse=inverse,
+        solution=solution[:, places[1 + table.n_predictors :]],
+        extended_inverse=extended,
+        all_extended=all_extended,
+    )
+
+
+def _is_well_conditioned(triangle: FloatArray) -> bool:
+    singular_values = np.linalg.svd(triangle / np.hypot.reduce(triangle, axis=0), compute_uv=False)
+    return bool(singular_values[-1] * _FLOAT_CONDITION > singular_values[0])

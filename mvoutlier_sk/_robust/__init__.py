@@ -1,0 +1,1 @@
+"""High-breakdown fits."""

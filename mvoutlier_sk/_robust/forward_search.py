@@ -1,0 +1,134 @@
+"""Grow a clean core until the rows still outside it are demonstrably apart.
+
+A core of half the rows is too tight to test against, and re-admitting rows at one fixed level
+leaves false alarms in small samples. So the core grows in steps, and each step is weighed as a
+split of the data. When no split is significant every row is kept, and the detector is the exact
+least-squares test: that is what calibrates it on clean data.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from math import log, sqrt
+
+import numpy as np
+from scipy.special import chdtri
+
+from .._distributions.tails import ratio_at, tail_probability
+from .._utils.arrays import BoolArray, FloatArray
+from .c_steps import Cloud, SubsetFits, nearest
+from .split_tests import (
+    has_valley,
+    log_choices,
+    log_gap_pvalue,
+    log_shift_pvalue,
+    log_wilks_pvalue,
+)
+
+LEVEL = 0.005  # of the evidence needed to leave any row out
+_EDGE_SHARE = 0.05  # the members that count as outermost
+_THIN = 0.01  # the gap and Wilks's test count only where the nearest row outside is this far
+_MOST_LOST = 0.05  # a nearer row outside belongs to a cluster, and is no sign of a cut tail
+_PEAKED, _MOST_PEAKED = 2.0, 32.0
+
+
+@dataclass(frozen=True)
+class Split:
+    """Rows to fit on, and the evidence (a log p-value) that the others are apart."""
+
+    inside: BoolArray
+    evidence: float
+    edge_pvalue: float  # of the nearest row outside: the tail that the inside has lost
+
+
+def prediction_ratios(cloud: Cloud, fit: SubsetFits) -> FloatArray:
+    """e'S⁻¹e / (1 + h). Good leverage rows and unseen categories come out small."""
+    return cloud.distances(fit)[0] / (1 + cloud.leverages(fit)[0])
+
+
+def grow(cloud: Cloud, inside: BoolArray, visited: set[bytes] | None = None) -> Split | None:
+    """The most significant split on the path from a core to all the rows, if any is significant.
+
+    Paths from different cores soon merge; one that reaches a subset in ``visited`` ends there.
+    """
+    best: Split | None = None
+    at_gap = False
+    while not inside.all():
+        if visited is not None:
+            if (key := inside.tobytes()) in visited:
+                break
+            visited.add(key)
+        step = _Step(cloud, inside)
+        evidence, is_gap = step.weigh()
+        at_gap |= is_gap
+        if evidence < (log(LEVEL) if best is None else best.evidence):
+            best = Split(inside, evidence, min(step.tail(step.edge), _MOST_LOST))
+        elif at_gap:
+            break
+        # Past a gap, go on only while the next row could be a clean one.
+        if at_gap and step.tail(step.edge) < LEVEL / len(cloud):
+            break
+        inside = step.enlarged()
+    return best
+
+
+class _Step:
+    """One subset on a path, and how far every row is from it."""
+
+    def __init__(self, cloud: Cloud, inside: BoolArray) -> None:
+        self.cloud, self.inside = cloud, inside
+        self.fit = cloud.fit(inside[None])
+        self.ratios = prediction_ratios(cloud, self.fit)
+        self.outside = self.ratios[~inside]
+        self.dof = len(cloud) - len(self.outside) - cloud.n_given
+        self.edge = float(self.outside.min())
+        self.is_thin = self.tail(self.edge) < _THIN
+        self.tightness = self._tightness() if self.is_thin else 1.0
+
+    def tail(self, ratio: float) -> float:
+        return tail_probability(ratio, self.cloud.n_free, self.dof)
+
+    def _tightness(self) -> float:
+        """By what factor the subset's covariance is too small for its own outermost members.
+
+        A core of ties or near-duplicates makes every other row look far, although the rows run
+        on past its edge without a break.
+        """
+        tied = self.cloud.tied
+        members = self.ratios[self.inside if tied is None else self.inside & ~tied]
+        if tied is not None and 3 * len(members) < np.count_nonzero(~tied):
+            return max(1.0, self.edge / ratio_at(0.5, self.cloud.n_free, self.dof))
+        tails = np.array([0.5, _EDGE_SHARE])
+        ranks = ((1 - tails) * len(members)).astype(int)
+        middle, outer = (
+            np.partition(members, ranks)[ranks] * self.dof / chdtri(self.cloud.n_free, tails)
+        )
+        if outer <= 1:
+            return 1.0
+        # If the members are also far more peaked than normal rows, the few outer ones say little.
+        peakedness = outer / max(middle, outer / _MOST_PEAKED)
+        return float(outer * np.sqrt(max(1.0, peakedness / _PEAKED)))
+
+    def weigh(self) -> tuple[float, bool]:
+        """The evidence for this split, and whether the subset ends at a real gap."""
+        cloud, k, dims = self.cloud, len(self.outside), self.cloud.n_free
+        choices = log_choices(len(cloud), k)
+        evidence = choices + log_shift_pvalue(cloud, ~self.inside)
+        if evidence < log(LEVEL) and not has_valley(cloud, ~self.inside):
+            evidence = 0.0
+        edge = self.edge / self.tightness
+        if not self.is_thin or self.tail(edge) > _THIN:
+            return evidence, False
+        evidence = min(evidence, choices + log_gap_pvalue(edge, k, dims, self.dof))
+        is_gap = self.tail(edge) < LEVEL and evidence < log(LEVEL)
+        log_lambda = self.fit.log_dets[0] - cloud.whole.log_dets[0]
+        return min(evidence, choices + log_wilks_pvalue(log_lambda, k, dims, self.dof)), is_gap
+
+    def enlarged(self) -> BoolArray:
+        """Larger by the rows outside whose p is close to the nearest one's, and chosen afresh."""
+        # With more rows one step moves the fit less, so steps can be longer.
+        stride = min(max(sqrt(len(self.cloud)) / 10, 2), 6)
+        level = self.tail(self.edge / self.tightness) / stride
+        reach = self.tightness * ratio_at(level, self.cloud.n_free, self.dof)
+        n_left = int(np.count_nonzero(self.outside > max(reach, self.edge)))
+        return nearest(self.ratios[None], len(self.cloud) - n_left)[0]

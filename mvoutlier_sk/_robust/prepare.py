@@ -1,0 +1,237 @@
+"""Make real tables fit for a search of subsets: order the rows, set far ones aside, find ties."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from .._data.table import Table
+from .._least_squares.distances import measure
+from .._least_squares.fit import LinearFit, fit_linear
+from .._least_squares.scaling import WILD
+from .._utils.arrays import BoolArray, FloatArray, IntArray, dot
+from .c_steps import rows_needed
+
+# In units of a column's spread. Whitening with a far row would flatten the others, so it stays
+# out of the search and is tested against what the search finds.
+_FAR = 1e4
+_NEVER_GENUINE = 1e9
+_FAR_OFF_A_TIE = 10.0  # in units of the median departure from the tie
+_FILL_GAP = 1e12
+_SAMPLE_ROWS = 5000
+_RATING_LEVELS = 11
+_MANY_COPIES = 0.1  # as a share of the rows
+COMMON = 0.25  # a column is discrete if one value fills more than this share of the rows
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Some rows of a table, in an order that depends on their values alone.
+
+    ``unsearched`` lists responses so tied that any half of the rows could be singular in them.
+    The search treats them as it does dummies, and only the final test judges them.
+    """
+
+    values: FloatArray  # (columns, rows), as in the caller's table
+    weights: FloatArray | None
+    positions: IntArray
+    n_predictors: int
+    intercept: bool
+    unsearched: tuple[int, ...] = ()
+
+    def __len__(self) -> int:
+        return len(self.positions)
+
+    def take(self, rows: IntArray | BoolArray) -> Rows:
+        rows = np.flatnonzero(rows) if rows.dtype == bool else rows
+        weights = None if self.weights is None else self.weights[rows]
+        values = self.values.take(rows, axis=1)
+        return replace(self, values=values, weights=weights, positions=self.positions[rows])
+
+    @property
+    def table(self) -> Table:
+        return Table(
+            (self.values.T,), tuple(range(len(self.values))), self.n_predictors, self.weights
+        )
+
+    @cached_property
+    def sorted_sample(self) -> FloatArray:
+        """Each column's values in evenly spaced rows, sorted. Ties keep their share."""
+        return np.sort(self.values[:, :: -(-len(self) // _SAMPLE_ROWS)], axis=1)
+
+    @cached_property
+    def modes(self) -> tuple[FloatArray, FloatArray]:
+        """Each column's commonest value and its share, if that share is well over a quarter."""
+        values, shares = np.empty((2, len(self.values)))
+        for j, column in enumerate(self.sorted_sample):
+            quartiles = column[np.arange(1, 4) * (len(column) - 1) // 4]
+            counts = column.searchsorted(quartiles, "right") - column.searchsorted(quartiles)
+            values[j] = quartiles[counts.argmax()]
+            shares[j] = np.count_nonzero(self.values[j] == values[j]) / len(self)
+        return values, shares
+
+    def is_binary(self, column: int) -> bool:
+        values = self.values[column]
+        return bool(((values == values.min()) != (values == values.max())).all())
+
+    @property
+    def searched(self) -> list[int]:
+        return [j for j in range(self.n_predictors, len(self.values)) if j not in self.unsearched]
+
+    @cached_property
+    def fit(self) -> LinearFit:
+        """Least squares of the searched responses on all the other columns."""
+        given = [*range(self.n_predictors), *self.unsearched]
+        return fit_linear(self.table.select(given, self.searched), self.intercept)
+
+    @cached_property
+    def coordinates(self) -> FloatArray:
+        given = [*range(self.n_predictors), *self.unsearched]
+        return self.fit.coordinates(self.table.select(given, self.searched))
+
+
+@dataclass(frozen=True)
+class Screened:
+    rows: Rows  # those to search
+    alone: IntArray  # rows of leverage 1, which are fitted but tell nothing about the others
+    wild: BoolArray  # rows that hold a fill value
+    twins: IntArray  # identical rows share a number
+
+
+def screen(table: Table, intercept: bool) -> Screened:
+    values, weights = table.read(), table.weights
+    values += 0.0  # gives -0.0 the bits of 0.0
+    codes = _hash(values)
+    order = np.argsort(codes) if weights is None else np.lexsort((weights, codes))
+    twins = np.empty(len(table), dtype=np.intp)
+    twins[order] = np.cumsum(np.concatenate([[0], np.diff(codes[order]) != 0]))
+    everyone = Rows(values, weights, np.arange(len(table)), table.n_predictors, intercept)
+    rows = everyone.take(order)
+
+    reach = _reach(rows)
+    wild = np.zeros(len(table), dtype=bool)
+    wild[rows.positions] = reach > WILD
+    rows = _without_copies(_without_ties(_without_far_rows(rows, reach)), twins)
+    design = rows.coordinates[: rows.fit.rank]
+    is_alone = dot(design, design) > 1 - 1e-10
+    alone = rows.positions[is_alone]
+    if 0 < len(alone) < len(rows):
+        rows = _without_ties(replace(rows.take(~is_alone), unsearched=()))
+    return Screened(rows, alone, wild, twins)
+
+
+def _hash(values: FloatArray) -> IntArray:
+    """Sorting by this makes every later sum, to the last bit, independent of the row order."""
+    codes = np.zeros(values.shape[1], dtype=np.uint64)
+    for start in range(0, len(codes), 2**14):
+        block = codes[start : start + 2**14]
+        for bits in values[:, start : start + 2**14].view(np.uint64):
+            block ^= bits
+            for _ in range(2):
+                block ^= block >> np.uint64(32)
+                block *= np.uint64(0x9E3779B97F4A7C15)  # 2⁶⁴ over the golden ratio
+    return codes
+
+
+def _reach(rows: Rows) -> FloatArray:
+    """How far out each row's farthest value lies, in its column's spreads; exact only if far."""
+    reach, half = np.zeros(len(rows)), rows.sorted_sample.shape[1] // 2
+    with np.errstate(over="ignore", invalid="ignore"):
+        for values, ordered in zip(rows.values, rows.sorted_sample, strict=True):
+            widths = ordered[half:] - ordered[: len(ordered) - half]
+            start = widths.argmin()  # the shortest half
+            center = ordered[start + half // 2]
+            spread = max(widths[start], abs(center) * 2.0**-40)
+            if np.count_nonzero(ordered == center) > COMMON * len(ordered):
+                spread = max(spread, _spread_off_a_tie(np.abs(values - center)))
+            if spread > 0 and max(values.max() - center, center - values.min()) / _FAR > spread:
+                np.fmax(reach, np.abs(values - center) / spread, out=reach)
+    if rows.weights is not None:
+        gain = np.sqrt(rows.weights) / np.sqrt(np.median(rows.weights))
+        reach[gain > _FAR] = np.maximum(reach[gain > _FAR], 2 * _FAR)
+    return reach
+
+
+def _spread_off_a_tie(deviations: FloatArray) -> float:
+    off = np.sort(deviations[deviations > 0])
+    if not len(off):
+        return 0.0
+    # One fill value may outnumber the genuine entries of a column that is mostly zero.
+    below_top = off[off < off[-1]]
+    if len(below_top) and off[-1] / _FILL_GAP > below_top[-1]:
+        off = below_top
+    return float(off[(len(off) - 1) // 2])
+
+
+def _without_far_rows(rows: Rows, reach: FloatArray) -> Rows:
+    far = reach > _FAR
+    if not far.any() or far.all():
+        return rows
+    # A whole category may lie far from the others, which say nothing about it.
+    unseen = measure(rows.take(~far).fit, rows.take(far).table).design_excess > 0
+    far[far] = ~unseen | (reach[far] > _NEVER_GENUINE)
+    return rows.take(~far)
+
+
+def _without_copies(rows: Rows, twins: IntArray) -> Rows:
+    """Each row once, if many are copies: repeating a sample adds no evidence of a cluster."""
+    last = np.flatnonzero(np.append(np.diff(twins[rows.positions]) != 0, True))
+    if len(last) > (1 - _MANY_COPIES) * len(rows):
+        return rows
+    distinct, counts = rows.take(last), np.diff(last, prepend=-1)
+    if not _are_copies(distinct.values, counts):
+        return rows
+    if len(distinct) < rows_needed(len(rows.fit.columns.kept)):
+        return replace(rows, unsearched=(*rows.unsearched, *rows.searched))
+    return distinct
+
+
+def _are_copies(values: FloatArray, counts: IntArray) -> bool:
+    """Counts and ratings repeat by chance, and there the number of equal rows is the evidence."""
+    # Otherwise a few outliers, each of them different, could be most of the distinct rows.
+    typical = np.abs(np.log(counts / np.median(counts))) < np.log(4.5)
+    if typical.mean() < 0.9 or counts[typical].sum() < 0.45 * counts.sum():
+        return False
+    shares = counts / counts.sum()
+    margins = [np.bincount(np.unique(column, return_inverse=True)[1], shares) for column in values]
+    if max(map(len, margins)) <= min(_RATING_LEVELS, len(counts) / 2):
+        return False
+    by_chance = np.prod([margin @ margin for margin in margins])  # that two rows are equal
+    return bool(by_chance < 0.3 * (shares @ shares))
+
+
+def _without_ties(rows: Rows) -> Rows:
+    tied = {*majority_ties(rows), *filter(rows.is_binary, rows.searched)}
+    return without_columns(rows, sorted(tied)) if tied else rows
+
+
+def mostly_filled_predictors(rows: Rows) -> list[int]:
+    """Those with one value in most rows, so far from the others that these look alike."""
+    modes, shares = rows.modes
+    filled = []
+    for j in np.flatnonzero(shares[: rows.n_predictors] >= 0.5).tolist():
+        others = rows.values[j, rows.values[j] != modes[j]]
+        varies = len(others) and others.min() < others.max()
+        if varies and np.abs(others).max() < abs(modes[j]) / _NEVER_GENUINE:
+            filled.append(j)
+    return filled
+
+
+def majority_ties(rows: Rows) -> list[int]:
+    """The searched responses that have one value in most rows, but not in all."""
+    return [j for j in rows.searched if 0.5 < rows.modes[1][j] < 1]
+
+
+def without_columns(rows: Rows, tied: list[int]) -> Rows:
+    """Leave tied responses out of the search, and with them the rows far off their ties."""
+    modes = rows.modes[0]
+    near = np.logical_and.reduce([near_a_tie(np.abs(rows.values[j] - modes[j])) for j in tied])
+    return replace(rows.take(near), unsearched=(*rows.unsearched, *tied))
+
+
+def near_a_tie(departures: FloatArray) -> BoolArray:
+    """All rows but those far off a tie, by the standard of the other rows that are off it."""
+    off = np.sort(departures[departures > 0])
+    return departures / _FAR_OFF_A_TIE <= off[(len(off) - 1) // 2]

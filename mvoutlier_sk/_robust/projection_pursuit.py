@@ -1,0 +1,137 @@
+"""Search directly for one cluster of outliers, which a core of half the rows can get wrong."""
+
+from __future__ import annotations
+
+from math import log
+
+import numpy as np
+from scipy.special import gammaln
+
+from .._distributions.tails import tail_probability
+from .._utils.arrays import BoolArray, FloatArray
+from .c_steps import Cloud, best_distinct
+from .forward_search import LEVEL, Split, prediction_ratios
+from .split_tests import log_choices, log_shift_pvalue
+
+_PIVOTS = 16
+_PURSUIT_STEPS = 8
+_REFINEMENTS = 4
+_MEDIAN_STEPS = 12
+_PLAUSIBLE = 0.05  # a remote cluster whose typical row passes at this level is left in the fit
+
+
+def shifted_group(cloud: Cloud, largest: int) -> BoolArray | None:
+    """A group of 2 to ``largest`` rows on a parallel plane, if it is significant among all groups.
+
+    Where outliers outnumber the clean rows of one category, a core takes them for that category's
+    level. Only the shift that they share with the other outliers shows which side is which.
+    """
+    n_rows = len(cloud)
+    if largest < 2:
+        return None
+    points = cloud.whole.whiteners[0] @ cloud.points
+    design, residuals = points[: cloud.n_given], points[cloud.n_given :]
+    sizes = np.arange(2, largest + 1)
+    choices = 2 * np.log(sizes) + gammaln(n_rows + 1) - gammaln(sizes + 1)
+    choices -= gammaln(n_rows - sizes + 1)
+    half_dof = (n_rows - cloud.n_columns) / 2
+
+    heights = _revealing_projections(residuals)
+    for _ in range(_REFINEMENTS):
+        # Cut each projection where the two sides differ most significantly.
+        heights = _unit_rows(heights - heights.mean(axis=1, keepdims=True))
+        descending = -np.sort(-heights, axis=1)
+        between = descending.cumsum(axis=1)[:, sizes - 1] ** 2 / (sizes * (1 - sizes / n_rows))
+        cuts = (choices + half_dof * np.log(np.maximum(1 - between, 1e-14))).argmin(axis=1)
+        groups = (heights >= descending[np.arange(len(cuts)), cuts + 1, None]).astype(float)
+        # Refit with a dummy for the group, and project on its coefficient.
+        absorbed, shifts = groups @ design.T, groups @ residuals.T
+        unexplained = np.maximum(groups.sum(axis=1) - np.sum(absorbed**2, axis=1), 1e-9)
+        explained = np.sum(shifts**2, axis=1) / unexplained
+        costs = choices[cuts] + half_dof * np.log(np.maximum(1 - explained, 1e-14))
+        kept = best_distinct(costs, max(len(costs) // 2, 4))
+        heights = shifts[kept] @ residuals + explained[kept, None] * (absorbed[kept] @ design)
+
+    group = groups[costs.argmin()] > 0
+    k = int(np.count_nonzero(group))
+    significant = k <= largest and log_choices(n_rows, k) + log_shift_pvalue(cloud, group) < log(
+        LEVEL
+    )
+    return group if significant else None
+
+
+def _revealing_projections(points: FloatArray) -> FloatArray:
+    """Projections of orthonormal points on which a cluster may show, at the upper end.
+
+    With many dimensions a cluster is invisible along nearly every direction. Fixed-point steps
+    (Hyvärinen, 1999) turn the directions of some rows towards extreme skewness, which reveals a
+    small cluster, and extreme kurtosis, which reveals a large one.
+    """
+    dims, n_rows = points.shape
+    if dims == 1:
+        return np.concatenate([points, -points])
+    pivots = np.linspace(0, n_rows - 1, min(n_rows, _PIVOTS)).astype(int)
+    skewed = flat = plain = _unit_rows(points[:, pivots].T @ points)
+    for _ in range(_PURSUIT_STEPS):
+        skewed = _unit_rows((skewed * skewed) @ points.T) @ points
+        flat = _unit_rows((flat * (n_rows * flat * flat - 3)) @ points.T) @ points
+    flat *= np.where(np.sum(flat * flat * flat, axis=1, keepdims=True) < 0, -1.0, 1.0)
+    return np.concatenate([plain, skewed, flat])
+
+
+def _unit_rows(matrix: FloatArray) -> FloatArray:
+    return matrix / np.maximum(np.linalg.norm(matrix, axis=1, keepdims=True), 1e-150)
+
+
+def remote_split(cloud: Cloud, sample: Cloud, n_discrete: int, largest: int) -> Split | None:
+    """The split that leaves out a cluster which is apart in X, if it is also off the plane.
+
+    The cluster is found without looking at the responses, so its test owes nothing for having
+    been picked among all groups. That gives it power in small and wide samples, where the plane
+    can tilt through the cluster at little cost. It is sought in ``sample``, with at most
+    ``largest`` rows there.
+    """
+    if cloud.n_given == n_discrete:
+        return None
+    design = Cloud(sample.points[: cloud.n_given], n_discrete)
+    group = shifted_group(design, largest)
+    if group is None:
+        return None
+    if sample is not cloud:
+        # A linear discriminant carries the group over from the sample to all the rows.
+        whitener = design.whole.whiteners[0]
+        direction = (whitener @ (design.points @ group))[n_discrete:] @ whitener[n_discrete:]
+        heights = direction @ design.points
+        midway = (heights[group].mean() + heights[~group].mean()) / 2
+        group = direction @ cloud.points[: cloud.n_given] > midway
+        if not 0 < 2 * np.count_nonzero(group) < len(cloud):
+            return None
+    evidence = log_shift_pvalue(cloud, group)
+    ratios = prediction_ratios(cloud, cloud.fit(~group[None]))[group]
+    dof = len(cloud) - len(ratios) - cloud.n_given
+    typical = tail_probability(float(np.median(ratios)), cloud.n_free, dof)
+    if evidence > log(LEVEL) or typical > _PLAUSIBLE:
+        return None
+    return Split(~group, evidence, edge_pvalue=0.0)
+
+
+def recentered(cloud: Cloud, n_discrete: int, inside: BoolArray) -> BoolArray | None:
+    """The subset after moving each category's level to its median, if it then has more rows.
+
+    A core may hold only one or two rows of a small category. If those are outliers, growth takes
+    the category's other rows for the outliers. Dummies have no bad leverage, so a fit of least
+    distances is enough to mend that.
+    """
+    residuals = cloud.fit(inside[None]).whiteners[0, cloud.n_given :] @ cloud.points
+    lengths = np.linalg.norm(residuals, axis=0)
+    typical, edge = max(float(np.median(lengths[inside])), 1e-150), lengths[inside].max()
+    levels = cloud.points[:n_discrete]
+    weights = np.ones(len(cloud))  # begin at the means, away from where the core put the levels
+    for _ in range(_MEDIAN_STEPS):
+        weighted = levels * weights
+        shifts = np.linalg.lstsq(weighted @ levels.T, weighted @ residuals.T, rcond=None)[0]
+        lengths = np.linalg.norm(residuals - shifts.T @ levels, axis=0)
+        weights = typical / np.maximum(lengths, typical)
+    moved = lengths <= edge
+    gained = np.count_nonzero(moved & ~inside & (lengths < edge / 2))
+    return moved if gained and np.count_nonzero(moved) > np.count_nonzero(inside) else None

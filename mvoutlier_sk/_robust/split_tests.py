@@ -1,0 +1,119 @@
+"""Evidence that k rows stand apart from the rest, as log p-values.
+
+Each p-value is that of a group named in advance. ``log_choices`` is what must be added to it
+when the group was picked by looking at the data.
+"""
+
+from __future__ import annotations
+
+from math import exp, lgamma, log, log1p, pi, sqrt
+
+import numpy as np
+from scipy.special import gammaincc, multigammaln
+
+from .._distributions.tails import (
+    log_chi2_sf,
+    log_ratio_sf,
+    tail_probability,
+)
+from .._utils.arrays import BoolArray, FloatArray
+from .c_steps import Cloud
+
+
+def log_choices(n_rows: int, n_outside: int) -> float:
+    """log k²·C(n, k): each size gets 1/k² of the level, and shares it among its groups."""
+    k = n_outside
+    return 2 * log(k) + lgamma(n_rows + 1) - lgamma(k + 1) - lgamma(n_rows - k + 1)
+
+
+def log_gap_pvalue(ratio: float, n_outside: int, dims: int, dof: int) -> float:
+    """That k new rows all have a prediction ratio of at least ``ratio``.
+
+    They share one estimate of scale, so this is E[P(χ²(dims) > ratio·w)ᵏ] over
+    w ~ χ²(dof − dims + 1). The integrand is log-concave in log w, and Laplace's method applies.
+    """
+    shape, k = (dof - dims + 1) / 2, n_outside
+    w = 2 * shape / (1 + k * ratio)
+    for _ in range(50):
+        x = ratio * w
+        log_tail = _log_chi2_tail(x, dims)
+        hazard = exp(dims / 2 * log(x / 2) - x / 2 - lgamma(dims / 2) - log_tail)  # x·pdf/tail
+        slope = shape - w / 2 - k * hazard
+        curvature = w / 2 + k * hazard * max(dims / 2 - x / 2 + hazard, 0.0)
+        step = slope / curvature
+        if abs(step) < 1e-6:
+            break
+        w *= exp(min(max(step, -1.0), 1.0))
+    peak = shape * log(w / 2) - w / 2 - lgamma(shape) + k * log_tail
+    return min(peak + log(sqrt(2 * pi / curvature)), 0.0)
+
+
+def _log_chi2_tail(x: float, df: int) -> float:
+    tail = gammaincc(df / 2, x / 2)  # a scalar call, many times quicker than the array function
+    return log(tail) if tail > 1e-290 else float(log_chi2_sf(np.array([x]), df)[0])
+
+
+def shift_ratio(sums: FloatArray, n_outside: int, n_given: int) -> float:
+    """The test ratio of one dummy for a group, from the sum of its orthonormal coordinates."""
+    unexplained = n_outside - float(sums[:n_given] @ sums[:n_given])
+    explained = float(sums[n_given:] @ sums[n_given:])
+    if unexplained < 1e-9 * n_outside:  # the design already holds that dummy
+        return 0.0
+    return explained / max(unexplained - explained, 1e-14 * unexplained)
+
+
+def log_wilks_pvalue(log_lambda: float, n_outside: int, dims: int, dof: int) -> float:
+    """Wilks's test of deleting k rows, by Rao's F approximation; the rest have ``dof``."""
+    k = n_outside
+    power = sqrt((dims**2 * k**2 - 4) / (dims**2 + k**2 - 5)) if dims * k > 2 else 1.0
+    df_between = dims * k
+    df_within = (dof + k - (dims + k + 1) / 2) * power - df_between / 2 + 1
+    ratio = np.expm1(max(-log_lambda, 0.0) / power)
+    return float(log_ratio_sf(np.array([ratio]), df_between, df_within + df_between - 1)[0])
+
+
+def log_two_group_likelihood(points: FloatArray, inside: BoolArray) -> float:
+    """How well two normal groups describe orthonormal ``points``, up to a constant.
+
+    This is the marginal likelihood under a weak conjugate prior, so a small group cannot win by
+    having a singular covariance. A tight cluster earns its reward on whichever side it is put,
+    which makes this a fair judge between splits that contradict each other.
+    """
+    dims, n_rows = points.shape
+    total = 0.0
+    for mask in (inside, ~inside):
+        group = points[:, mask]
+        count = group.shape[1]
+        group = group - group.mean(axis=1, keepdims=True)
+        log_det = np.linalg.slogdet(np.eye(dims) + n_rows * (group @ group.T))[1]
+        shape = (dims + 2 + count) / 2
+        total += multigammaln(shape, dims) - shape * log_det
+        total += lgamma(count + 1) - dims / 2 * log1p(count)
+    return float(total)
+
+
+def log_shift_pvalue(cloud: Cloud, group: BoolArray) -> float:
+    """The exact test of one dummy for a group."""
+    sums = cloud.whole.whiteners[0] @ (cloud.points @ group)
+    ratio = shift_ratio(sums, int(np.count_nonzero(group)), cloud.n_given)
+    dof = len(cloud) - cloud.n_given - 1
+    pvalue = tail_probability(ratio, cloud.n_free, dof)
+    if pvalue < 1e-290:
+        return float(log_ratio_sf(np.array([ratio]), cloud.n_free, dof)[0])
+    return log(pvalue)
+
+
+def has_valley(cloud: Cloud, group: BoolArray) -> bool:
+    """Whether the rows thin out between the rest and a shifted group.
+
+    One side of uniform or skewed errors is "shifted" too, and significantly, but is no cluster.
+    """
+    whitener, given = cloud.whole.whiteners[0], cloud.n_given
+    sums = whitener @ (cloud.points @ group)
+    unexplained = np.count_nonzero(group) - sums[:given] @ sums[:given]
+    sums[given:] *= unexplained / (sums[given:] @ sums[given:])
+    heights = (
+        sums @ whitener @ cloud.points
+    )  # in the fit with a dummy: the rest near 0, the group 1
+    rest, valley, peak = (np.count_nonzero(np.abs(heights - at) < 0.125) for at in (0, 0.55, 1))
+    return bool(5 * valley <= rest and 3 * valley <= 2 * peak)

@@ -1,0 +1,96 @@
+"""Ties that a search would take for structure: singular h-subsets, and rounded responses."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._utils.arrays import FloatArray, IntArray
+from .c_steps import RIDGE, Cloud, SubsetFits, nearest
+from .prepare import Rows, near_a_tie
+from .whitening import Frame
+
+_FEW = 0.2  # the share of rows that may be off an exact relation among discrete values
+_ON_PLANE = 3e-4  # in standard deviations of all the rows; well above a singular core's spread
+_FEW_VALUES = 20
+_FINE = 0.2  # a step below this many residual standard deviations looks continuous
+
+
+def resolve_flat_core(rows: Rows, frame: Frame, cores: list[SubsetFits], size: int) -> Rows | None:
+    """What to search next if a core lies on a hyperplane, and None if none does."""
+    for core in cores:
+        departures = _departures(frame.cloud, core, size)
+        if departures is None or not size <= np.count_nonzero(departures == 0) < len(rows):
+            continue
+        departures = frame.restore(departures)
+        flat = rows.take(departures == 0)
+        exact = _exact_responses(flat) - _exact_responses(rows)
+        # Either gross outliers made ordinary rows look flat, or a true relation has exceptions.
+        if not exact or len(flat) >= (1 - _FEW) * len(rows):
+            return flat
+        column = max(exact)
+        if 2 * len(np.unique(flat.values[column])) > len(flat):
+            return flat
+        # Counts and ratings often agree exactly, and the rows that do not are no outliers.
+        return replace(rows.take(near_a_tie(departures)), unsearched=(*rows.unsearched, column))
+    return None
+
+
+def _departures(cloud: Cloud, core: SubsetFits, size: int) -> FloatArray | None:
+    """Each row's distance from the hyperplane of a singular core, 0 for the rows on it."""
+    if not _is_singular(cloud, core):
+        return None
+    # A fit to a sample has smaller cross-products, and so looks singular sooner than it is.
+    core = cloud.fit(nearest(cloud.distances(core), size))
+    if not _is_singular(cloud, core):
+        return None
+    normal = np.linalg.svd(core.whiteners[0, cloud.n_given :], full_matrices=False)[2][0]
+    departures = np.abs(normal @ cloud.points) * np.sqrt(len(cloud))
+    return np.where(departures > _ON_PLANE, departures, 0.0)
+
+
+def _is_singular(cloud: Cloud, core: SubsetFits) -> bool:
+    return bool(np.sum(core.whiteners[0, cloud.n_given :] ** 2) > 0.1 / RIDGE)
+
+
+def _exact_responses(rows: Rows) -> set[int]:
+    first = 1 + rows.fit.n_predictors
+    return {rows.searched[j - first] for j in rows.fit.columns.dropped if j >= first}
+
+
+def unrounded(rows: Rows, kept: Rows, twins: IntArray, seed: int) -> Rows | None:
+    """The rows with each coarse response spread over its steps, or None if none is coarse.
+
+    The steps are judged by the residuals of ``kept``, the rows that a search has called clean.
+    """
+    # Duplicated rows repeat their values without being rounded.
+    n_different = int(np.count_nonzero(np.diff(twins[rows.positions]))) + 1
+    most_levels = max(n_different // 2, _FEW_VALUES)
+    fit = kept.fit
+    deviations = np.linalg.norm(fit.residual_factor, axis=0) / np.sqrt(max(fit.residual_df, 1))
+    deviations *= fit.scaling.scale[fit.n_predictors :]
+    rng, spread = np.random.default_rng(seed), {}
+    for column, deviation in zip(kept.searched, deviations, strict=True):
+        sample = rows.sorted_sample[column]
+        if 2 * len(np.unique(sample)) > len(sample):
+            continue
+        levels = np.unique(rows.values[column])
+        if 2 <= len(levels) <= most_levels:
+            step = np.quantile(np.diff(levels), 0.5, method="lower")
+            if step > _FINE * deviation:
+                spread[column] = _spread(rows.values[column], levels, step, rng)
+    if not spread:
+        return None
+    values = rows.values.copy()
+    values[list(spread)] = list(spread.values())
+    return replace(rows, values=values)
+
+
+def _spread(
+    values: FloatArray, levels: FloatArray, step: float, rng: np.random.Generator
+) -> FloatArray:
+    """Uniformly up to halfway to each neighbour, but not across a gap of several steps."""
+    reach = np.pad(np.minimum(np.diff(levels) / 2, step), 1, mode="edge")
+    level = np.searchsorted(levels, values)
+    return values + rng.uniform(-reach[level], reach[level + 1])

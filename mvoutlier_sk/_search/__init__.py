@@ -1,1 +1,0 @@
-"""Enumerating, bounding and scanning groups, and running work through joblib."""

@@ -1,1 +1,0 @@
-"""The mathematics: arrays in, small frozen dataclasses out. NumPy and SciPy only."""

@@ -1,0 +1,1 @@
+"""Types, parameter checks, messages and joblib."""

@@ -1,0 +1,81 @@
+"""What the two high-breakdown detectors share: parameters of the search, and its messages."""
+
+from typing import Any
+
+from .._data.dataset import Dataset
+from .._data.table import Table
+from .._robust.c_steps import rows_needed
+from .._robust.multistart import Effort
+from .._robust.prepare import Screened, screen
+from .._utils.messages import listing, warn
+from .._utils.parallel import shared_seed
+from .._utils.parameters import check_integer, check_n_jobs, check_seed
+from ..exceptions import DegenerateDataWarning, TooFewRowsError
+
+
+def check_search_parameters(n_starts: Any, n_jobs: Any, random_state: Any) -> None:
+    check_integer("n_starts", n_starts, 1)
+    check_n_jobs(n_jobs)
+    check_seed(random_state)
+
+
+def make_effort(n_starts: int, n_jobs: int | None, random_state: Any) -> Effort:
+    return Effort(int(n_starts), shared_seed(random_state), n_jobs)
+
+
+def as_responses(table: Table) -> Table:
+    """The same columns, with no regression among them."""
+    return table.select([], list(range(len(table.columns))))
+
+
+def check_row_count(data: Dataset, intercept: bool, alternative: str) -> None:
+    """Refuse, before any fit, a table with no more rows than columns."""
+    usable, width = len(data.table), len(data.table.columns)
+    if usable <= width:
+        raise _too_few_rows(usable, data.n_rows - usable, width, intercept, alternative)
+
+
+def screen_enough_rows(data: Dataset, table: Table, intercept: bool, alternative: str) -> Screened:
+    """Screen the table, and refuse it if too few rows are left to search."""
+    screened = screen(table, intercept)
+    usable, rank = len(screened.rows), len(screened.rows.fit.columns.kept)
+    if usable < rows_needed(rank):
+        # So few rows may span fewer dimensions than more of them would.
+        width = len(table.columns) if rank == usable else max(rank - intercept, 0)
+        raise _too_few_rows(usable, data.n_rows - usable, width, intercept, alternative)
+    return screened
+
+
+def _too_few_rows(
+    usable: int, set_aside: int, width: int, intercept: bool, alternative: str
+) -> TooFewRowsError:
+    reasons = "a missing or extreme value, a weight of zero, or a category seen once"
+    others = f" ({set_aside} more have {reasons})" if set_aside else ""
+    return TooFewRowsError(
+        f"Too few rows for a robust fit: {width} column(s){' and an intercept' * intercept} need "
+        f"at least {rows_needed(width + intercept)} rows, but there are {usable} sample(s)"
+        f"{others}. {alternative} works with as few as {width + intercept + 1}. Otherwise add "
+        "rows, or reduce the columns first, for example with PCA or SelectKBest."
+    )
+
+
+def warn_about_ties(data: Dataset, columns: list[int]) -> None:
+    if columns:
+        warn(
+            f"Ties in {listing(map(data.label, columns))}: most rows share one value or one exact "
+            "relation, or there are only two values, so half of the rows would show no spread. "
+            "The robust search left such columns out. They are still tested, but a group of "
+            "outliers can hide in them, and their p-values, which assume normal data, are rough.",
+            DegenerateDataWarning,
+        )
+
+
+def warn_about_fills(data: Dataset, columns: list[int]) -> None:
+    if columns:
+        warn(
+            f"Most rows have one extreme value in {listing(map(data.label, columns))}, which looks "
+            "like a fill value. A robust fit follows the majority, so it loses the effect of such "
+            "a column, and outliers can hide behind that. Set the value to NaN and use "
+            "nan_policy='omit', or impute it.",
+            DegenerateDataWarning,
+        )
