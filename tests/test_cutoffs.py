@@ -16,7 +16,7 @@ from mvoutlier_sk.cutoffs import (
 )
 from mvoutlier_sk.exceptions import DegenerateDataWarning
 
-from .support import regression
+from .helpers.support import regression
 
 
 def flags(cutoff, scores, **facts):

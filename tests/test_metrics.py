@@ -17,7 +17,7 @@ from sklearn.preprocessing import StandardScaler
 from mvoutlier_sk import StudentizedResidualDetector, make_outlier_scorer
 from mvoutlier_sk.exceptions import LabelsAsResponseWarning, MissingResponsesWarning
 
-from .support import REGRESSION_DETECTORS, each, ignoring, regression
+from .helpers.support import REGRESSION_DETECTORS, each, ignoring, regression
 
 # Most suspect first. The outliers rank 1st, 3rd and 6th, and the first four rows are flagged.
 SCORES = np.arange(-3.5, 4)[:, None]
