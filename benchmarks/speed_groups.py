@@ -20,7 +20,7 @@ from timing import Row, timed
 from mvoutlier_sk import MultivariateRegressionOutlierDetector, group_statistics, top_groups
 from mvoutlier_sk._data.table import Table
 from mvoutlier_sk._groups import top_k
-from mvoutlier_sk._groups.branch_and_bound import Branch, Effort, Keeper, search
+from mvoutlier_sk._groups.branch_and_bound import Branch, Collector, SearchBudget, search
 from mvoutlier_sk._groups.deletion import Deletions
 from mvoutlier_sk._least_squares.fit import fit_linear
 
@@ -81,10 +81,10 @@ class Minors:
             assert set(map(tuple, better.tolist())) <= set(found.rows)
 
 
-class WithoutBounds(top_k._ByDepth):
+class WithoutBounds(top_k._ByLambda):
     """Screens every single group, to show the speed where no bound bites."""
 
-    def branch(self, prefix: Array, rows: Array, keeper: Keeper) -> Branch:
+    def branch(self, prefix: Array, rows: Array, collector: Collector) -> Branch:
         return Branch(prefix, rows, np.full(len(rows), len(rows)), self.size - len(prefix))
 
 
@@ -94,7 +94,7 @@ def scan_without_bounds(X: Array, Y: Array, size: int, n_jobs: int = 1) -> list[
     deletions.hold(everyone)
     goal = WithoutBounds(deletions, size, 10)
     goal.floor = top_k._greedy_floor(goal, everyone)
-    return list(map(tuple, search(goal, everyone, Effort(math.inf, n_jobs))[0].tolist()))
+    return list(map(tuple, search(goal, everyone, SearchBudget(math.inf, n_jobs))[0].tolist()))
 
 
 def default_fits() -> Iterator[Row]:

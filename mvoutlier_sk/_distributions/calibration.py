@@ -1,6 +1,6 @@
 """The ways of turning a group's statistics into p-values and critical values.
 
-They work on the depth -log Λ and the displacement LD/n. ``odds`` has a row for each group, with
+They work on -log Λ and the displacement LD/n. ``odds`` has a row for each group, with
 the group's leverage odds in descending order.
 """
 
@@ -21,10 +21,10 @@ from .wilks import GroupShape
 
 
 class Calibration(ABC):
-    """A null law for each of the two statistics."""
+    """A null distribution for each of the two statistics."""
 
     @abstractmethod
-    def lr_log_pvalue(self, depth: FloatArray, shape: GroupShape) -> FloatArray: ...
+    def lr_log_pvalue(self, neg_log_lambda: FloatArray, shape: GroupShape) -> FloatArray: ...
 
     @abstractmethod
     def ld_log_pvalue(
@@ -36,8 +36,10 @@ class Calibration(ABC):
         self, alpha: float, odds: FloatArray, shape: GroupShape
     ) -> FloatArray: ...
 
-    def critical_depth(self, alpha: float, shape: GroupShape) -> float:
-        return critical_value(lambda depth: self.lr_log_pvalue(depth, shape), np.log(alpha))
+    def critical_neg_log_lambda(self, alpha: float, shape: GroupShape) -> float:
+        return critical_value(
+            lambda neg_log_lambda: self.lr_log_pvalue(neg_log_lambda, shape), np.log(alpha)
+        )
 
     def least_ld_log_pvalue(
         self, displacement: FloatArray, odds: FloatArray, shape: GroupShape
@@ -47,15 +49,15 @@ class Calibration(ABC):
 
     @property
     def single_row_tests_coincide(self) -> bool:
-        """One row's LD rises with its LR, so their true laws give the same p-value."""
+        """One row's LD rises with its LR, so their true distributions give the same p-value."""
         return True
 
 
 class Exact(Calibration):
-    """The finite-sample laws."""
+    """The finite-sample distributions."""
 
-    def lr_log_pvalue(self, depth: FloatArray, shape: GroupShape) -> FloatArray:
-        return wilks.exact_log_sf(depth, shape)
+    def lr_log_pvalue(self, neg_log_lambda: FloatArray, shape: GroupShape) -> FloatArray:
+        return wilks.exact_log_sf(neg_log_lambda, shape)
 
     def ld_log_pvalue(
         self, displacement: FloatArray, odds: FloatArray, shape: GroupShape
@@ -113,8 +115,8 @@ def _limit_weights(odds: FloatArray) -> FloatArray:
 class Asymptotic(_LimitLaw):
     """χ²(km) for LR. For LD, Jensen and Solomon's power that makes the limit nearly normal."""
 
-    def lr_log_pvalue(self, depth: FloatArray, shape: GroupShape) -> FloatArray:
-        return log_chi2_sf(shape.bartlett_factor * depth, shape.size * shape.dims)
+    def lr_log_pvalue(self, neg_log_lambda: FloatArray, shape: GroupShape) -> FloatArray:
+        return log_chi2_sf(shape.bartlett_factor * neg_log_lambda, shape.size * shape.dims)
 
     def _log_sf(self, x: FloatArray, weights: FloatArray, dims: int) -> FloatArray:
         mean, power, center, spread = self._normalising_transform(weights, dims)
@@ -136,10 +138,10 @@ class Asymptotic(_LimitLaw):
 
 
 class Saddlepoint(_LimitLaw):
-    """Saddlepoint approximations to Wilks's law for LR, and to the limit for LD."""
+    """Saddlepoint approximations to Wilks's distribution for LR, and to the limit for LD."""
 
-    def lr_log_pvalue(self, depth: FloatArray, shape: GroupShape) -> FloatArray:
-        return wilks.saddlepoint_log_sf(depth, shape)
+    def lr_log_pvalue(self, neg_log_lambda: FloatArray, shape: GroupShape) -> FloatArray:
+        return wilks.saddlepoint_log_sf(neg_log_lambda, shape)
 
     def _log_sf(self, x: FloatArray, weights: FloatArray, dims: int) -> FloatArray:
         def remainders(log_gap: FloatArray, weights: FloatArray) -> FloatArray:

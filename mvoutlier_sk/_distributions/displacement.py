@@ -1,8 +1,9 @@
-"""The finite-sample null law of a group's displacement, LD/n = log det(I + OB).
+"""The finite-sample null distribution of a group's displacement, LD/n = log det(I + OB).
 
 O is diagonal and holds the leverage odds λ/(1 - λ) for the eigenvalues λ of the group's block of
-the hat matrix. B is a matrix Beta(m/2, (ν - m)/2) variable. With one nonzero odds the law is a
-Beta's, with two it is a double integral, and with more it is integrated by importance sampling.
+the hat matrix. B is a matrix Beta(m/2, (ν - m)/2) variable. With one nonzero odds the distribution
+is a Beta's, with two it is a double integral, and with more it is integrated by importance
+sampling.
 
 ``odds`` always has a row for each group, in descending order.
 """
@@ -79,7 +80,7 @@ def _critical(alpha: float, odds: FloatArray, shape: GroupShape) -> FloatArray:
 
 
 def _largest_displacement(odds: FloatArray, shape: GroupShape) -> FloatArray:
-    """Just short of the end of the law, where rounding would otherwise give p = 0."""
+    """Just short of the end of the distribution, where rounding would otherwise give p = 0."""
     return np.log1p(odds[:, : shape.dims]).sum(axis=1) * (1 - 1e-13)
 
 
@@ -191,7 +192,7 @@ def _angle_nodes(
 def _sampled_log_sf(displacement: FloatArray, odds: FloatArray, shape: GroupShape) -> FloatArray:
     result = np.empty(len(odds))
     for at, values, log_weights in _samples_around(displacement, odds, shape):
-        # Only at the very end of the law can a displacement lie beyond every sample.
+        # Only at the very end of the distribution can a displacement lie beyond every sample.
         beyond = values >= np.minimum(displacement[at], values.max(axis=1))[:, None]
         result[at] = _log_sum(np.where(beyond, log_weights, -np.inf))
     return result
@@ -215,13 +216,13 @@ def _samples_around(
 ) -> Iterator[tuple[slice, FloatArray, FloatArray]]:
     """Displacements centred on the target, with the log weights that undo the centring."""
     residuals = evenly_spread_residuals(odds.shape[1], shape.dims, shape.residual_df)[..., :count]
-    plain_depth = log_det_with(np.ones((1, odds.shape[1])), residuals)
+    plain_neg_log_lambda = log_det_with(np.ones((1, odds.shape[1])), residuals)
     inflation = _centring_inflation(target, odds, residuals[..., :_PILOT_POINTS], shape)
     for at in batches(len(odds), residuals):
-        depth = log_det_with(inflation[at], residuals)
-        values = log_det_with(inflation[at] * (1 + odds[at]), residuals) - depth
-        # Inflated errors give B a matrix angular Gaussian law, whose density is known.
-        log_weights = plain_depth - depth
+        neg_log_lambda = log_det_with(inflation[at], residuals)
+        values = log_det_with(inflation[at] * (1 + odds[at]), residuals) - neg_log_lambda
+        # Inflated errors give B a matrix angular Gaussian distribution, whose density is known.
+        log_weights = plain_neg_log_lambda - neg_log_lambda
         log_weights *= shape.residual_df / 2
         log_weights += shape.dims / 2 * np.log(inflation[at]).sum(axis=1, keepdims=True)
         yield at, values, log_weights - np.log(residuals.shape[2])

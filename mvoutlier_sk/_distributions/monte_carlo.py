@@ -35,7 +35,7 @@ def make_calibration(
 
 
 class _Job(NamedTuple):
-    """Draws of LD/n for groups with these odds or, without odds, of the depth."""
+    """Draws of LD/n for groups with these odds or, without odds, of -log Λ."""
 
     seed: int
     shape: GroupShape
@@ -48,8 +48,8 @@ class _Job(NamedTuple):
 class Simulation(Calibration):
     """p = (1 + draws at least as large)/(1 + draws).
 
-    Beyond the largest draw the exact law takes over. A floor of 1/(1 + draws) would leave gross
-    outliers unranked, and unflagged under any cutoff that corrects for many rows.
+    Beyond the largest draw the exact distribution takes over. A floor of 1/(1 + draws) would leave
+    gross outliers unranked, and unflagged under any cutoff that corrects for many rows.
     """
 
     n_simulations: int
@@ -57,9 +57,11 @@ class Simulation(Calibration):
     n_jobs: int | None = None
     verbose: int = 0
 
-    def lr_log_pvalue(self, depth: FloatArray, shape: GroupShape) -> FloatArray:
-        counts = sum(self._run(_count_beyond, _Job(self.seed, shape, None, depth, 0)))
-        return self._log_pvalue(counts, lambda which: _EXACT.lr_log_pvalue(depth[which], shape))
+    def lr_log_pvalue(self, neg_log_lambda: FloatArray, shape: GroupShape) -> FloatArray:
+        counts = sum(self._run(_count_beyond, _Job(self.seed, shape, None, neg_log_lambda, 0)))
+        return self._log_pvalue(
+            counts, lambda which: _EXACT.lr_log_pvalue(neg_log_lambda[which], shape)
+        )
 
     def ld_log_pvalue(
         self, displacement: FloatArray, odds: FloatArray, shape: GroupShape
@@ -72,11 +74,11 @@ class Simulation(Calibration):
             counts, lambda which: _EXACT.ld_log_pvalue(displacement[which], odds[which], shape)
         )
 
-    def critical_depth(self, alpha: float, shape: GroupShape) -> float:
+    def critical_neg_log_lambda(self, alpha: float, shape: GroupShape) -> float:
         critical = float(self._quantile(alpha, shape, None)[0])
         if alpha * (self.n_simulations + 1) > 1:
             return critical
-        return max(critical, _EXACT.critical_depth(alpha, shape))
+        return max(critical, _EXACT.critical_neg_log_lambda(alpha, shape))
 
     def critical_displacement(
         self, alpha: float, odds: FloatArray, shape: GroupShape
@@ -89,7 +91,7 @@ class Simulation(Calibration):
         return np.maximum(critical, _EXACT.critical_displacement(alpha, odds, shape))
 
     def null_log_pvalues(self, shape: GroupShape) -> FloatArray:
-        """The draws of the depth on the scale of their exact log p, ascending."""
+        """The draws of -log Λ on the scale of their exact log p, ascending."""
         job = _Job(self.seed, shape, None, np.empty(0), self.n_simulations)
         return np.sort(_EXACT.lr_log_pvalue(np.hstack(list(self._run(_largest, job)))[0], shape))
 
@@ -140,7 +142,7 @@ def _draws(job: _Job, task: tuple[int, int]) -> Iterator[tuple[slice, FloatArray
     residuals = random_residuals(size, shape.dims, shape.residual_df, count, rng)
     for start in range(0, len(job.odds), _GROUPS_AT_ONCE):
         at = slice(start, start + _GROUPS_AT_ONCE)
-        weights = np.vstack([np.ones(size), 1 + job.odds[at]])  # the first gives the depth
+        weights = np.vstack([np.ones(size), 1 + job.odds[at]])  # the first gives -log Λ
         values = np.empty((len(weights) - 1, count))
         # Arrays that stay in the cache also keep workers from competing for memory.
         step = max(_CELLS_AT_ONCE // (len(weights) * residuals.shape[1]), 64)

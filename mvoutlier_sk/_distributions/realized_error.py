@@ -95,7 +95,7 @@ def sampled_log_odds(
     """The same by averaging over draws of w.
 
     Whitening makes a draw of Σ⁻¹ a Wishart(I, ν) matrix Ω. Turning the row's residual onto the
-    first axis leaves that law unchanged, and then e'Σ⁻¹e = r Ω₁₁: ``draws`` holds the Ω₁₁.
+    first axis leaves that distribution unchanged, and then e'Σ⁻¹e = r Ω₁₁: ``draws`` holds the Ω₁₁.
     """
     h = np.maximum(h, _LEAST_LEVERAGE)[:, None]
     limit, shift = np.broadcast_arrays(k / h, r[:, None] * draws / h)
@@ -106,7 +106,8 @@ def sampled_log_odds(
     deviate = saddlepoint_deviate(exponent, saddle, 2 * m * t**2 + 4 * shift * t**3)
     log_above, log_below = special.log_ndtr(-deviate), special.log_ndtr(deviate)
 
-    # With a large shift the law is so nearly normal that the saddlepoint is the better of the two.
+    # With a large shift the distribution is so nearly normal that the saddlepoint is the better of
+    # the two.
     near = (-2 * exponent < _NONCENTRAL_REACH**2) & (limit < 1e4)
     upper = near & (saddle > 0)
     for rows, tail, small, large in (

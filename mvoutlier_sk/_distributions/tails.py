@@ -124,11 +124,11 @@ def chi2_equivalent(log_p: FloatArray, dims: int) -> FloatArray:
     values = special.chdtri(dims, np.exp(np.maximum(log_p, _SMALLEST_LOG_P)))
     far = log_p < _SMALLEST_LOG_P
     if far.any():
-        depth = -log_p[far]
+        neg_log_p = -log_p[far]
         values[far] = solve_increasing(
-            lambda x, which: -log_chi2_sf(x, dims) / depth[which] - 1,
+            lambda x, which: -log_chi2_sf(x, dims) / neg_log_p[which] - 1,
             values[far],
-            4 * depth + 2 * dims,  # above Laurent and Massart's bound on the quantile
+            4 * neg_log_p + 2 * dims,  # above Laurent and Massart's bound on the quantile
         )
     return values
 
@@ -146,7 +146,7 @@ def tail_probability(ratio: float, dims: int, dof: int) -> float:
     return float(betainc((dof - dims + 1) / 2, dims / 2, 1 / (1 + ratio)))
 
 
-def truncation_factor(tail: float, dims: int) -> float:
+def inverse_consistency_factor(tail: float, dims: int) -> float:
     """The share of its variance that a normal sample keeps when it loses its outer ``tail``."""
     if tail <= 0 or dims == 0:
         return 1.0

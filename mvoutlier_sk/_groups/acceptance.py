@@ -16,9 +16,9 @@ from .._distributions.roots import critical_value
 from .._distributions.wilks import GroupShape, exact_log_sf
 from .._utils.arrays import BoolArray, FloatArray, IntArray, dot
 from .._utils.parallel import run_tasks
-from .branch_and_bound import Branch, Effort, Goal, Keeper, Podium, Screen
+from .branch_and_bound import Branch, Collector, Goal, Screen, SearchBudget, TopK
 from .deletion import Deletions
-from .pair_bounds import DETERMINANT_SLACK, SLACK, DepthScreen, reordered
+from .pair_bounds import DETERMINANT_SLACK, SLACK, LambdaScreen, reordered
 from .statistics import combine
 
 _HIGH_LEVERAGE = 4.0  # times the mean; such rows lead, so that they do not loosen the bounds
@@ -45,11 +45,11 @@ class Acceptance(Goal):
     statistic: str
     calibration: Calibration
     alpha: float
-    critical_depth: float
+    critical_neg_log_lambda: float
     offset: float
     flagged: BoolArray
     max_groups: int
-    _member_depths: dict[int, float] = field(default_factory=dict)
+    _member_wilks_statistics: dict[int, float] = field(default_factory=dict)
 
     advice: ClassVar[str] = (
         "Use search='auto', 'basic_subset' or 'consecutive', or a smaller max_group_size."
@@ -59,22 +59,24 @@ class Acceptance(Goal):
         if self.statistic != "lr":
             self.work_per_task = Goal.work_per_task / _LD_PRICE
 
-    def new_keeper(self) -> Keeper:
-        return _AcceptanceKeeper(self)
+    def new_collector(self) -> Collector:
+        return _AcceptanceCollector(self)
 
     def member_shape(self, dims: int) -> GroupShape:
         _, _, residual_df, n_rows = self.deletions.shape(self.size)
         return GroupShape(1, dims, residual_df - self.size + 1, n_rows - self.size + 1)
 
-    def member_depth(self, dims: int) -> float:
-        """Just under the depth at which a member's own test passes."""
-        if dims not in self._member_depths:
+    def member_neg_log_lambda(self, dims: int) -> float:
+        """Just under -log Λ at which a member's own test passes."""
+        if dims not in self._member_wilks_statistics:
             shape = self.member_shape(dims)
-            depth = critical_value(lambda x: exact_log_sf(x, shape), self.offset) if dims else 0.0
-            self._member_depths[dims] = depth * (1 - SLACK)
-        return self._member_depths[dims]
+            neg_log_lambda = (
+                critical_value(lambda x: exact_log_sf(x, shape), self.offset) if dims else 0.0
+            )
+            self._member_wilks_statistics[dims] = neg_log_lambda * (1 - SLACK)
+        return self._member_wilks_statistics[dims]
 
-    def branch(self, prefix: IntArray, rows: IntArray, keeper: Keeper) -> Branch | None:
+    def branch(self, prefix: IntArray, rows: IntArray, collector: Collector) -> Branch | None:
         remainder, remaining = self.deletions.remainder(prefix, rows), self.size - len(prefix)
         if remainder is None or not len(remainder.residuals):
             return None
@@ -82,66 +84,79 @@ class Acceptance(Goal):
         length = np.sqrt(dot(remainder.residuals, remainder.residuals))
         high = leverage > _HIGH_LEVERAGE * self.deletions.rank / self.deletions.fit.n_rows
         order = np.argsort(np.where(high, -2 - leverage, -length))
-        share = -np.expm1(-self.member_depth(len(remainder.residuals)))
+        share = -np.expm1(-self.member_neg_log_lambda(len(remainder.residuals)))
         reach = _member_reach(leverage[order], length[order], share, remaining - 1)
         order = order[: reach.max()]
         state = reordered(remainder, order) if remaining == 2 else None
         return Branch(prefix, rows[order], reach[: len(order)], remaining, state)
 
-    def screen(self, branch: Branch, keeper: Keeper) -> Screen:
+    def screen(self, branch: Branch, collector: Collector) -> Screen:
         remainder = branch.state or self.deletions.remainder(branch.prefix, branch.rows)
         assert remainder is not None  # a branch that loses rank is never made
-        pairs = DepthScreen(remainder)
-        member_lambda = np.exp(-self.member_depth(len(remainder.residuals)))
-        group_lambda = pairs.lambda_for(self.critical_depth * (self.statistic in ("lr", "both")))
-        only_for_podium = self.statistic == "lr" and bool(self.flagged[branch.prefix].all())
+        pairs = LambdaScreen(remainder)
+        member_lambda = np.exp(-self.member_neg_log_lambda(len(remainder.residuals)))
+        group_lambda = pairs.lambda_for(
+            self.critical_neg_log_lambda * (self.statistic in ("lr", "both"))
+        )
+        only_for_top_k = self.statistic == "lr" and bool(self.flagged[branch.prefix].all())
         fresh = ~self.flagged[branch.rows]
 
         def passes(firsts: slice, seconds: slice) -> BoolArray:
             limits = np.minimum(pairs.own_lambda(firsts) * member_lambda, group_lambda)
             passed = pairs.below(limits, firsts, seconds)
-            if only_for_podium and keeper.bar > 0 and passed.any():
+            if only_for_top_k and collector.incumbent > 0 and passed.any():
                 # A group of rows that are flagged anyway matters only if it is among the best.
-                matters = pairs.below(pairs.lambda_for(keeper.bar), firsts, seconds)
+                matters = pairs.below(pairs.lambda_for(collector.incumbent), firsts, seconds)
                 passed &= matters | fresh[firsts, None] | fresh[seconds]
             return passed
 
         return passes
 
-    def judge(self, groups: IntArray, bar: float) -> tuple[IntArray, FloatArray, FloatArray]:
+    def judge(self, groups: IntArray, incumbent: float) -> tuple[IntArray, FloatArray, FloatArray]:
         """The accepted groups, their strengths, and their members' own log p."""
-        depths, own_depth, own_dims = self.deletions.member_tests(groups)
-        hopeful = (depths.lost_rank == 0) & (own_dims > 0).all(axis=1)
+        wilks_statistics, own_neg_log_lambda, own_dims = self.deletions.member_tests(groups)
+        hopeful = (wilks_statistics.lost_rank == 0) & (own_dims > 0).all(axis=1)
         if self.statistic in ("lr", "both"):
-            hopeful &= depths.depth > self.critical_depth
+            hopeful &= wilks_statistics.neg_log_lambda > self.critical_neg_log_lambda
         all_dims = [self.deletions.dims]
         if (own_dims != all_dims[0]).any():
             all_dims = np.unique(own_dims[own_dims > 0]).tolist()
         for dims in all_dims:
-            hopeful &= ((own_depth >= self.member_depth(dims)) | (own_dims != dims)).all(axis=1)
+            hopeful &= (
+                (own_neg_log_lambda >= self.member_neg_log_lambda(dims)) | (own_dims != dims)
+            ).all(axis=1)
         which = np.flatnonzero(hopeful)
-        own_depth, own_dims = own_depth[which], own_dims[which]
-        own_log_p = np.zeros(own_depth.shape)
+        own_neg_log_lambda, own_dims = own_neg_log_lambda[which], own_dims[which]
+        own_log_p = np.zeros(own_neg_log_lambda.shape)
         for dims in all_dims:
             cells = own_dims == dims
-            own_log_p[cells] = exact_log_sf(own_depth[cells], self.member_shape(dims))
+            own_log_p[cells] = exact_log_sf(own_neg_log_lambda[cells], self.member_shape(dims))
         passed = (own_log_p < self.offset).all(axis=1)
-        groups, depth = groups[which[passed]], depths.depth[which[passed]]
+        groups, neg_log_lambda = (
+            groups[which[passed]],
+            wilks_statistics.neg_log_lambda[which[passed]],
+        )
         if self.statistic == "lr" or not len(groups):
-            return groups, depth, own_log_p[passed]
+            return groups, neg_log_lambda, own_log_p[passed]
 
-        log_p = self._group_log_pvalues(groups, depth, bar)
+        log_p = self._group_log_pvalues(groups, neg_log_lambda, incumbent)
         significant = log_p < np.log(self.alpha)
         return groups[significant], -log_p[significant], own_log_p[passed][significant]
 
-    def _group_log_pvalues(self, groups: IntArray, depth: FloatArray, bar: float) -> FloatArray:
-        """0 for a group that can neither flag a further row nor pass the bar."""
+    def _group_log_pvalues(
+        self, groups: IntArray, neg_log_lambda: FloatArray, incumbent: float
+    ) -> FloatArray:
+        """0 for a group that can neither flag a further row nor pass the incumbent."""
         shape, calibration = self.deletions.shape(self.size), self.calibration
         displacement, _, odds = self.deletions.displacements(groups)
-        lr_log_p = depth if self.statistic == "ld" else calibration.lr_log_pvalue(depth, shape)
+        lr_log_p = (
+            neg_log_lambda
+            if self.statistic == "ld"
+            else calibration.lr_log_pvalue(neg_log_lambda, shape)
+        )
         least = calibration.least_ld_log_pvalue(displacement, odds, shape)
         least = combine(self.statistic, lr_log_p, least)
-        matters = (-least >= bar) | ~self.flagged[groups].all(axis=1)
+        matters = (-least >= incumbent) | ~self.flagged[groups].all(axis=1)
         which = np.flatnonzero(matters & (least < np.log(self.alpha)))
         log_p = np.zeros(len(groups))
         if len(which):
@@ -171,26 +186,28 @@ def _member_reach(
     return np.where(length >= needed, np.searchsorted(-most_length, -needed, side="right"), 0)
 
 
-class _AcceptanceKeeper(Keeper):
+class _AcceptanceCollector(Collector):
     def __init__(self, goal: Acceptance) -> None:
-        self._goal, self._podium = goal, Podium(goal.max_groups, goal.size)
+        self._goal, self._top_k = goal, TopK(goal.max_groups, goal.size)
         self._rows: IntArray = np.empty(0, dtype=np.intp)
         self._log_pvalues: FloatArray = np.empty(0)
 
     def offer(self, groups: IntArray) -> None:
-        start, step = 0, _FIRST_BATCH  # small batches first, so that the bar rises early
+        start, step = 0, _FIRST_BATCH  # small batches first, so that the incumbent rises early
         while start < len(groups):
-            taken, strengths, own_log_p = self._goal.judge(groups[start : start + step], self.bar)
+            taken, strengths, own_log_p = self._goal.judge(
+                groups[start : start + step], self.incumbent
+            )
             fresh = ~self._goal.flagged[taken]
             self.absorb(Accepted(taken, strengths, taken[fresh], own_log_p[fresh]))
             start, step = start + step, 4 * step
 
     def harvest(self) -> Accepted:
-        return Accepted(self._podium.groups, self._podium.strengths, self._rows, self._log_pvalues)
+        return Accepted(self._top_k.groups, self._top_k.strengths, self._rows, self._log_pvalues)
 
     def absorb(self, harvest: Accepted) -> None:
-        self._podium.add(harvest.groups, harvest.strengths)
-        self.bar = self._podium.bar
+        self._top_k.add(harvest.groups, harvest.strengths)
+        self.incumbent = self._top_k.incumbent
         self._rows, self._log_pvalues = least_per_row(
             np.concatenate([self._rows, harvest.rows]),
             np.concatenate([self._log_pvalues, harvest.log_pvalues]),
@@ -204,23 +221,23 @@ def least_per_row(rows: IntArray, values: FloatArray) -> tuple[IntArray, FloatAr
     return distinct, values[order][first]
 
 
-def search_windows(goal: Acceptance, effort: Effort) -> Accepted:
+def search_windows(goal: Acceptance, budget: SearchBudget) -> Accepted:
     """The same harvest over runs of consecutive rows."""
-    keeper, count = goal.new_keeper(), len(goal.deletions.table) - goal.size + 1
+    collector, count = goal.new_collector(), len(goal.deletions.table) - goal.size + 1
     step = _WINDOWS_PER_TASK
     for harvest in run_tasks(
         _judge_windows,
         goal,
         [(start, min(start + step, count)) for start in range(0, count, step)],
-        n_jobs=effort.n_jobs,
-        verbose=effort.verbose,
+        n_jobs=budget.n_jobs,
+        verbose=budget.verbose,
         description=f"Windows of {goal.size}",
     ):
-        keeper.absorb(harvest)
-    return keeper.harvest()
+        collector.absorb(harvest)
+    return collector.harvest()
 
 
 def _judge_windows(goal: Acceptance, starts: tuple[int, int]) -> Accepted:
-    keeper = goal.new_keeper()
-    keeper.offer(np.arange(*starts)[:, None] + np.arange(goal.size))
-    return keeper.harvest()
+    collector = goal.new_collector()
+    collector.offer(np.arange(*starts)[:, None] + np.arange(goal.size))
+    return collector.harvest()

@@ -28,7 +28,7 @@ _MOST_MASKING_ROWS = 3
 
 
 class SingleRows(NamedTuple):
-    """What the single-row tests found, as in ``RowTests``, and the threshold on their scores."""
+    """The single-row tests, as in ``DeletedResiduals``, and the threshold on their scores."""
 
     scores: FloatArray
     ratio: FloatArray
@@ -82,12 +82,16 @@ class BasicSubset:
         if len(rows) > _MOST_PAIRED_ROWS:
             rows = _take_turns(self._lists, _MOST_PAIRED_ROWS)
         deletions.hold(rows)
-        pairs, shape, laws = all_groups(rows, 2), deletions.shape(2), Asymptotic()
-        depths = deletions.depths(pairs, skip_rank_loss=True)
-        pairs, depth = pairs[depths.lost_rank == 0], depths.depth[depths.lost_rank == 0]
+        pairs, shape, distributions = all_groups(rows, 2), deletions.shape(2), Asymptotic()
+        wilks_statistics = deletions.wilks_statistics(pairs, skip_rank_loss=True)
+        pairs, neg_log_lambda = (
+            pairs[wilks_statistics.lost_rank == 0],
+            wilks_statistics.neg_log_lambda[wilks_statistics.lost_rank == 0],
+        )
         displacement, _, odds = deletions.displacements(pairs)
         log_p = np.fmin(
-            laws.lr_log_pvalue(depth, shape), laws.ld_log_pvalue(displacement, odds, shape)
+            distributions.lr_log_pvalue(neg_log_lambda, shape),
+            distributions.ld_log_pvalue(displacement, odds, shape),
         )
         suspect = log_p < math.log(_PAIR_LEVEL)
         return _ranked(*least_per_row(pairs[suspect].ravel(), np.repeat(log_p[suspect], 2)))

@@ -73,10 +73,10 @@ class Branch:
         return np.where(partners >= self.remaining - 1, np.minimum(work, 1e250), 0.0)
 
 
-class Keeper(ABC):
+class Collector(ABC):
     """Evaluates groups exactly and keeps the few that matter."""
 
-    bar = -np.inf
+    incumbent = -np.inf
     """The strength below which a group can no longer be among the strongest."""
 
     @abstractmethod
@@ -98,19 +98,19 @@ class Goal(ABC):
     advice: ClassVar[str]
 
     @abstractmethod
-    def new_keeper(self) -> Keeper: ...
+    def new_collector(self) -> Collector: ...
 
     @abstractmethod
-    def branch(self, prefix: IntArray, rows: IntArray, keeper: Keeper) -> Branch | None:
+    def branch(self, prefix: IntArray, rows: IntArray, collector: Collector) -> Branch | None:
         """Order and bound the candidates; None if no group with this prefix can matter."""
 
     @abstractmethod
-    def screen(self, branch: Branch, keeper: Keeper) -> Screen:
+    def screen(self, branch: Branch, collector: Collector) -> Screen:
         """For a branch with two rows remaining. Its state may have been dropped."""
 
 
 @dataclass(frozen=True)
-class Effort:
+class SearchBudget:
     """How a search may run."""
 
     max_evaluations: float
@@ -130,44 +130,44 @@ class _Task(NamedTuple):
     stop: int
 
 
-def search(goal: Goal, rows: IntArray, effort: Effort) -> Any:
+def search(goal: Goal, rows: IntArray, budget: SearchBudget) -> Any:
     """The goal's harvest over all groups of its size among ``rows``."""
-    keeper = goal.new_keeper()
+    collector = goal.new_collector()
     if math.comb(len(rows), goal.size) <= _FEW_GROUPS or goal.size == 1:
-        keeper.offer(all_groups(rows, goal.size))
-        return keeper.harvest()
-    root = goal.branch(rows[:0], rows, keeper)
+        collector.offer(all_groups(rows, goal.size))
+        return collector.harvest()
+    root = goal.branch(rows[:0], rows, collector)
     if root is None:
-        return keeper.harvest()
-    expected = _affordable_work(goal, root, len(rows), effort)
+        return collector.harvest()
+    expected = _affordable_work(goal, root, len(rows), budget)
     branches, tasks = _plan(goal, root, min(math.ceil(expected / goal.work_per_task), _MOST_TASKS))
     spent = 0.0
     for harvest, work in run_tasks(
         _run,
-        _Plan(goal, branches, effort.max_evaluations),
+        _Plan(goal, branches, budget.max_evaluations),
         tasks,
-        n_jobs=effort.n_jobs,
-        verbose=effort.verbose,
+        n_jobs=budget.n_jobs,
+        verbose=budget.verbose,
         description=f"Groups of {goal.size}",
     ):
         spent += work
-        if spent > effort.max_evaluations:
-            raise _too_much_work(goal, len(rows), f"at least {spent:.1e}", effort)
-        keeper.absorb(harvest)
-    return keeper.harvest()
+        if spent > budget.max_evaluations:
+            raise _too_much_work(goal, len(rows), f"at least {spent:.1e}", budget)
+        collector.absorb(harvest)
+    return collector.harvest()
 
 
-def refuse_if_too_long(goal: Goal, rows: IntArray, effort: Effort) -> None:
+def refuse_if_too_long(goal: Goal, rows: IntArray, budget: SearchBudget) -> None:
     """The error that ``search`` would begin with."""
-    root = goal.branch(rows[:0], rows, goal.new_keeper())
+    root = goal.branch(rows[:0], rows, goal.new_collector())
     if root is not None:
-        _affordable_work(goal, root, len(rows), effort)
+        _affordable_work(goal, root, len(rows), budget)
 
 
-def _affordable_work(goal: Goal, root: Branch, n_rows: int, effort: Effort) -> float:
+def _affordable_work(goal: Goal, root: Branch, n_rows: int, budget: SearchBudget) -> float:
     expected = _expected_work(goal, root)
-    if expected > effort.max_evaluations:
-        raise _too_much_work(goal, n_rows, f"about {expected:.1e}", effort)
+    if expected > budget.max_evaluations:
+        raise _too_much_work(goal, n_rows, f"about {expected:.1e}", budget)
     return expected
 
 
@@ -195,19 +195,19 @@ def _branch_work(n_candidates: Any) -> Any:
     return _BRANCH_WORK + _CANDIDATE_WORK * n_candidates
 
 
-def _too_much_work(goal: Goal, n_rows: int, work: str, effort: Effort) -> ValueError:
+def _too_much_work(goal: Goal, n_rows: int, work: str, budget: SearchBudget) -> ValueError:
     count = math.comb(n_rows, goal.size)
     shown = f"{count:,}" if count < 10**21 else f"{Decimal(count):.1e}"
     return ValueError(
         f"There are {shown} groups of {goal.size} among {n_rows:,} rows. Even with bounds, "
         f"searching them takes {work} evaluations, and max_evaluations is "
-        f"{effort.max_evaluations:.1e}. {goal.advice} Or raise max_evaluations and set n_jobs."
+        f"{budget.max_evaluations:.1e}. {goal.advice} Or raise max_evaluations and set n_jobs."
     )
 
 
-def _descend(goal: Goal, branch: Branch, leader: int, keeper: Keeper) -> Branch | None:
+def _descend(goal: Goal, branch: Branch, leader: int, collector: Collector) -> Branch | None:
     prefix = np.append(branch.prefix, branch.rows[leader])
-    return goal.branch(prefix, branch.rows[leader + 1 : branch.reach[leader]], keeper)
+    return goal.branch(prefix, branch.rows[leader + 1 : branch.reach[leader]], collector)
 
 
 def _expected_work(goal: Goal, root: Branch) -> float:
@@ -215,7 +215,7 @@ def _expected_work(goal: Goal, root: Branch) -> float:
     most = float(root.most_work().sum())
     if root.remaining == 2 or most <= goal.work_per_task:
         return most
-    rng, keeper, total = np.random.default_rng(0), goal.new_keeper(), 0.0
+    rng, collector, total = np.random.default_rng(0), goal.new_collector(), 0.0
     for _ in range(_PROBES):
         branch: Branch | None = root
         weight = 1.0
@@ -229,7 +229,7 @@ def _expected_work(goal: Goal, root: Branch) -> float:
             chances = 0.75 * work / work.sum() + 0.25 / len(leaders)
             choice = rng.choice(len(leaders), p=chances)
             weight = min(weight / float(chances[choice]), 1e40)
-            branch = _descend(goal, branch, leaders[choice], keeper)
+            branch = _descend(goal, branch, leaders[choice], collector)
     return min(total / _PROBES, most)
 
 
@@ -238,7 +238,7 @@ def _plan(goal: Goal, root: Branch, n_tasks: int) -> tuple[list[Branch], list[_T
     if n_tasks <= 1:
         return [root], [_Task(0, 0, len(root.rows))]
     share = root.most_work().sum() / n_tasks
-    keeper = goal.new_keeper()
+    collector = goal.new_collector()
     branches: list[Branch] = []
     works: list[FloatArray] = []
     heavy: list[tuple[float, int, int]] = []
@@ -255,7 +255,7 @@ def _plan(goal: Goal, root: Branch, n_tasks: int) -> tuple[list[Branch], list[_T
     add(root)
     while heavy and len(branches) < _MOST_PLANNED_BRANCHES:
         _, number, leader = heapq.heappop(heavy)
-        opened = _descend(goal, branches[number], leader, keeper)
+        opened = _descend(goal, branches[number], leader, collector)
         branches[number].reach[leader] = works[number][leader] = 0
         if opened is not None:
             add(replace(opened, state=None))
@@ -273,14 +273,14 @@ def _run(plan: _Plan, task: _Task) -> tuple[Any, float]:
     walk = _Walk(plan.goal, plan.max_evaluations)
     walk.visit(plan.branches[task.branch], task.start, task.stop)
     walk.flush()
-    return walk.keeper.harvest(), walk.work
+    return walk.collector.harvest(), walk.work
 
 
 class _Walk:
     """A depth-first visit that evaluates the groups it finds in batches."""
 
     def __init__(self, goal: Goal, most_work: float) -> None:
-        self.goal, self.keeper = goal, goal.new_keeper()
+        self.goal, self.collector = goal, goal.new_collector()
         self.work, self._most_work = 0.0, most_work
         self._found: list[IntArray] = []
         self._n_found = 0
@@ -301,20 +301,20 @@ class _Walk:
                 self._collect(prefix, rest, branch.exact_price)
                 continue
             self.work += _branch_work(len(partners))
-            child = _descend(self.goal, branch, leader, self.keeper)
+            child = _descend(self.goal, branch, leader, self.collector)
             if child is not None:
                 self.visit(child, 0, len(child.rows))
 
     def flush(self) -> None:
         if self._found:
-            self.keeper.offer(np.sort(np.concatenate(self._found), axis=1))
+            self.collector.offer(np.sort(np.concatenate(self._found), axis=1))
         self._found, self._n_found = [], 0
 
     def _scan(self, branch: Branch, leaders: IntArray) -> None:
         if not len(leaders):
             return
         self.work += branch.price * float(branch.n_partners[leaders].sum())
-        screen = self.goal.screen(branch, self.keeper)
+        screen = self.goal.screen(branch, self.collector)
         for firsts, seconds in _blocks(branch.reach, int(leaders[0]), int(leaders[-1]) + 1):
             passed = np.flatnonzero(screen(firsts, seconds))
             if len(passed):
@@ -346,7 +346,7 @@ def _blocks(reach: IntArray, start: int, stop: int) -> Iterator[tuple[slice, sli
         start += height
 
 
-class Podium:
+class TopK:
     """The ``count`` strongest groups so far. Among equals, the earlier rows come first."""
 
     def __init__(self, count: int, size: int) -> None:
@@ -355,14 +355,14 @@ class Podium:
         self.strengths: FloatArray = np.empty(0)
 
     @property
-    def bar(self) -> float:
+    def incumbent(self) -> float:
         return float(self.strengths[-1]) if len(self.groups) == self.count else -np.inf
 
     def add(self, groups: IntArray, strengths: FloatArray) -> None:
-        bar = self.bar
+        incumbent = self.incumbent
         if len(strengths) > self.count:
-            bar = max(bar, np.partition(strengths, -self.count)[-self.count])
-        contenders = strengths >= bar
+            incumbent = max(incumbent, np.partition(strengths, -self.count)[-self.count])
+        contenders = strengths >= incumbent
         groups = np.concatenate([self.groups, groups[contenders]])
         strengths = np.concatenate([self.strengths, strengths[contenders]])
         best = np.lexsort((*groups.T[::-1], -strengths))[: self.count]

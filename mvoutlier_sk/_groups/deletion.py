@@ -2,7 +2,7 @@
 
 With the group's coordinates [U W], let Q = UU' and G = WW'. Then Λ = det(I - Q - G)/det(I - Q),
 and nothing is refitted. Where a few rows make those matrices nearly singular, as a fill value
-does, the fit is made again without that *core*, once for all the groups that share it.
+does, the fit is made again without those *dominant rows*, once for all the groups that share them.
 
 ``groups`` always has a row of distinct table positions for each group.
 """
@@ -20,7 +20,7 @@ from scipy.linalg import lapack
 from .._data.table import Table
 from .._distributions.wilks import GroupShape
 from .._least_squares.fit import LinearFit, fit_linear
-from .._least_squares.scaling import wild_rows
+from .._least_squares.scaling import huge_rows
 from .._utils.arrays import FloatArray, IntArray, dot
 from .high_precision import PreciseDisplacement
 
@@ -35,10 +35,10 @@ _LONGEST_UNCOMPRESSED = 24
 _MOST_REFITS_KEPT = 256
 
 
-class Depths(NamedTuple):
+class WilksStatistics(NamedTuple):
     """-log Λ, with the coefficients and the responses that the other rows no longer span."""
 
-    depth: FloatArray
+    neg_log_lambda: FloatArray
     lost_rank: IntArray
     dims_left: IntArray
 
@@ -57,7 +57,7 @@ class Remainder:
 
     design: FloatArray
     residuals: FloatArray
-    prefix_depth: float
+    prefix_neg_log_lambda: float
 
 
 class Deletions:
@@ -67,7 +67,7 @@ class Deletions:
         self.table, self.fit = table, fit
         self.rank, self.dims = fit.rank, fit.response_rank
         self.removed: IntArray = np.empty(0, dtype=np.intp)
-        self.removed_depth = 0.0
+        self.removed_neg_log_lambda = 0.0
         self._held_rows: IntArray | None = None
         self._held: FloatArray | None = None
         self._refits: dict[tuple[int, ...], Deletions] = {}
@@ -97,46 +97,54 @@ class Deletions:
             rows = np.searchsorted(self._held_rows, rows)
         return self._held.take(rows, axis=1)
 
-    def depths(self, groups: IntArray, *, skip_rank_loss: bool = False) -> Depths:
+    def wilks_statistics(
+        self, groups: IntArray, *, skip_rank_loss: bool = False
+    ) -> WilksStatistics:
         """``skip_rank_loss`` saves refits for a caller who discards groups that lose rank."""
         count = len(groups)
-        result = Depths(np.zeros(count), np.ones(count, dtype=int), np.zeros(count, dtype=int))
-        for base, which, depth in self._resolve(groups, skip_rank_loss):
-            result.depth[which] = base.removed_depth + depth
+        result = WilksStatistics(
+            np.zeros(count), np.ones(count, dtype=int), np.zeros(count, dtype=int)
+        )
+        for base, which, neg_log_lambda in self._resolve(groups, skip_rank_loss):
+            result.neg_log_lambda[which] = base.removed_neg_log_lambda + neg_log_lambda
             result.lost_rank[which] = self.rank - base.rank
             result.dims_left[which] = base.dims
         return result
 
-    def member_tests(self, groups: IntArray) -> tuple[Depths, FloatArray, IntArray]:
-        """The depths, and each member's own test once the rest of its group is deleted.
+    def member_tests(self, groups: IntArray) -> tuple[WilksStatistics, FloatArray, IntArray]:
+        """The values of -log Λ, and each member's own test once the rest of its group is deleted.
 
-        That test is given as its depth and its number of responses. Nothing is meaningful for a
+        That test is given as its -log Λ and its number of responses. Nothing is meaningful for a
         group that loses rank.
         """
         count, size = groups.shape
-        result = Depths(np.empty(count), np.zeros(count, dtype=int), np.full(count, self.dims))
-        own_depth, own_dims = np.empty((count, size)), np.full((count, size), self.dims)
+        result = WilksStatistics(
+            np.empty(count), np.zeros(count, dtype=int), np.full(count, self.dims)
+        )
+        own_neg_log_lambda, own_dims = np.empty((count, size)), np.full((count, size), self.dims)
         doubtful = np.empty(count, dtype=bool)
         for at in self._batches(groups):
-            result.depth[at], gain, design_gain = _sweep_both(
+            result.neg_log_lambda[at], gain, design_gain = _sweep_both(
                 self.coordinates(groups[at].T), self.rank
             )
             doubtful[at] = ~(gain.max(axis=0) < TRUSTED_GAIN)
             with np.errstate(invalid="ignore"):
-                own_depth[at] = (np.log1p(gain) - np.log1p(design_gain)).T
+                own_neg_log_lambda[at] = (np.log1p(gain) - np.log1p(design_gain)).T
         which = np.flatnonzero(doubtful)
         if len(which):
             for field, values in zip(
-                result, self.depths(groups[which], skip_rank_loss=True), strict=True
+                result, self.wilks_statistics(groups[which], skip_rank_loss=True), strict=True
             ):
                 field[which] = values
-            own_depth[which] = 0.0
+            own_neg_log_lambda[which] = 0.0
             which = which[result.lost_rank[which] == 0]
             for member in range(size):
-                rest = self.depths(np.delete(groups[which], member, axis=1))
-                own_depth[which, member] = result.depth[which] - rest.depth
+                rest = self.wilks_statistics(np.delete(groups[which], member, axis=1))
+                own_neg_log_lambda[which, member] = (
+                    result.neg_log_lambda[which] - rest.neg_log_lambda
+                )
                 own_dims[which, member] = rest.dims_left
-        return result, np.maximum(own_depth, 0.0), own_dims
+        return result, np.maximum(own_neg_log_lambda, 0.0), own_dims
 
     def displacements(self, groups: IntArray) -> Displacements:
         count, width = len(groups), max(min(groups.shape[1], self.rank), 1)
@@ -163,28 +171,33 @@ class Deletions:
 
     def remainder(self, prefix: IntArray, rows: IntArray) -> Remainder | None:
         """None if deleting the prefix loses rank."""
-        coordinates, depth = self.coordinates(rows), self.removed_depth
+        coordinates, neg_log_lambda = self.coordinates(rows), self.removed_neg_log_lambda
         if len(prefix) and len(coordinates):
             deleted = self.coordinates(prefix)
             factor, failed = lapack.dpotrf(np.eye(len(deleted)) - deleted @ deleted.T, lower=True)
             inverse = factor if failed else lapack.dtrtri(factor, lower=True)[0]
             if failed or not np.vdot(inverse, inverse) < len(inverse) + TRUSTED_GAIN:
-                core = tuple(np.sort(self._cores(prefix[None])[0]).tolist())
-                core = core[core.count(-1) :]
-                if self._surely_spans_a_coefficient(core) or self._without(core).rank < self.rank:
+                dominant_rows = tuple(np.sort(self._dominant_rows(prefix[None])[0]).tolist())
+                dominant_rows = dominant_rows[dominant_rows.count(-1) :]
+                if (
+                    self._surely_spans_a_coefficient(dominant_rows)
+                    or self._without(dominant_rows).rank < self.rank
+                ):
                     return None
-                return self._without(core).remainder(np.setdiff1d(prefix, core), rows)
+                return self._without(dominant_rows).remainder(
+                    np.setdiff1d(prefix, dominant_rows), rows
+                )
             coordinates = inverse @ coordinates
-            depth -= 2 * np.log(factor.diagonal()[self.rank :]).sum()
-        return Remainder(coordinates[: self.rank], coordinates[self.rank :], depth)
+            neg_log_lambda -= 2 * np.log(factor.diagonal()[self.rank :]).sum()
+        return Remainder(coordinates[: self.rank], coordinates[self.rank :], neg_log_lambda)
 
     def without_dominant_row(self, prefix: IntArray) -> Deletions | None:
         """The fit without the prefix's row of highest leverage, if it spans all that this does."""
         design = self.coordinates(prefix)[: self.rank]
-        core = (int(prefix[dot(design, design).argmax()]),)
-        if self._surely_spans_a_coefficient(core):
+        dominant_rows = (int(prefix[dot(design, design).argmax()]),)
+        if self._surely_spans_a_coefficient(dominant_rows):
             return None
-        reduced = self._without(core)
+        reduced = self._without(dominant_rows)
         return reduced if (reduced.rank, reduced.dims) == (self.rank, self.dims) else None
 
     def _batches(self, groups: IntArray) -> Iterator[slice]:
@@ -202,52 +215,56 @@ class Deletions:
     def _resolve(
         self, groups: IntArray, skip_rank_loss: bool
     ) -> Iterator[tuple[Deletions, IntArray, FloatArray]]:
-        """Yield a fit, the groups whose other rows it can safely lose, and those rows' depth."""
-        depth, trusted = np.zeros(len(groups)), np.ones(len(groups), dtype=bool)
+        """Yield a fit, the groups whose other rows it can safely lose, and those rows' -log Λ."""
+        neg_log_lambda, trusted = np.zeros(len(groups)), np.ones(len(groups), dtype=bool)
         if groups.shape[1] and self.rank + self.dims:
             for at in self._batches(groups):
-                depth[at], gain, _ = _sweep_both(self._gather(groups[at]), self.rank)
+                neg_log_lambda[at], gain, _ = _sweep_both(self._gather(groups[at]), self.rank)
                 trusted[at] = gain.max(axis=0) < TRUSTED_GAIN
-        yield self, np.flatnonzero(trusted), depth[trusted]
+        yield self, np.flatnonzero(trusted), neg_log_lambda[trusted]
         doubtful = np.flatnonzero(~trusted)
         if not len(doubtful):
             return
-        cores = np.sort(self._cores(groups[doubtful]), axis=1)
-        distinct, core_of, counts = np.unique(
-            cores, axis=0, return_inverse=True, return_counts=True
+        dominant_sets = np.sort(self._dominant_rows(groups[doubtful]), axis=1)
+        distinct, set_of, counts = np.unique(
+            dominant_sets, axis=0, return_inverse=True, return_counts=True
         )
-        sharing = np.split(doubtful[np.argsort(core_of.ravel(), kind="stable")], counts.cumsum())
+        sharing = np.split(doubtful[np.argsort(set_of.ravel(), kind="stable")], counts.cumsum())
         for padded, which in zip(distinct, sharing, strict=False):
-            core = tuple(padded[padded >= 0].tolist())
-            if skip_rank_loss and self._surely_spans_a_coefficient(core):
+            dominant_rows = tuple(padded[padded >= 0].tolist())
+            if skip_rank_loss and self._surely_spans_a_coefficient(dominant_rows):
                 continue
-            rest = groups[which][~np.isin(groups[which], core)].reshape(len(which), -1)
-            for base, part, part_depth in self._without(core)._resolve(rest, skip_rank_loss):
-                yield base, which[part], part_depth
+            rest = groups[which][~np.isin(groups[which], dominant_rows)].reshape(len(which), -1)
+            for base, part, part_neg_log_lambda in self._without(dominant_rows)._resolve(
+                rest, skip_rank_loss
+            ):
+                yield base, which[part], part_neg_log_lambda
 
-    def _cores(self, groups: IntArray) -> IntArray:
+    def _dominant_rows(self, groups: IntArray) -> IntArray:
         """The groups, with -1 in place of the rows that are not to blame for the singularity."""
-        cores = np.empty_like(groups)
+        dominant_sets = np.empty_like(groups)
         for at in self._batches(groups):
             left, singular, _ = np.linalg.svd(self.coordinates(groups[at].T).T, full_matrices=False)
             odds = singular**2 / np.maximum(1 - singular**2, 1e-10)
             gain = (left**2 * odds[:, None]).sum(axis=2)
-            cores[at] = np.where(gain > 0.01 * gain.max(axis=1, keepdims=True), groups[at], -1)
-        return cores
+            dominant_sets[at] = np.where(
+                gain > 0.01 * gain.max(axis=1, keepdims=True), groups[at], -1
+            )
+        return dominant_sets
 
-    def _surely_spans_a_coefficient(self, core: tuple[int, ...]) -> bool:
-        """Whether a combination of predictors vanishes off the core: say, a category of two."""
+    def _surely_spans_a_coefficient(self, dominant_rows: tuple[int, ...]) -> bool:
+        """Whether a combination of predictors vanishes off these rows: say, a category of two."""
         if self._held is None or self._held_rows is not None or self.rank == 0:
             return False
-        if core not in self._spanning:
-            rows, design = np.array(core), self._held[: self.rank]
+        if dominant_rows not in self._spanning:
+            rows, design = np.array(dominant_rows), self._held[: self.rank]
             combination = np.linalg.svd(design[:, rows], full_matrices=False)[0][:, 0] @ design
             combination[rows] = 0.0
             # Next to a fill value the other rows look like zeros too, and only a refit can tell.
             table, scaling = self.table.take(rows), self.fit.scaling
-            wild = wild_rows(*scaling.standardize(table), scaling.root_weights(table)).any()
-            self._spanning[core] = bool(combination @ combination < 1e-24 and not wild)
-        return self._spanning[core]
+            huge = huge_rows(*scaling.standardize(table), scaling.root_weights(table)).any()
+            self._spanning[dominant_rows] = bool(combination @ combination < 1e-24 and not huge)
+        return self._spanning[dominant_rows]
 
     @cached_property
     def _independent_columns(self) -> Table:
@@ -257,35 +274,37 @@ class Deletions:
         responses = kept[kept >= self.table.n_predictors].tolist()
         return self.table.select(predictors, responses) if self.dims else self.table
 
-    def _without(self, core: tuple[int, ...]) -> Deletions:
-        reduced = self._refits.get(core)
+    def _without(self, dominant_rows: tuple[int, ...]) -> Deletions:
+        reduced = self._refits.get(dominant_rows)
         if reduced is None:
             table, intercept = self._independent_columns, self.fit.scaling.intercept
-            removed = np.union1d(self.removed, core)
+            removed = np.union1d(self.removed, dominant_rows)
             reduced = Deletions(table, fit_linear(table.without(removed), intercept))
             reduced.removed, reduced.dims = removed, min(reduced.dims, self.dims)
-            reduced.removed_depth = self.removed_depth + self._depth_down_to(reduced)
+            reduced.removed_neg_log_lambda = (
+                self.removed_neg_log_lambda + self._neg_log_lambda_down_to(reduced)
+            )
             if len(self._refits) >= _MOST_REFITS_KEPT:
                 self._refits = {}
-            self._refits[core] = reduced
+            self._refits[dominant_rows] = reduced
         return reduced
 
-    def _depth_down_to(self, reduced: Deletions) -> float:
-        depth, before = (self.dims - reduced.dims) * _EXACT_FIT_DEPTH, self.fit
+    def _neg_log_lambda_down_to(self, reduced: Deletions) -> float:
+        neg_log_lambda, before = (self.dims - reduced.dims) * _EXACT_FIT_DEPTH, self.fit
         if reduced.dims == 0:
-            return depth
+            return neg_log_lambda
         if reduced.dims < self.dims:
             table, columns = reduced.table, reduced.fit.columns.kept - 1
             left = table.select(list(range(table.n_predictors)), columns[reduced.rank :].tolist())
             before = fit_linear(left.without(self.removed), self.fit.scaling.intercept)
-        return depth + max(before.log_det_scatter - reduced.fit.log_det_scatter, 0.0)
+        return neg_log_lambda + max(before.log_det_scatter - reduced.fit.log_det_scatter, 0.0)
 
-    def _precise_without(self, core: IntArray) -> PreciseDisplacement:
-        key = tuple(core.tolist())
+    def _precise_without(self, dominant_rows: IntArray) -> PreciseDisplacement:
+        key = tuple(dominant_rows.tolist())
         precise = self._precise.get(key)
         if precise is None:
             precise = PreciseDisplacement(
-                self._independent_columns, self.fit.scaling.intercept, core
+                self._independent_columns, self.fit.scaling.intercept, dominant_rows
             )
             if len(self._precise) >= _MOST_REFITS_KEPT:
                 self._precise = {}
@@ -294,7 +313,7 @@ class Deletions:
 
 
 def _sweep_both(coordinates: FloatArray, rank: int) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """The depths, and the diagonals of (I - Q - G)⁻¹ - I and (I - Q)⁻¹ - I."""
+    """The values of -log Λ, and the diagonals of (I - Q - G)⁻¹ - I and (I - Q)⁻¹ - I."""
     design, residuals = coordinates[:rank], coordinates[rank:]
     hat = np.einsum("dig,djg->ijg", design, design)
     with np.errstate(over="ignore", invalid="ignore"):

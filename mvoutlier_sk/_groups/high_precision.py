@@ -14,7 +14,7 @@ import numpy as np
 from .._data.table import Table
 from .._least_squares.fit import fit_linear
 from .._least_squares.high_precision import digits_for, standardize_exactly, to_decimal
-from .._least_squares.scaling import Scaling, wild_rows
+from .._least_squares.scaling import Scaling, huge_rows
 from .._utils.arrays import FloatArray, IntArray
 
 DecimalArray: TypeAlias = Any
@@ -25,18 +25,20 @@ _MOST_ROWS_KEPT = 10_000
 
 
 class PreciseDisplacement:
-    """For a table of full rank, and groups that would be harmless but for their rows in ``core``.
+    """For a table of full rank, and groups that would be harmless but for ``dominant_rows``.
 
-    Only the core and the wild rows are taken exactly. The others enter through their float64
-    triangle, whose rounding is harmless as long as they span the design by themselves.
+    Only the dominant rows and the huge rows are taken exactly. The others enter through their
+    float64 triangle, whose rounding is harmless as long as they span the design by themselves.
     """
 
-    def __init__(self, table: Table, intercept: bool, core: IntArray) -> None:
+    def __init__(self, table: Table, intercept: bool, dominant_rows: IntArray) -> None:
         self._table, self._rank = table, table.n_predictors + intercept
         self._columns = slice(0 if intercept else 1, None)
         self._coordinates: dict[int, DecimalArray] = {}
-        special: IntArray = np.union1d(core, _wild_positions(table, intercept, core))
-        ordinary = table.without(special if len(special) < len(table) else core)
+        special: IntArray = np.union1d(
+            dominant_rows, _huge_positions(table, intercept, dominant_rows)
+        )
+        ordinary = table.without(special if len(special) < len(table) else dominant_rows)
         fit = fit_linear(ordinary, intercept)
         self._scaling, triangle = fit.scaling, fit.factor[:, self._columns]
         if fit.rank < self._rank or len(special) == len(table):
@@ -80,15 +82,15 @@ class PreciseDisplacement:
         return values if root_weights is None else values * to_decimal(root_weights)[:, None]
 
 
-def _wild_positions(table: Table, intercept: bool, core: IntArray) -> IntArray:
-    rest = np.delete(np.arange(len(table)), core)
+def _huge_positions(table: Table, intercept: bool, dominant_rows: IntArray) -> IntArray:
+    rest = np.delete(np.arange(len(table)), dominant_rows)
     table = table.take(rest)
     scaling = Scaling.of(table, intercept)
-    wild = [
-        wild_rows(*scaling.standardize(table, block), scaling.root_weights(table, block))
+    huge = [
+        huge_rows(*scaling.standardize(table, block), scaling.root_weights(table, block))
         for block in table.blocks()
     ]
-    return rest[np.concatenate(wild)]
+    return rest[np.concatenate(huge)]
 
 
 def _digits_needed(special: Table, scaling: Scaling) -> int:

@@ -1,4 +1,4 @@
-"""The depth and the displacement of whole blocks of pairs, added to a deleted prefix.
+"""-log Λ and the displacement of whole blocks of pairs, added to a deleted prefix.
 
 Every test is written without a division, so that a pair whose deletion is ill conditioned
 passes, and is left to the exact evaluation.
@@ -23,14 +23,19 @@ _LONGEST_LEVER = 1e6  # past this, a dominant row's residual has lost its digits
 
 def reordered(remainder: Remainder, order: IntArray) -> Remainder:
     design, residuals = remainder.design, remainder.residuals
-    return Remainder(design.take(order, 1), residuals.take(order, 1), remainder.prefix_depth)
+    return Remainder(
+        design.take(order, 1), residuals.take(order, 1), remainder.prefix_neg_log_lambda
+    )
 
 
-class DepthScreen:
+class LambdaScreen:
     """A pair's Λ is (a₁a₂ - (z₁·z₂)²)/(b₁b₂ - (u₁·u₂)²), with a = 1 - h - r and b = 1 - h."""
 
     def __init__(self, remainder: Remainder) -> None:
-        self.prefix_depth, self._rank = remainder.prefix_depth, len(remainder.design)
+        self.prefix_neg_log_lambda, self._rank = (
+            remainder.prefix_neg_log_lambda,
+            len(remainder.design),
+        )
         self._coordinates = np.concatenate([remainder.design, remainder.residuals])
         self._rests = np.ones((3, self._coordinates.shape[1]))
         self._rests[1] -= dot(remainder.design, remainder.design)
@@ -41,9 +46,9 @@ class DepthScreen:
         joint, design = self._rests[:2, rows]
         return np.clip(joint / np.maximum(design, DETERMINANT_SLACK), 0.0, 1.0)
 
-    def lambda_for(self, depth: float) -> float:
-        """The Λ with which a pair brings the whole group to this depth."""
-        return float(np.exp(min(self.prefix_depth - depth * (1 - SLACK), 0.0)))
+    def lambda_for(self, neg_log_lambda: float) -> float:
+        """The Λ with which a pair brings the whole group to this -log Λ."""
+        return float(np.exp(min(self.prefix_neg_log_lambda - neg_log_lambda * (1 - SLACK), 0.0)))
 
     def below(self, limits: FloatArray | float, firsts: slice, seconds: slice) -> BoolArray:
         """Whether Λ may be at most the limit, which can differ from leader to leader."""
@@ -142,7 +147,7 @@ class DisplacementView:
         lever = (position / length) @ moved.levers
         pulls = (moved.scale.T @ moved.scale @ moved.shift.T) @ moved.levers
         return cls(
-            moved.displacement + 2 * np.log(length) - rest.removed_depth,
+            moved.displacement + 2 * np.log(length) - rest.removed_neg_log_lambda,
             moved.design,
             moved.errors,
             np.vstack([moved.levers, lever]),

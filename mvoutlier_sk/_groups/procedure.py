@@ -12,7 +12,7 @@ from .._distributions.monte_carlo import Simulation
 from .._utils.arrays import BoolArray, FloatArray, IntArray
 from .acceptance import Acceptance, least_per_row, search_windows
 from .basic_subset import BasicSubset, SingleRows
-from .branch_and_bound import Effort, refuse_if_too_long, search
+from .branch_and_bound import SearchBudget, refuse_if_too_long, search
 from .deletion import Deletions
 from .statistics import FIELDS, blank_table, describe_groups
 
@@ -32,7 +32,7 @@ class GroupSearch:
     statistic: str
     calibration: Calibration
     max_groups: int
-    effort: Effort
+    budget: SearchBudget
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ def find_groups(deletions: Deletions, singles: SingleRows, settings: GroupSearch
     if settings.method == "exhaustive" and len(goals) > 1:
         # Refuse now, and not after the smaller sizes have been searched.
         deletions.hold(np.arange(n_rows))
-        refuse_if_too_long(goals[-1], np.arange(n_rows), settings.effort)
+        refuse_if_too_long(goals[-1], np.arange(n_rows), settings.budget)
     for size, goal in zip(sizes, goals, strict=True):
         if settings.method == "auto" and not _is_affordable(n_rows, size):
             method = "basic_subset"
@@ -72,12 +72,12 @@ def find_groups(deletions: Deletions, singles: SingleRows, settings: GroupSearch
             subset = subset or BasicSubset(deletions, singles)
             searched = subset.rows(size, np.concatenate([*groups, rows]))
             deletions.hold(searched)
-            accepted = search(goal, searched, settings.effort)
+            accepted = search(goal, searched, settings.budget)
         elif method == "exhaustive":
             deletions.hold(np.arange(n_rows))
-            accepted = search(goal, np.arange(n_rows), settings.effort)
+            accepted = search(goal, np.arange(n_rows), settings.budget)
         else:
-            accepted = search_windows(goal, settings.effort)
+            accepted = search_windows(goal, settings.budget)
         rows, log_pvalues = least_per_row(
             np.concatenate([rows, accepted.rows]),
             np.concatenate([log_pvalues, accepted.log_pvalues]),
@@ -98,7 +98,7 @@ def _acceptance(
     deletions: Deletions, size: int, offset: float, flagged: BoolArray, settings: GroupSearch
 ) -> Acceptance:
     alpha, calibration = settings.levels[size - 1], settings.calibration
-    critical_depth = calibration.critical_depth(alpha, deletions.shape(size))
+    critical_neg_log_lambda = calibration.critical_neg_log_lambda(alpha, deletions.shape(size))
     if isinstance(calibration, Simulation):  # the search's own tasks are what is spread
         calibration = replace(calibration, n_jobs=1, verbose=0)
     return Acceptance(
@@ -107,7 +107,7 @@ def _acceptance(
         settings.statistic,
         calibration,
         alpha,
-        critical_depth,
+        critical_neg_log_lambda,
         offset,
         flagged,
         settings.max_groups,

@@ -51,22 +51,23 @@ def describe_groups(
                 table[name][:] = name == "wilks_lambda" or name.endswith("pvalue")
         return table, np.zeros(len(groups), dtype=int)
 
-    depths = deletions.depths(groups)
-    for lost_rank in np.unique(depths.lost_rank):
+    wilks_statistics = deletions.wilks_statistics(groups)
+    for lost_rank in np.unique(wilks_statistics.lost_rank):
         shape = deletions.shape(size - int(lost_rank))
         if not 1 <= shape.size <= shape.residual_df - shape.dims:
             continue
-        which = np.flatnonzero(depths.lost_rank == lost_rank)
-        depth = depths.depth[which]
+        which = np.flatnonzero(wilks_statistics.lost_rank == lost_rank)
+        neg_log_lambda = wilks_statistics.neg_log_lambda[which]
         columns: dict[str, FloatArray | float] = {
-            "lr": shape.bartlett_factor * depth,
-            "wilks_lambda": np.exp(-depth),
-            "lr_pvalue": np.exp(calibration.lr_log_pvalue(depth, shape)),
-            "lr_critical": shape.bartlett_factor * calibration.critical_depth(alpha, shape),
+            "lr": shape.bartlett_factor * neg_log_lambda,
+            "wilks_lambda": np.exp(-neg_log_lambda),
+            "lr_pvalue": np.exp(calibration.lr_log_pvalue(neg_log_lambda, shape)),
+            "lr_critical": shape.bartlett_factor
+            * calibration.critical_neg_log_lambda(alpha, shape),
         }
         if lost_rank == 0:
             moved = deletions.displacements(groups[which])
-            log_pvalue = ld_log_pvalue(calibration, depth, moved, shape)
+            log_pvalue = ld_log_pvalue(calibration, neg_log_lambda, moved, shape)
             critical = calibration.critical_displacement(alpha, moved.odds, shape)
             columns["ld"] = shape.n_rows * moved.displacement
             columns["cooks_distance"] = moved.cooks_distance
@@ -74,14 +75,14 @@ def describe_groups(
             columns["ld_critical"] = shape.n_rows * critical
         for name, values in columns.items():
             table[name][which] = values
-    return table, depths.lost_rank
+    return table, wilks_statistics.lost_rank
 
 
 def ld_log_pvalue(
-    calibration: Calibration, depth: FloatArray, moved: Displacements, shape: GroupShape
+    calibration: Calibration, neg_log_lambda: FloatArray, moved: Displacements, shape: GroupShape
 ) -> FloatArray:
     if shape.size == 1 and calibration.single_row_tests_coincide:
-        return calibration.lr_log_pvalue(depth, shape)  # the depth keeps more digits
+        return calibration.lr_log_pvalue(neg_log_lambda, shape)  # -log Λ keeps more digits
     return calibration.ld_log_pvalue(moved.displacement, moved.odds, shape)
 
 

@@ -9,14 +9,23 @@ from typing import ClassVar
 import numpy as np
 
 from .._utils.arrays import BoolArray, FloatArray, IntArray, dot
-from .branch_and_bound import Branch, Effort, Goal, Keeper, Podium, Screen, additive_reach, search
+from .branch_and_bound import (
+    Branch,
+    Collector,
+    Goal,
+    Screen,
+    SearchBudget,
+    TopK,
+    additive_reach,
+    search,
+)
 from .deletion import Deletions
 from .pair_bounds import (
     DETERMINANT_SLACK,
     SLACK,
-    DepthScreen,
     DisplacementScreen,
     DisplacementView,
+    LambdaScreen,
     reordered,
 )
 
@@ -26,15 +35,15 @@ _DECIMAL_PRICE = 50_000
 
 
 def strongest_groups(
-    deletions: Deletions, size: int, count: int, by: str, effort: Effort
+    deletions: Deletions, size: int, count: int, by: str, budget: SearchBudget
 ) -> IntArray:
     """Strongest first. A group whose deletion leaves a coefficient undetermined is left out."""
     rows = np.arange(len(deletions.table))
     deletions.hold(rows)
-    goal = (_ByDepth if by == "lr" else _ByDisplacement)(deletions, size, count)
+    goal = (_ByLambda if by == "lr" else _ByDisplacement)(deletions, size, count)
     if size > 1:
         goal.floor = _greedy_floor(goal, rows)
-    return search(goal, rows, effort)[0]
+    return search(goal, rows, budget)[0]
 
 
 @dataclass
@@ -51,8 +60,8 @@ class _Strongest(Goal):
         "MultivariateRegressionOutlierDetector with search='basic_subset' or 'consecutive'."
     )
 
-    def new_keeper(self) -> Keeper:
-        return _StrongestKeeper(self)
+    def new_collector(self) -> Collector:
+        return _StrongestCollector(self)
 
     @abstractmethod
     def strengths(self, groups: IntArray) -> FloatArray:
@@ -67,9 +76,9 @@ class _Strongest(Goal):
         return dot(remainder.residuals, remainder.residuals) / rest
 
 
-class _StrongestKeeper(Keeper):
+class _StrongestCollector(Collector):
     def __init__(self, goal: _Strongest) -> None:
-        self._goal, self._podium, self.bar = goal, Podium(goal.count, goal.size), goal.floor
+        self._goal, self._top_k, self.incumbent = goal, TopK(goal.count, goal.size), goal.floor
 
     def offer(self, groups: IntArray) -> None:
         strengths = self._goal.strengths(groups)
@@ -77,24 +86,26 @@ class _StrongestKeeper(Keeper):
         self.absorb((groups[defined], strengths[defined]))
 
     def harvest(self) -> tuple[IntArray, FloatArray]:
-        return self._podium.groups, self._podium.strengths
+        return self._top_k.groups, self._top_k.strengths
 
     def absorb(self, harvest: tuple[IntArray, FloatArray]) -> None:
-        self._podium.add(*harvest)
-        self.bar = max(self.bar, self._podium.bar)
+        self._top_k.add(*harvest)
+        self.incumbent = max(self.incumbent, self._top_k.incumbent)
 
 
-class _ByDepth(_Strongest):
+class _ByLambda(_Strongest):
     def strengths(self, groups: IntArray) -> FloatArray:
-        depths = self.deletions.depths(groups, skip_rank_loss=True)
-        return np.where(depths.lost_rank == 0, depths.depth, np.nan)
+        wilks_statistics = self.deletions.wilks_statistics(groups, skip_rank_loss=True)
+        return np.where(wilks_statistics.lost_rank == 0, wilks_statistics.neg_log_lambda, np.nan)
 
-    def branch(self, prefix: IntArray, rows: IntArray, keeper: Keeper) -> Branch | None:
+    def branch(self, prefix: IntArray, rows: IntArray, collector: Collector) -> Branch | None:
         remainder, remaining = self.deletions.remainder(prefix, rows), self.size - len(prefix)
         if remainder is None:
             return None
         # 1 - Λ ≤ Σr/(1 - Σh), so 1 - Λ can reach τ only if Σ(r + τh) does.
-        share = -np.expm1(min(remainder.prefix_depth - keeper.bar * (1 - SLACK), 0.0))
+        share = -np.expm1(
+            min(remainder.prefix_neg_log_lambda - collector.incumbent * (1 - SLACK), 0.0)
+        )
         scores = dot(remainder.residuals, remainder.residuals)
         scores += share * dot(remainder.design, remainder.design)
         order = np.argsort(-scores)
@@ -103,11 +114,13 @@ class _ByDepth(_Strongest):
         state = reordered(remainder, order) if remaining == 2 else None
         return Branch(prefix, rows[order], reach[: len(order)], remaining, state)
 
-    def screen(self, branch: Branch, keeper: Keeper) -> Screen:
+    def screen(self, branch: Branch, collector: Collector) -> Screen:
         remainder = branch.state or self.deletions.remainder(branch.prefix, branch.rows)
         assert remainder is not None  # a branch that loses rank is never made
-        pairs = DepthScreen(remainder)
-        return lambda firsts, seconds: pairs.below(pairs.lambda_for(keeper.bar), firsts, seconds)
+        pairs = LambdaScreen(remainder)
+        return lambda firsts, seconds: pairs.below(
+            pairs.lambda_for(collector.incumbent), firsts, seconds
+        )
 
 
 class _ByDisplacement(_Strongest):
@@ -118,7 +131,7 @@ class _ByDisplacement(_Strongest):
         view = DisplacementView.of(self.deletions, prefix, rows)
         return super().promise(prefix, rows) if view is None else view.single_gains()
 
-    def branch(self, prefix: IntArray, rows: IntArray, keeper: Keeper) -> Branch | None:
+    def branch(self, prefix: IntArray, rows: IntArray, collector: Collector) -> Branch | None:
         view, remaining = DisplacementView.of(self.deletions, prefix, rows), self.size - len(prefix)
         if view is None:
             if self.deletions.remainder(prefix, rows[:1]) is None:
@@ -127,7 +140,7 @@ class _ByDisplacement(_Strongest):
             return Branch(prefix, rows, reach, remaining, price=_DECIMAL_PRICE)
         scores = view.additive_gains(remaining)
         order = np.argsort(-scores)
-        needed = keeper.bar * (1 - SLACK) - view.prefix_displacement
+        needed = collector.incumbent * (1 - SLACK) - view.prefix_displacement
         reach = additive_reach(scores[order], needed, remaining)
         order = order[: reach.max()]
         state = view.take(order) if remaining == 2 else None
@@ -135,12 +148,12 @@ class _ByDisplacement(_Strongest):
         is_dominated = len(view.levers) > self.deletions.rank
         return replace(branch, exact_price=_DECIMAL_PRICE) if is_dominated else branch
 
-    def screen(self, branch: Branch, keeper: Keeper) -> Screen:
+    def screen(self, branch: Branch, collector: Collector) -> Screen:
         view = branch.state or DisplacementView.of(self.deletions, branch.prefix, branch.rows)
         if view is None:
             return _pass_everything
         pairs = DisplacementScreen(view)
-        return lambda firsts, seconds: pairs.above(keeper.bar, firsts, seconds)
+        return lambda firsts, seconds: pairs.above(collector.incumbent, firsts, seconds)
 
 
 def _pass_everything(firsts: slice, seconds: slice) -> BoolArray:
@@ -151,7 +164,7 @@ def _greedy_floor(goal: _Strongest, rows: IntArray) -> float:
     """Grow good groups a row at a time and then swap members, so that bounds bite at once."""
     breadth = max(goal.count, _BEAM_WIDTH)
 
-    def best_extensions(prefixes: IntArray, known: IntArray) -> Podium:
+    def best_extensions(prefixes: IntArray, known: IntArray) -> TopK:
         found = [known]
         for prefix in np.unique(prefixes, axis=0) if prefixes.shape[1] else prefixes:
             others = np.delete(rows, prefix)
@@ -162,15 +175,15 @@ def _greedy_floor(goal: _Strongest, rows: IntArray) -> float:
                 found.append(np.column_stack([np.tile(prefix, (len(added), 1)), added]))
         groups = np.unique(np.sort(np.concatenate(found), axis=1), axis=0)
         strengths = goal.strengths(groups)
-        podium = Podium(breadth, groups.shape[1])
-        podium.add(groups[~np.isnan(strengths)], strengths[~np.isnan(strengths)])
-        return podium
+        top_k = TopK(breadth, groups.shape[1])
+        top_k.add(groups[~np.isnan(strengths)], strengths[~np.isnan(strengths)])
+        return top_k
 
     beam: IntArray = np.empty((1, 0), dtype=np.intp)
     for size in range(1, goal.size + 1):
-        podium = best_extensions(beam, np.empty((0, size), dtype=np.intp))
-        beam = podium.groups[:_BEAM_WIDTH]
+        top_k = best_extensions(beam, np.empty((0, size), dtype=np.intp))
+        beam = top_k.groups[:_BEAM_WIDTH]
     for _ in range(_SWAP_ROUNDS * (goal.size > 2)):
-        shortened = [np.delete(podium.groups[:_BEAM_WIDTH], j, axis=1) for j in range(goal.size)]
-        podium = best_extensions(np.concatenate(shortened), podium.groups)
-    return float(podium.strengths[goal.count - 1]) if len(podium.groups) >= goal.count else 0.0
+        shortened = [np.delete(top_k.groups[:_BEAM_WIDTH], j, axis=1) for j in range(goal.size)]
+        top_k = best_extensions(np.concatenate(shortened), top_k.groups)
+    return float(top_k.strengths[goal.count - 1]) if len(top_k.groups) >= goal.count else 0.0

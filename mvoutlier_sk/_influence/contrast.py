@@ -15,7 +15,7 @@ from scipy import linalg
 from .._data.dataset import Dataset, find_columns
 from .._data.matrix import read_matrix
 from .._data.table import Table
-from .._least_squares.deleted_residuals import RowTests
+from .._least_squares.deleted_residuals import DeletedResiduals
 from .._storage import stored
 from .._utils.arrays import FloatArray
 
@@ -59,9 +59,13 @@ def _null_space(contrast: FloatArray) -> FloatArray:
     return np.vstack([-solved, np.eye(len(order) - rank)])[np.argsort(order)]
 
 
-def contrast_distance(tests: RowTests, restricted: RowTests) -> FloatArray:
+def contrast_distance(tests: DeletedResiduals, restricted: DeletedResiduals) -> FloatArray:
     gain = (tests.leverage_odds - restricted.leverage_odds) / (1 + restricted.leverage_odds)
-    return tests.share * np.maximum(gain, 0.0) * ((tests.dof + 1) / (tests.rank - restricted.rank))
+    return (
+        tests.beta_statistic
+        * np.maximum(gain, 0.0)
+        * ((tests.dof + 1) / (tests.rank - restricted.rank))
+    )
 
 
 def read_contrast(contrast: Any, data: Dataset, intercept: bool) -> FloatArray:

@@ -3,14 +3,14 @@
 import numpy as np
 
 from .._data.table import Table
-from .._least_squares.deleted_residuals import RowTests
+from .._least_squares.deleted_residuals import DeletedResiduals
 from .._least_squares.fit import LinearFit
-from .._least_squares.leave_one_out import DOMINANT, fit_reference
+from .._least_squares.leave_one_out import DOMINANT, fit_leave_one_out
 from .._utils.arrays import FloatArray, IntArray, dot
 
 
 def t2_without_each_column(
-    table: Table, fit: LinearFit, tests: RowTests, rows: IntArray
+    table: Table, fit: LinearFit, tests: DeletedResiduals, rows: IntArray
 ) -> FloatArray:
     """T² of some rows with each column left out, shape (rows, columns).
 
@@ -21,7 +21,7 @@ def t2_without_each_column(
     in_play = tests.member & ~tests.untestable
     if not in_play.all():
         table, rows = table.take(in_play), np.cumsum(in_play)[rows] - 1
-        reference, tests = fit_reference(table, True)
+        reference, tests = fit_leave_one_out(table, True)
         fit, tests = reference.fit, tests.jointly()
 
     directions = fit.whitening.T[1:].copy()
@@ -30,7 +30,7 @@ def t2_without_each_column(
     lengths = np.hypot.reduce(directions, axis=1)
     directions /= np.where(lengths > 0, lengths, 1.0)[:, None]
 
-    n, wilks = len(table), 1 / (1 + tests.ratio[rows])
+    n, wilks = len(table), 1 / (1 + tests.t2_over_df[rows])
     t2 = np.empty((len(rows), len(table.columns)))
     for part in fit.project(table.take(rows)):
         without = (directions @ part.coordinates) ** 2 * (n / (n - 1)) + wilks[part.block]
@@ -41,8 +41,8 @@ def t2_without_each_column(
         for column in range(len(table.columns)):
             others = [j for j in range(len(table.columns)) if j != column]
             predictors = [j for j in others if j < table.n_predictors]
-            _, refit = fit_reference(table.select(predictors, others[len(predictors) :]), True)
-            t2[dominant, column] = (n - 2) * refit.jointly().ratio[rows[dominant]]
+            _, refit = fit_leave_one_out(table.select(predictors, others[len(predictors) :]), True)
+            t2[dominant, column] = (n - 2) * refit.jointly().t2_over_df[rows[dominant]]
     return t2
 
 

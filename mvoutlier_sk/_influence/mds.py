@@ -8,7 +8,7 @@ import numpy as np
 
 from .._data.table import Table
 from .._least_squares.fit import LinearFit, fit_linear
-from .._least_squares.scaling import wild_rows
+from .._least_squares.scaling import huge_rows
 from .._utils.arrays import BoolArray, FloatArray
 
 _LONGEST = 300.0  # the fourth power of a longer row would round the others away
@@ -39,7 +39,7 @@ def fit_without_overwhelming(fit: LinearFit, table: Table, flagged: BoolArray) -
 
     ``fit`` is that of ``table``. Such rows can hold nearly all of the variance in some direction.
     """
-    suspects = flagged | wild_rows(*fit.scaling.standardize(table), None)
+    suspects = flagged | huge_rows(*fit.scaling.standardize(table), None)
     if not suspects.any() or suspects.all():
         return None
     others = table.take(~suspects)

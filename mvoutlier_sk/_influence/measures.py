@@ -6,7 +6,7 @@ import numpy as np
 
 from .._data.table import Table
 from .._distributions.wilks import GroupShape
-from .._least_squares.deleted_residuals import RowTests
+from .._least_squares.deleted_residuals import DeletedResiduals
 from .._least_squares.distances import measure
 from .._least_squares.fit import LinearFit, fits_without_each
 from .._least_squares.leave_one_out import DOMINANT
@@ -22,7 +22,7 @@ class Influence:
     dfbetas: FloatArray
 
 
-def influence(table: Table, fit: LinearFit, tests: RowTests) -> Influence:
+def influence(table: Table, fit: LinearFit, tests: DeletedResiduals) -> Influence:
     """NaN where there is nothing to measure: a redundant predictor or an exact response."""
     nu, coordinates = fit.residual_df, fit.coordinates(table)
     spread = np.hypot.reduce(fit.residual_factor, axis=0, initial=0.0)
@@ -33,7 +33,9 @@ def influence(table: Table, fit: LinearFit, tests: RowTests) -> Influence:
     root_gain = np.sqrt(1 + tests.leverage_odds)[:, None]
     root_share = coordinates[fit.rank :].T @ (fit.residual_factor / spread) * root_gain
     root_share[:, np.isnan(spread)] = np.nan
-    dominant = ((1 + tests.leverage_odds) * DOMINANT > 1 / (1 + tests.ratio)) & ~tests.untestable
+    dominant = (
+        (1 + tests.leverage_odds) * DOMINANT > 1 / (1 + tests.t2_over_df)
+    ) & ~tests.untestable
     root_share[dominant | tests.untestable] = np.nan
     studentized = root_share * np.sqrt((nu - 1) / (1 - root_share**2))
     pull = coordinates[: fit.rank].T @ fit.design_inverse.T / standard_errors
@@ -73,26 +75,26 @@ def _refitted(reduced: LinearFit, row: Table) -> tuple[float, FloatArray]:
     return t, reduced.design_inverse @ (coordinates[: reduced.rank] / root_gain)
 
 
-def covariance_ratio(tests: RowTests) -> FloatArray:
+def covariance_ratio(tests: DeletedResiduals) -> FloatArray:
     """det cov(B₍ᵢ₎)/det cov(B), which for one response is Belsley, Kuh and Welsch's COVRATIO."""
     nu, m = tests.n_rows - tests.rank, tests.dims
-    log_scatter = m * np.log(nu / (nu - 1)) - np.log1p(tests.ratio)
+    log_scatter = m * np.log(nu / (nu - 1)) - np.log1p(tests.t2_over_df)
     return np.exp(np.minimum(tests.rank * log_scatter + m * np.log1p(tests.leverage_odds), 709.0))
 
 
-def single_row_shape(tests: RowTests, n_others: int) -> GroupShape:
+def single_row_shape(tests: DeletedResiduals, n_others: int) -> GroupShape:
     dims = max(tests.dims, 1)  # a perfect fit still has to score a row that breaks it
     return GroupShape(1, dims, max(n_others - tests.rank, dims) + 1, n_others + 1)
 
 
-def likelihood_ratio(tests: RowTests) -> FloatArray:
-    depth = np.log1p(tests.ratio)
-    depth *= tests.dof - tests.dims / 2
-    return depth
+def likelihood_ratio(tests: DeletedResiduals) -> FloatArray:
+    neg_log_lambda = np.log1p(tests.t2_over_df)
+    neg_log_lambda *= tests.dof - tests.dims / 2
+    return neg_log_lambda
 
 
-def likelihood_displacement(tests: RowTests) -> FloatArray:
-    displacement = tests.share
+def likelihood_displacement(tests: DeletedResiduals) -> FloatArray:
+    displacement = tests.beta_statistic
     displacement *= tests.leverage_odds
     np.log1p(displacement, out=displacement)
     displacement *= tests.n_others + 1

@@ -14,12 +14,12 @@ LARGEST_RATIO = 1e290
 
 
 @dataclass(frozen=True)
-class RowTests:
+class DeletedResiduals:
     """The two numbers from which every single-row statistic follows.
 
     With h and b = r/(1 - h) taken in a fit that includes the row (a new row as if it alone were
-    appended), ``leverage_odds`` is h/(1 - h) and ``ratio`` is b/(1 - b). Unlike h and b they
-    keep their accuracy when the row dominates the fit. ``ratio`` is χ²(m)/χ²(dof - m + 1).
+    appended), ``leverage_odds`` is h/(1 - h) and ``t2_over_df`` is b/(1 - b). Unlike h and b they
+    keep their accuracy when the row dominates the fit. ``t2_over_df`` is χ²(m)/χ²(dof - m + 1).
 
     ``own_weight`` is the relative weight with which a row is in the fit, 0 if it is not.
     ``n_rows`` and ``rank`` leave out the rows of leverage 1 and the directions that they span.
@@ -27,7 +27,7 @@ class RowTests:
     """
 
     leverage_odds: FloatArray
-    ratio: FloatArray
+    t2_over_df: FloatArray
     own_weight: FloatArray
     untestable: BoolArray
     broken: BoolArray
@@ -61,31 +61,31 @@ class RowTests:
         return np.divide(self.leverage_odds, total, out=total)
 
     @property
-    def share(self) -> FloatArray:
+    def beta_statistic(self) -> FloatArray:
         """b, the row's share of the residual scatter."""
-        total = 1 + self.ratio
-        return np.divide(self.ratio, total, out=total)
+        total = 1 + self.t2_over_df
+        return np.divide(self.t2_over_df, total, out=total)
 
     @property
     def residual(self) -> FloatArray:
         """r = e'S⁻¹e."""
-        return self.share / (1 + self.leverage_odds)
+        return self.beta_statistic / (1 + self.leverage_odds)
 
     def log_pvalues(self) -> FloatArray:
-        return log_ratio_sf(self.ratio, self.dims, self.dof)
+        return log_ratio_sf(self.t2_over_df, self.dims, self.dof)
 
     def cooks_distance(self) -> FloatArray:
         """ν r h / (q (1 - h)²)."""
-        distance = self.share
+        distance = self.beta_statistic
         distance *= self.leverage_odds
         distance *= (self.dof + 1) / max(self.rank, 1)
         return distance
 
-    def twins(self, rows: IntArray) -> IntArray:
+    def find_duplicates(self, rows: IntArray) -> IntArray:
         """For every row, which of the given rows it is identical to (a place in rows), or -1."""
         return RowIndex.of(self.keys.take(rows)).find(self.keys)
 
-    def jointly(self, intercept: bool = True) -> RowTests:
+    def jointly(self, intercept: bool = True) -> DeletedResiduals:
         """The test of all columns together, predictors included: Hotelling's T² over ``dof``."""
         mean_odds = intercept / np.maximum(self.n_others, 1)
         ratio = self.leverage_odds - mean_odds
@@ -93,7 +93,7 @@ class RowTests:
         ratio /= 1 + mean_odds
         if self.dims or self.broken.any():
             with np.errstate(over="ignore"):
-                ratio += self.ratio * (1 + ratio)
+                ratio += self.t2_over_df * (1 + ratio)
         off_design = self.design_excess > 0
         ratio[off_design] += self.design_excess[off_design]
         untestable = self.untestable & ~off_design
@@ -101,7 +101,7 @@ class RowTests:
         return replace(
             self,
             leverage_odds=np.broadcast_to(mean_odds, ratio.shape),
-            ratio=np.minimum(ratio, LARGEST_RATIO, out=ratio),
+            t2_over_df=np.minimum(ratio, LARGEST_RATIO, out=ratio),
             untestable=untestable,
             broken=self.broken | off_design,
             rank=int(intercept),

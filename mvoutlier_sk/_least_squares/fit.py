@@ -19,9 +19,9 @@ from .._storage import stored
 from .._utils.arrays import FloatArray, IntArray
 from .high_precision import extended_coordinates, extended_factor
 from .rank import ColumnRank, find_rank
-from .scaling import WILD, Scaling, wild_rows
+from .scaling import HUGE, Scaling, huge_rows
 
-_FLOAT_CONDITION = 1e5  # past this, wild rows go through decimal arithmetic
+_FLOAT_CONDITION = 1e5  # past this, huge rows go through decimal arithmetic
 _TAME_CONDITION = 1e9  # and past this, all rows do
 _SHRUNKEN_PEAK = 2.0**10
 
@@ -33,7 +33,7 @@ class LinearFit:
 
     ``factor`` holds the rows of R that belong to the kept columns, over all columns. The kept
     predictors come before the kept responses. ``inverse`` inverts its kept columns, and
-    ``solution`` regresses the responses on the kept predictors. Where float64 cannot follow wild
+    ``solution`` regresses the responses on the kept predictors. Where float64 cannot follow huge
     rows, ``extended_inverse`` serves those rows, or with ``all_extended`` every row.
     """
 
@@ -117,10 +117,10 @@ class LinearFit:
             root_weights = self.scaling.root_weights(table, block)
             coordinates = self.whitening @ values
             if self.extended_inverse is not None:
-                wild = np.flatnonzero(wild_rows(values, peak, root_weights) | self.all_extended)
-                if len(wild):
-                    coordinates[:, wild] = extended_coordinates(
-                        table.take(block.start + wild),
+                huge = np.flatnonzero(huge_rows(values, peak, root_weights) | self.all_extended)
+                if len(huge):
+                    coordinates[:, huge] = extended_coordinates(
+                        table.take(block.start + huge),
                         self.scaling,
                         self.columns.kept,
                         self.extended_inverse,
@@ -151,39 +151,39 @@ class ProjectedBlock:
 def fit_linear(table: Table, intercept: bool) -> LinearFit:
     """Least squares on all rows of the table, in one pass."""
     scaling = Scaling.of(table, intercept)
-    triangle, wild = _triangulate(table, scaling)
-    return _solve(scaling, triangle, table.take(wild), table)
+    triangle, huge = _triangulate(table, scaling)
+    return _solve(scaling, triangle, table.take(huge), table)
 
 
 def fits_without_each(table: Table, scaling: Scaling, rows: IntArray) -> Iterator[LinearFit]:
     """The fit without each of a few rows in turn, for the price of one pass."""
     rest = np.delete(np.arange(len(table)), rows)
-    shared, shared_wild = _triangulate(table.take(rest), scaling)
+    shared, shared_huge = _triangulate(table.take(rest), scaling)
     for place in range(len(rows)):
         others = np.delete(rows, place)
-        triangle, wild = _triangulate(table.take(others), scaling)
-        wild = np.concatenate([rest[shared_wild], others[wild]])
+        triangle, huge = _triangulate(table.take(others), scaling)
+        huge = np.concatenate([rest[shared_huge], others[huge]])
         remaining = table.take(np.concatenate([rest, others]))
-        yield _solve(scaling, _stack(shared, triangle), table.take(wild), remaining)
+        yield _solve(scaling, _stack(shared, triangle), table.take(huge), remaining)
 
 
 def _triangulate(table: Table, scaling: Scaling) -> tuple[FloatArray, IntArray]:
-    """R of the weighted rows that are not wild, and the positions of those that are."""
+    """R of the weighted rows that are not huge, and the positions of those that are."""
     width = 1 + len(table.columns)
     pending: list[FloatArray] = [np.zeros((width, width))]
-    wild = [np.empty(0, dtype=np.intp)]
+    huge = [np.empty(0, dtype=np.intp)]
     for block in table.blocks():
         values, peak = scaling.standardize(table, block)
         root_weights = scaling.root_weights(table, block)
-        found = np.flatnonzero(wild_rows(values, peak, root_weights))
+        found = np.flatnonzero(huge_rows(values, peak, root_weights))
         values[:, found] = 0.0
-        wild.append(block.start + found)
+        huge.append(block.start + found)
         if root_weights is not None:
             values *= root_weights
         pending.append(_upper_factor(values.T))
         if len(pending) * width > values.shape[1]:
             pending = [_stack(*pending)]
-    return _stack(*pending), np.concatenate(wild)
+    return _stack(*pending), np.concatenate(huge)
 
 
 def _upper_factor(rows: FloatArray) -> FloatArray:
@@ -197,18 +197,18 @@ def _stack(*parts: FloatArray) -> FloatArray:
     return _upper_factor(np.vstack(parts))
 
 
-def _solve(scaling: Scaling, triangle: FloatArray, wild: Table, table: Table) -> LinearFit:
-    """The fit of ``table``, given its wild rows and the triangle of its other rows."""
+def _solve(scaling: Scaling, triangle: FloatArray, huge: Table, table: Table) -> LinearFit:
+    """The fit of ``table``, given its huge rows and the triangle of its other rows."""
     order, views, peak = np.arange(len(triangle)), [triangle], 0.0
-    if len(wild):
-        values, root_weights = scaling.standardize(wild)[0], scaling.root_weights(wild)
+    if len(huge):
+        values, root_weights = scaling.standardize(huge)[0], scaling.root_weights(huge)
         rows = (values if root_weights is None else values * root_weights).T
         peaks = np.abs(rows).max(axis=1, keepdims=True)
         shrunken = rows * (_SHRUNKEN_PEAK / np.maximum(peaks, _SHRUNKEN_PEAK))
-        views, peak = [_stack(triangle, rows), _stack(triangle, shrunken)], max(peaks.max(), WILD)
-        # Columns without wild values go first, so that the unshrunken view can judge them.
-        order = np.lexsort((np.abs(values).max(axis=1) > WILD, order > wild.n_predictors))
-    invert = partial(_invert, scaling, triangle, views[0], wild, table, peak)
+        views, peak = [_stack(triangle, rows), _stack(triangle, shrunken)], max(peaks.max(), HUGE)
+        # Columns without huge values go first, so that the unshrunken view can judge them.
+        order = np.lexsort((np.abs(values).max(axis=1) > HUGE, order > huge.n_predictors))
+    invert = partial(_invert, scaling, triangle, views[0], huge, table, peak)
     try:
         return invert(find_rank(views, order, scaling.offset))
     except np.linalg.LinAlgError:
@@ -220,8 +220,8 @@ def _solve(scaling: Scaling, triangle: FloatArray, wild: Table, table: Table) ->
 def _invert(
     scaling: Scaling,
     triangle: FloatArray,
-    with_wild: FloatArray,
-    wild: Table,
+    with_huge: FloatArray,
+    huge: Table,
     table: Table,
     peak: float,
     columns: ColumnRank,
@@ -229,11 +229,11 @@ def _invert(
     order, rank = np.concatenate([columns.kept, columns.dropped]), len(columns.kept)
     q = int((columns.kept <= table.n_predictors).sum())
 
-    top = _stack(with_wild[:, order])[:rank]
+    top = _stack(with_huge[:, order])[:rank]
     extended, all_extended = None, False
-    if len(wild) and rank and not _is_well_conditioned(top[:, :rank]):
-        top, extended, solution = extended_factor(triangle, wild, scaling, order, rank, q, peak)
-        # If the wild rows cancel a direction in which the others are singular (all of one
+    if len(huge) and rank and not _is_well_conditioned(top[:, :rank]):
+        top, extended, solution = extended_factor(triangle, huge, scaling, order, rank, q, peak)
+        # If the huge rows cancel a direction in which the others are singular (all of one
         # category filled), then the rounding of those others matters too.
         reach = np.abs(triangle[:, columns.kept]) @ np.abs(extended.astype(float))
         all_extended = bool(reach.max() > _TAME_CONDITION)

@@ -1,4 +1,4 @@
-"""Decimal arithmetic for rows whose wild values cancel beyond what float64 can follow.
+"""Decimal arithmetic for rows whose huge values cancel beyond what float64 can follow.
 
 A fill value in two columns of one row makes those columns equal to some 37 digits. Only such
 rows and one small triangle come this way; every other row stays in float64.
@@ -21,21 +21,21 @@ to_decimal: Any = np.frompyfunc(Decimal, 1, 1)
 
 def extended_factor(
     triangle: FloatArray,
-    wild: Table,
+    huge: Table,
     scaling: Scaling,
     order: IntArray,
     rank: int,
     design_rank: int,
     peak: float,
 ) -> tuple[FloatArray, NDArray[np.str_], FloatArray]:
-    """Add the wild rows to a triangular factor, with the columns taken in ``order``.
+    """Add the huge rows to a triangular factor, with the columns taken in ``order``.
 
     Returns the first ``rank`` rows of the new factor, the inverse of their leading square as
     decimal strings, and the regression of every column on the first ``design_rank``.
     Raises LinAlgError if those columns prove to be dependent.
     """
     with localcontext(Context(prec=digits_for(peak))) as context:
-        rows, root_weights, copy_of = _distinct_rows(wild, scaling)
+        rows, root_weights, copy_of = _distinct_rows(huge, scaling)
         rows = rows[:, order] * to_decimal(root_weights)[:, None]
         tame = to_decimal(triangle[:, order])
         counts = to_decimal(np.bincount(copy_of).astype(float))
@@ -54,11 +54,11 @@ def extended_factor(
 
 
 def extended_coordinates(
-    wild: Table, scaling: Scaling, kept: IntArray, inverse: NDArray[np.str_]
+    huge: Table, scaling: Scaling, kept: IntArray, inverse: NDArray[np.str_]
 ) -> FloatArray:
-    """The unweighted coordinates of wild rows, shape (rank, rows)."""
+    """The unweighted coordinates of huge rows, shape (rank, rows)."""
     with localcontext(Context(prec=_SPARE_DIGITS + max(map(len, inverse.ravel())))):
-        rows, _, copy_of = _distinct_rows(wild, scaling)
+        rows, _, copy_of = _distinct_rows(huge, scaling)
         return (rows[:, kept] @ to_decimal(inverse)).astype(float)[copy_of].T
 
 

@@ -9,11 +9,11 @@ import numpy as np
 from .._data.table import Table
 from .._storage import stored
 from .._utils.arrays import BoolArray, FloatArray, IntArray
-from .deleted_residuals import LARGEST_RATIO, RowTests
+from .deleted_residuals import LARGEST_RATIO, DeletedResiduals
 from .distances import Distances, measure
 from .fingerprints import RowIndex
 from .fit import LinearFit, fit_linear, fits_without_each
-from .scaling import wild_rows
+from .scaling import huge_rows
 
 DOMINANT = 1e-4
 """Where 1 - h - r is below this, subtraction is not trusted and the row is refitted without."""
@@ -33,7 +33,7 @@ class DominantRows:
 
 @stored("reference")
 @dataclass(frozen=True)
-class Reference:
+class LeaveOneOutFit:
     """A fit with the keys of its rows. ``weights`` are relative, in the order of the origins."""
 
     fit: LinearFit
@@ -42,7 +42,7 @@ class Reference:
     weights: FloatArray | None
     dominant: DominantRows
 
-    def test(self, table: Table, own_weight: FloatArray | None = None) -> RowTests:
+    def test(self, table: Table, own_weight: FloatArray | None = None) -> DeletedResiduals:
         """Judge any rows. ``own_weight`` replaces the recognition of training rows."""
         distances = measure(self.fit, table)
         if own_weight is None:
@@ -58,7 +58,7 @@ class Reference:
         exact = self.weighted_members.find(distances.keys.weighted(distances.relative_weights))
         return np.where(exact >= 0, self.weights[exact], own_weight)
 
-    def _test(self, distances: Distances, own_weight: FloatArray) -> RowTests:
+    def _test(self, distances: Distances, own_weight: FloatArray) -> DeletedResiduals:
         """Turn distances into tests, reusing their arrays."""
         odds, ratio, weights = distances.leverage, distances.residual, distances.relative_weights
         member = own_weight > 0
@@ -88,8 +88,8 @@ class Reference:
             np.minimum(ratio, LARGEST_RATIO, out=ratio)
         odds[untestable], ratio[untestable] = LARGEST_RATIO, 0.0
 
-        n_alone = int(self.dominant.untestable.sum())
-        return RowTests(
+        n_unit_leverage = int(self.dominant.untestable.sum())
+        return DeletedResiduals(
             odds,
             ratio,
             own_weight,
@@ -97,21 +97,21 @@ class Reference:
             broken,
             distances.design_excess,
             distances.keys.weighted(weights),
-            self.fit.n_rows - n_alone,
-            self.fit.rank - n_alone,
+            self.fit.n_rows - n_unit_leverage,
+            self.fit.rank - n_unit_leverage,
             self.fit.response_rank,
         )
 
-    def test_predictors(self, table: Table) -> RowTests:
+    def test_predictors(self, table: Table) -> DeletedResiduals:
         """Judge the predictors alone, as new rows; the table's responses are ignored."""
         tests = self.test(table, own_weight=np.zeros(len(table)))
         nothing = np.zeros(len(table), dtype=bool)
         return replace(tests, dims=0, broken=nothing).jointly(self.fit.scaling.intercept)
 
 
-def fit_reference(
+def fit_leave_one_out(
     table: Table, intercept: bool, support: BoolArray | None = None, fit: LinearFit | None = None
-) -> tuple[Reference, RowTests]:
+) -> tuple[LeaveOneOutFit, DeletedResiduals]:
     """Fit the support (every row by default), and judge all rows of the table against it.
 
     Identical rows must be all inside the support or all outside it. ``fit`` saves a pass for a
@@ -129,7 +129,7 @@ def fit_reference(
     rows = _find_dominant(distances, own_weight > 0)
     index = RowIndex.of(keys.take(rows).weighted(None if weights is None else weights[rows]))
     places = rows if isinstance(inside, slice) else np.searchsorted(inside, rows)
-    reference = Reference(
+    reference = LeaveOneOutFit(
         fit,
         RowIndex.of(keys.take(inside), with_origins=weights is not None),
         None
@@ -164,7 +164,7 @@ def _refit_dominant(
 ) -> DominantRows:
     odds, ratio = np.zeros(len(rows)), np.zeros(len(rows))
     broken = np.zeros(len(rows), dtype=bool)
-    untestable = _surely_alone(table, fit, rows, leverage)
+    untestable = _surely_unit_leverage(table, fit, rows, leverage)
     pending = np.flatnonzero(~untestable)
     # With too few rows to test any, every row is dominant and the caller is about to say so.
     if len(pending) and fit.n_rows > fit.rank + fit.response_rank:
@@ -178,12 +178,14 @@ def _refit_dominant(
     return DominantRows(index, odds, ratio, untestable, broken)
 
 
-def _surely_alone(table: Table, fit: LinearFit, rows: IntArray, leverage: FloatArray) -> BoolArray:
+def _surely_unit_leverage(
+    table: Table, fit: LinearFit, rows: IntArray, leverage: FloatArray
+) -> BoolArray:
     """Rows of leverage 1, if one refit proves it for all: say, many categories seen once."""
     suspect = leverage > 1 - 1e-9
     if 1 < suspect.sum() < len(table):
         candidates = table.take(rows)
-        suspect &= ~wild_rows(
+        suspect &= ~huge_rows(
             *fit.scaling.standardize(candidates), fit.scaling.root_weights(candidates)
         )
         reduced = fit_linear(table.without(rows[suspect]), fit.scaling.intercept)

@@ -1,4 +1,4 @@
-"""Robust centring and scaling, which make units irrelevant and show which rows are wild."""
+"""Robust centring and scaling, which make units irrelevant and show which rows are huge."""
 
 from __future__ import annotations
 
@@ -10,8 +10,8 @@ from .._data.table import Table
 from .._storage import stored
 from .._utils.arrays import BoolArray, FloatArray
 
-WILD = 2.0**20
-"""A standardized value past this is wild: float64 sums that hold it lose the ordinary rows."""
+HUGE = 2.0**20
+"""A standardized value past this is huge: float64 sums that hold it lose the ordinary rows."""
 
 LARGEST = 2.0**400
 """Standardized values are clipped here, so that their squares stay far from overflow."""
@@ -82,12 +82,12 @@ class Scaling:
         return None if weights is None else np.sqrt(self.relative_weights(weights))
 
 
-def wild_rows(values: FloatArray, peak: float, root_weights: FloatArray | None) -> BoolArray:
-    """Which rows of a standardized block hold a wild value, before or after weighting."""
+def huge_rows(values: FloatArray, peak: float, root_weights: FloatArray | None) -> BoolArray:
+    """Which rows of a standardized block hold a huge value, before or after weighting."""
     gain = 1.0 if root_weights is None else np.maximum(root_weights, 1.0)
-    if peak * np.max(gain, initial=1.0) <= WILD:
+    if peak * np.max(gain, initial=1.0) <= HUGE:
         return np.zeros(values.shape[1], dtype=bool)
-    return np.abs(values).max(axis=0) * gain > WILD
+    return np.abs(values).max(axis=0) * gain > HUGE
 
 
 def _typical_deviation(values: FloatArray, center: FloatArray) -> FloatArray:

@@ -22,7 +22,7 @@ _BLOCK_CELLS = 2**15
 
 
 @dataclass(frozen=True)
-class Cloud:
+class WhitenedData:
     """Rows in whitened coordinates, of shape (columns, rows).
 
     The first ``n_given`` coordinates are regressed out, and distances are measured in the rest.
@@ -46,12 +46,12 @@ class Cloud:
     def n_free(self) -> int:
         return self.n_columns - self.n_given
 
-    def take(self, rows: IntArray) -> Cloud:
+    def take(self, rows: IntArray) -> WhitenedData:
         tied = None if self.tied is None else self.tied[rows]
-        return Cloud(self.points.take(rows, axis=1), self.n_given, tied)
+        return WhitenedData(self.points.take(rows, axis=1), self.n_given, tied)
 
-    def given(self, n_given: int) -> Cloud:
-        return Cloud(self.points, n_given, self.tied)
+    def given(self, n_given: int) -> WhitenedData:
+        return WhitenedData(self.points, n_given, self.tied)
 
     @cached_property
     def whole(self) -> SubsetFits:
@@ -104,7 +104,7 @@ class Cloud:
 
 @dataclass(frozen=True)
 class SubsetFits:
-    """Least-squares fits to subsets. They apply to any cloud in the same coordinates."""
+    """Least-squares fits to subsets. They apply to any table in the same coordinates."""
 
     whiteners: FloatArray  # inverse Cholesky factors of the cross-products
     log_dets: FloatArray  # of the residual cross-products S
@@ -135,27 +135,29 @@ def nearest(distances: FloatArray, size: int) -> BoolArray:
 
 
 def concentrate(
-    cloud: Cloud, fits: SubsetFits, size: int, steps: int, tolerance: float = 0.0
+    whitened: WhitenedData, fits: SubsetFits, size: int, steps: int, tolerance: float = 0.0
 ) -> tuple[BoolArray, SubsetFits]:
     """Take up to ``steps`` steps, ending once no log determinant falls by over ``tolerance``."""
     previous = np.full(len(fits.log_dets), np.inf)
     for _ in range(steps):
-        subsets = nearest(cloud.distances(fits), size)
-        fits = cloud.fit(subsets)
+        subsets = nearest(whitened.distances(fits), size)
+        fits = whitened.fit(subsets)
         if (previous - fits.log_dets <= tolerance).all():
             break
         previous = fits.log_dets
     return subsets, fits
 
 
-def exchange(cloud: Cloud, subset: BoolArray, swaps: int = 50, candidates: int = 24) -> BoolArray:
+def exchange(
+    whitened: WhitenedData, subset: BoolArray, swaps: int = 50, candidates: int = 24
+) -> BoolArray:
     """Swap single rows across the subset's edge while that lowers the determinant (Hawkins, 1994).
 
     A member pulls the fit towards itself, so concentration can stop where a swap still gains.
     """
-    subset, given = subset.copy(), cloud.n_given
+    subset, given = subset.copy(), whitened.n_given
     for _ in range(swaps):
-        points = cloud.fit(subset[None]).whiteners[0] @ cloud.points
+        points = whitened.fit(subset[None]).whiteners[0] @ whitened.points
         order = np.argsort(dot(points[given:], points[given:]))
         leaving, entering = order[subset[order]][-candidates:], order[~subset[order]][:candidates]
         out, into = points[:, leaving], points[:, entering]
@@ -183,21 +185,21 @@ def random_subsets(n_rows: int, size: int, count: int, rng: np.random.Generator)
     return nearest(rng.random((count, n_rows)), size)
 
 
-def half_spaces(cloud: Cloud, pivots: IntArray, size: int) -> BoolArray:
+def half_spaces(whitened: WhitenedData, pivots: IntArray, size: int) -> BoolArray:
     """For each pivot row, the rows that project lowest on its direction.
 
     A cluster of outliers that holds the pivot lies at the other end. Unlike a random subset, such
     a start is about as likely to be clean with many columns as with few.
     """
-    free = cloud.points[cloud.n_given :]
+    free = whitened.points[whitened.n_given :]
     return nearest(free[:, pivots].T @ free, size)
 
 
-def core_size(n_rows: int, n_columns: int) -> int:
+def h_subset_size(n_rows: int, n_columns: int) -> int:
     """The size with the highest breakdown point; ``n_columns`` counts the intercept."""
     return min(n_rows, (n_rows + n_columns + 1) // 2)
 
 
 def rows_needed(n_columns: int) -> int:
-    """With fewer, a core is nearly all the rows; ``n_columns`` counts the intercept."""
+    """With fewer, an h-subset is nearly all the rows; ``n_columns`` counts the intercept."""
     return n_columns + max(4, n_columns // 2)

@@ -1,7 +1,8 @@
-"""Grow a clean core until the rows still outside it are demonstrably apart.
+"""Grow a clean h-subset until the rows still outside it are demonstrably apart.
 
-A core of half the rows is too tight to test against, and re-admitting rows at one fixed level
-leaves false alarms in small samples. So the core grows in steps, and each step is weighed as a
+This is a forward search (Hadi, 1992; Atkinson and Riani, 2000) with a stopping rule of our own.
+An h-subset of half the rows is too tight to test against, and re-admitting rows at one fixed level
+leaves false alarms in small samples. So the h-subset grows in steps, and each step is weighed as a
 split of the data. When no split is significant every row is kept, and the detector is the exact
 least-squares test: that is what calibrates it on clean data.
 """
@@ -16,7 +17,7 @@ from scipy.special import chdtri
 
 from .._distributions.tails import ratio_at, tail_probability
 from .._utils.arrays import BoolArray, FloatArray
-from .c_steps import Cloud, SubsetFits, nearest
+from .c_steps import SubsetFits, WhitenedData, nearest
 from .split_tests import (
     has_valley,
     log_choices,
@@ -34,22 +35,24 @@ _PEAKED, _MOST_PEAKED = 2.0, 32.0
 
 @dataclass(frozen=True)
 class Split:
-    """Rows to fit on, and the evidence (a log p-value) that the others are apart."""
+    """SearchRows to fit on, and the evidence (a log p-value) that the others are apart."""
 
     inside: BoolArray
-    evidence: float
+    log_pvalue: float
     edge_pvalue: float  # of the nearest row outside: the tail that the inside has lost
 
 
-def prediction_ratios(cloud: Cloud, fit: SubsetFits) -> FloatArray:
+def prediction_ratios(whitened: WhitenedData, fit: SubsetFits) -> FloatArray:
     """e'S⁻¹e / (1 + h). Good leverage rows and unseen categories come out small."""
-    return cloud.distances(fit)[0] / (1 + cloud.leverages(fit)[0])
+    return whitened.distances(fit)[0] / (1 + whitened.leverages(fit)[0])
 
 
-def grow(cloud: Cloud, inside: BoolArray, visited: set[bytes] | None = None) -> Split | None:
-    """The most significant split on the path from a core to all the rows, if any is significant.
+def forward_search(
+    whitened: WhitenedData, inside: BoolArray, visited: set[bytes] | None = None
+) -> Split | None:
+    """The most significant split on the path from an h-subset to all rows, if any is significant.
 
-    Paths from different cores soon merge; one that reaches a subset in ``visited`` ends there.
+    Paths from different h-subsets soon merge; one that reaches a subset in ``visited`` ends there.
     """
     best: Split | None = None
     at_gap = False
@@ -58,15 +61,15 @@ def grow(cloud: Cloud, inside: BoolArray, visited: set[bytes] | None = None) -> 
             if (key := inside.tobytes()) in visited:
                 break
             visited.add(key)
-        step = _Step(cloud, inside)
-        evidence, is_gap = step.weigh()
+        step = _Step(whitened, inside)
+        log_pvalue, is_gap = step.weigh()
         at_gap |= is_gap
-        if evidence < (log(LEVEL) if best is None else best.evidence):
-            best = Split(inside, evidence, min(step.tail(step.edge), _MOST_LOST))
+        if log_pvalue < (log(LEVEL) if best is None else best.log_pvalue):
+            best = Split(inside, log_pvalue, min(step.tail(step.edge), _MOST_LOST))
         elif at_gap:
             break
         # Past a gap, go on only while the next row could be a clean one.
-        if at_gap and step.tail(step.edge) < LEVEL / len(cloud):
+        if at_gap and step.tail(step.edge) < LEVEL / len(whitened):
             break
         inside = step.enlarged()
     return best
@@ -75,33 +78,33 @@ def grow(cloud: Cloud, inside: BoolArray, visited: set[bytes] | None = None) -> 
 class _Step:
     """One subset on a path, and how far every row is from it."""
 
-    def __init__(self, cloud: Cloud, inside: BoolArray) -> None:
-        self.cloud, self.inside = cloud, inside
-        self.fit = cloud.fit(inside[None])
-        self.ratios = prediction_ratios(cloud, self.fit)
+    def __init__(self, whitened: WhitenedData, inside: BoolArray) -> None:
+        self.whitened, self.inside = whitened, inside
+        self.fit = whitened.fit(inside[None])
+        self.ratios = prediction_ratios(whitened, self.fit)
         self.outside = self.ratios[~inside]
-        self.dof = len(cloud) - len(self.outside) - cloud.n_given
+        self.dof = len(whitened) - len(self.outside) - whitened.n_given
         self.edge = float(self.outside.min())
         self.is_thin = self.tail(self.edge) < _THIN
         self.tightness = self._tightness() if self.is_thin else 1.0
 
     def tail(self, ratio: float) -> float:
-        return tail_probability(ratio, self.cloud.n_free, self.dof)
+        return tail_probability(ratio, self.whitened.n_free, self.dof)
 
     def _tightness(self) -> float:
         """By what factor the subset's covariance is too small for its own outermost members.
 
-        A core of ties or near-duplicates makes every other row look far, although the rows run
+        An h-subset of ties or near-duplicates makes every other row look far, although the rows run
         on past its edge without a break.
         """
-        tied = self.cloud.tied
+        tied = self.whitened.tied
         members = self.ratios[self.inside if tied is None else self.inside & ~tied]
         if tied is not None and 3 * len(members) < np.count_nonzero(~tied):
-            return max(1.0, self.edge / ratio_at(0.5, self.cloud.n_free, self.dof))
+            return max(1.0, self.edge / ratio_at(0.5, self.whitened.n_free, self.dof))
         tails = np.array([0.5, _EDGE_SHARE])
         ranks = ((1 - tails) * len(members)).astype(int)
         middle, outer = (
-            np.partition(members, ranks)[ranks] * self.dof / chdtri(self.cloud.n_free, tails)
+            np.partition(members, ranks)[ranks] * self.dof / chdtri(self.whitened.n_free, tails)
         )
         if outer <= 1:
             return 1.0
@@ -111,24 +114,24 @@ class _Step:
 
     def weigh(self) -> tuple[float, bool]:
         """The evidence for this split, and whether the subset ends at a real gap."""
-        cloud, k, dims = self.cloud, len(self.outside), self.cloud.n_free
-        choices = log_choices(len(cloud), k)
-        evidence = choices + log_shift_pvalue(cloud, ~self.inside)
-        if evidence < log(LEVEL) and not has_valley(cloud, ~self.inside):
-            evidence = 0.0
+        whitened, k, dims = self.whitened, len(self.outside), self.whitened.n_free
+        choices = log_choices(len(whitened), k)
+        log_pvalue = choices + log_shift_pvalue(whitened, ~self.inside)
+        if log_pvalue < log(LEVEL) and not has_valley(whitened, ~self.inside):
+            log_pvalue = 0.0
         edge = self.edge / self.tightness
         if not self.is_thin or self.tail(edge) > _THIN:
-            return evidence, False
-        evidence = min(evidence, choices + log_gap_pvalue(edge, k, dims, self.dof))
-        is_gap = self.tail(edge) < LEVEL and evidence < log(LEVEL)
-        log_lambda = self.fit.log_dets[0] - cloud.whole.log_dets[0]
-        return min(evidence, choices + log_wilks_pvalue(log_lambda, k, dims, self.dof)), is_gap
+            return log_pvalue, False
+        log_pvalue = min(log_pvalue, choices + log_gap_pvalue(edge, k, dims, self.dof))
+        is_gap = self.tail(edge) < LEVEL and log_pvalue < log(LEVEL)
+        log_lambda = self.fit.log_dets[0] - whitened.whole.log_dets[0]
+        return min(log_pvalue, choices + log_wilks_pvalue(log_lambda, k, dims, self.dof)), is_gap
 
     def enlarged(self) -> BoolArray:
         """Larger by the rows outside whose p is close to the nearest one's, and chosen afresh."""
         # With more rows one step moves the fit less, so steps can be longer.
-        stride = min(max(sqrt(len(self.cloud)) / 10, 2), 6)
+        stride = min(max(sqrt(len(self.whitened)) / 10, 2), 6)
         level = self.tail(self.edge / self.tightness) / stride
-        reach = self.tightness * ratio_at(level, self.cloud.n_free, self.dof)
+        reach = self.tightness * ratio_at(level, self.whitened.n_free, self.dof)
         n_left = int(np.count_nonzero(self.outside > max(reach, self.edge)))
-        return nearest(self.ratios[None], len(self.cloud) - n_left)[0]
+        return nearest(self.ratios[None], len(self.whitened) - n_left)[0]

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import stats
 
 from .._data.table import Table
-from .._least_squares.deleted_residuals import RowTests
+from .._least_squares.deleted_residuals import DeletedResiduals
 from .._least_squares.distances import measure
 from .._least_squares.fit import LinearFit, fit_linear
 from .._utils.arrays import BoolArray, FloatArray
@@ -24,7 +24,7 @@ class HalfSample:
     widened: bool
 
 
-def choose_half(table: Table, intercept: bool, tests: RowTests) -> HalfSample:
+def choose_half(table: Table, intercept: bool, tests: DeletedResiduals) -> HalfSample:
     """Choose rows by ``tests``, and fit ``table`` (the space to be measured) on them."""
     distance = tests.residual
     distance *= tests.n_rows - tests.rank
@@ -59,7 +59,7 @@ def _mostly_tied(table: Table) -> bool:
 
 
 def _span_design(
-    table: Table, intercept: bool, support: BoolArray, distance: FloatArray, tests: RowTests
+    table: Table, intercept: bool, support: BoolArray, distance: FloatArray, tests: DeletedResiduals
 ) -> tuple[BoolArray, LinearFit]:
     """Fit the support, after adding the better half of any category that it misses."""
     while True:

@@ -1,4 +1,4 @@
-"""Search for cores, the subsets of about half the rows that fit best, from many starts."""
+"""Search for h-subsets, the subsets of about half the rows that fit best, from many starts."""
 
 from __future__ import annotations
 
@@ -9,25 +9,25 @@ import numpy as np
 from .._utils.arrays import BoolArray, FloatArray, IntArray
 from .._utils.parallel import run_tasks
 from .c_steps import (
-    Cloud,
     SubsetFits,
+    WhitenedData,
     best_distinct,
     concentrate,
-    core_size,
     exchange,
+    h_subset_size,
     half_spaces,
     random_subsets,
 )
 from .mve import log_volumes, shrink
 
 _STARTS_PER_TASK = 100
-_CELLS_PER_TASK = 2**21  # each start holds a few square matrices, so wide clouds take fewer
+_CELLS_PER_TASK = 2**21  # each start holds a few square matrices, so wide tables take fewer
 _FINALISTS = 10
 _CHEAP = 10_000  # rows, up to which every finalist is taken to convergence
 
 
 @dataclass(frozen=True)
-class Effort:
+class StartSettings:
     """How hard to search. The answer depends on the starts and the seed, never on ``n_jobs``."""
 
     n_starts: int
@@ -35,82 +35,86 @@ class Effort:
     n_jobs: int | None = None
 
 
-def _subsample(cloud: Cloud, least: int, rows_per_column: int, seed: int) -> Cloud:
-    """A random part of a large cloud. It keeps the coordinates, so its fits apply to the whole."""
-    size = max(least, rows_per_column * cloud.n_columns)
-    if len(cloud) <= size:
-        return cloud
-    rows = np.random.default_rng([seed, size]).choice(len(cloud), size, replace=False)
-    return cloud.take(np.sort(rows))
+def _subsample(whitened: WhitenedData, least: int, rows_per_column: int, seed: int) -> WhitenedData:
+    """A random part of a large table. It keeps the coordinates, so its fits apply to the whole."""
+    size = max(least, rows_per_column * whitened.n_columns)
+    if len(whitened) <= size:
+        return whitened
+    rows = np.random.default_rng([seed, size]).choice(len(whitened), size, replace=False)
+    return whitened.take(np.sort(rows))
 
 
-def _search_sample(cloud: Cloud, seed: int) -> Cloud:
+def _search_sample(whitened: WhitenedData, seed: int) -> WhitenedData:
     """The rows on which starts are tried."""
-    return _subsample(cloud, 300, 10, seed)
+    return _subsample(whitened, 300, 10, seed)
 
 
-def middle_sample(cloud: Cloud, seed: int) -> Cloud:
+def middle_sample(whitened: WhitenedData, seed: int) -> WhitenedData:
     """The rows on which the best few starts are followed up."""
-    return _subsample(cloud, 1500, 50, seed)
+    return _subsample(whitened, 1500, 50, seed)
 
 
-def least_determinant(cloud: Cloud, size: int, effort: Effort) -> BoolArray:
+def least_determinant(whitened: WhitenedData, size: int, effort: StartSettings) -> BoolArray:
     """The subset of ``size`` rows with the least determinant that the search reaches."""
     # A sample's best subsets share its quirks, so the determinant is worth a larger one.
-    sample = _subsample(cloud, 600, 20, effort.seed)
-    fits = sample.fit(_finalists(sample, scaled_size(size, cloud, sample), effort, count=40))
-    middle = middle_sample(cloud, effort.seed)
-    _, fits = concentrate(middle, fits, scaled_size(size, cloud, middle), 8)
-    fits = _pick(fits, best_distinct(fits.log_dets, _FINALISTS if len(cloud) <= _CHEAP else 3))
-    if len(cloud) > _CHEAP:
+    sample = _subsample(whitened, 600, 20, effort.seed)
+    fits = sample.fit(_finalists(sample, scaled_size(size, whitened, sample), effort, count=40))
+    middle = middle_sample(whitened, effort.seed)
+    _, fits = concentrate(middle, fits, scaled_size(size, whitened, middle), 8)
+    fits = _pick(fits, best_distinct(fits.log_dets, _FINALISTS if len(whitened) <= _CHEAP else 3))
+    if len(whitened) > _CHEAP:
         # A few steps on all the rows tell the finalists apart far better than a sample can.
-        _, fits = concentrate(cloud, fits, size, 2)
+        _, fits = concentrate(whitened, fits, size, 2)
         fits = _pick(fits, best_distinct(fits.log_dets, 1))
-    subsets, fits = concentrate(cloud, fits, size, 100, tolerance=1e-6)
+    subsets, fits = concentrate(whitened, fits, size, 100, tolerance=1e-6)
     best = subsets[fits.log_dets.argmin()]
-    return exchange(cloud, best) if len(cloud) <= _CHEAP else best
+    return exchange(whitened, best) if len(whitened) <= _CHEAP else best
 
 
-def least_volume(cloud: Cloud, size: int, effort: Effort) -> SubsetFits:
+def least_volume(whitened: WhitenedData, size: int, effort: StartSettings) -> SubsetFits:
     """The shape of the smallest ellipsoid over ``size`` rows that the search reaches."""
-    sample = _search_sample(cloud, effort.seed)
-    covered = scaled_size(size, cloud, sample)
+    sample = _search_sample(whitened, effort.seed)
+    covered = scaled_size(size, whitened, sample)
     fits = sample.fit(_finalists(sample, covered, effort, count=40, by_volume=True))
     fits = shrink(sample, fits, covered, steps=1, updates=8)
     fits = _pick(fits, best_distinct(log_volumes(sample, fits, covered), 5))
-    middle = middle_sample(cloud, effort.seed)
-    covered = scaled_size(size, cloud, middle)
+    middle = middle_sample(whitened, effort.seed)
+    covered = scaled_size(size, whitened, middle)
     if middle is not sample:
         _, fits = concentrate(middle, fits, covered, 3)
     fits = shrink(middle, fits, covered, steps=2)
-    fits = _pick(fits, best_distinct(log_volumes(cloud, fits, size), 1))
+    fits = _pick(fits, best_distinct(log_volumes(whitened, fits, size), 1))
     polished = shrink(middle, fits, covered, steps=2, updates=60)
-    return min(polished, fits, key=lambda each: log_volumes(cloud, each, size)[0])
+    return min(polished, fits, key=lambda each: log_volumes(whitened, each, size)[0])
 
 
-def rival_cores(cloud: Cloud, n_discrete: int, size: int, effort: Effort) -> list[SubsetFits]:
-    """Fits to up to four cores, of which at least one should be free of outliers.
+def rival_h_subsets(
+    whitened: WhitenedData, n_discrete: int, size: int, effort: StartSettings
+) -> list[SubsetFits]:
+    """Fits to up to four h-subsets, of which at least one should be free of outliers.
 
     Least trimmed squares can tilt through a cluster of bad leverage rows, and the joint
     determinant can miss outliers that are plain only in the residuals, so both are searched.
     A tight cluster can capture both winners; the rows that they leave out are then the clean ones.
     """
-    sample = _search_sample(cloud, effort.seed)
-    size = scaled_size(size, cloud, sample)
-    cores = []
-    for n_given in sorted({cloud.n_given, n_discrete}):
+    sample = _search_sample(whitened, effort.seed)
+    size = scaled_size(size, whitened, sample)
+    h_subsets = []
+    for n_given in sorted({whitened.n_given, n_discrete}):
         view = sample.given(n_given)
         finalists = _finalists(view, size, effort, count=5)
         subsets, fits = concentrate(view, view.fit(finalists), size, 10)
         best = best_distinct(fits.log_dets, 1)
-        cores.append(_pick(fits, best))
-        cores.append(concentrate(view, view.fit(~subsets[best]), size, 3)[1])
-    return cores
+        h_subsets.append(_pick(fits, best))
+        h_subsets.append(concentrate(view, view.fit(~subsets[best]), size, 3)[1])
+    return h_subsets
 
 
-def scaled_size(size: int, cloud: Cloud, sample: Cloud) -> int:
-    """The size of a core in a sample that matches ``size`` in the whole cloud."""
-    return max(-(-size * len(sample) // len(cloud)), core_size(len(sample), cloud.n_columns))
+def scaled_size(size: int, whitened: WhitenedData, sample: WhitenedData) -> int:
+    """The size of an h-subset in a sample that matches ``size`` in the whole table."""
+    return max(
+        -(-size * len(sample) // len(whitened)), h_subset_size(len(sample), whitened.n_columns)
+    )
 
 
 def _pick(fits: SubsetFits, which: IntArray) -> SubsetFits:
@@ -118,13 +122,13 @@ def _pick(fits: SubsetFits, which: IntArray) -> SubsetFits:
 
 
 def _finalists(
-    cloud: Cloud, size: int, effort: Effort, count: int, by_volume: bool = False
+    whitened: WhitenedData, size: int, effort: StartSettings, count: int, by_volume: bool = False
 ) -> BoolArray:
-    batch = min(_STARTS_PER_TASK, max(_CELLS_PER_TASK // cloud.n_columns**2, 2))
+    batch = min(_STARTS_PER_TASK, max(_CELLS_PER_TASK // whitened.n_columns**2, 2))
     tasks = [
         (first, min(batch, effort.n_starts - first)) for first in range(0, effort.n_starts, batch)
     ]
-    shared = (cloud.points, cloud.n_given, size, effort.seed, by_volume)
+    shared = (whitened.points, whitened.n_given, size, effort.seed, by_volume)
     results = list(run_tasks(_try_starts, shared, tasks, n_jobs=effort.n_jobs))
     subsets, criteria = (np.concatenate(parts) for parts in zip(*results, strict=True))
     return subsets[best_distinct(criteria, count)]
@@ -136,16 +140,16 @@ def _try_starts(
     """Take a few steps from each of one task's starts, and return the best subsets reached."""
     points, n_given, size, seed, by_volume = shared
     first, count = task
-    cloud = Cloud(points, n_given)
+    whitened = WhitenedData(points, n_given)
     rng = np.random.default_rng([seed, n_given, first])
-    pivots = rng.permutation(len(cloud))[: count // 2]
+    pivots = rng.permutation(len(whitened))[: count // 2]
     starts = [
-        half_spaces(cloud, pivots, size),
-        random_subsets(len(cloud), cloud.n_columns, count - len(pivots), rng),
+        half_spaces(whitened, pivots, size),
+        random_subsets(len(whitened), whitened.n_columns, count - len(pivots), rng),
     ]
     if first == 0:
-        starts.append(np.ones((1, len(cloud)), dtype=bool))
-    subsets, fits = concentrate(cloud, cloud.fit(np.concatenate(starts)), size, 3)
-    criteria = log_volumes(cloud, fits, size) if by_volume else fits.log_dets
+        starts.append(np.ones((1, len(whitened)), dtype=bool))
+    subsets, fits = concentrate(whitened, whitened.fit(np.concatenate(starts)), size, 3)
+    criteria = log_volumes(whitened, fits, size) if by_volume else fits.log_dets
     best = best_distinct(criteria, _FINALISTS)
     return subsets[best], criteria[best]

@@ -10,7 +10,7 @@ import numpy as np
 from .._data.table import Table
 from .._least_squares.distances import measure
 from .._least_squares.fit import LinearFit, fit_linear
-from .._least_squares.scaling import WILD
+from .._least_squares.scaling import HUGE
 from .._utils.arrays import BoolArray, FloatArray, IntArray, dot
 from .c_steps import rows_needed
 
@@ -27,7 +27,7 @@ COMMON = 0.25  # a column is discrete if one value fills more than this share of
 
 
 @dataclass(frozen=True)
-class Rows:
+class SearchRows:
     """Some rows of a table, in an order that depends on their values alone.
 
     ``unsearched`` lists responses so tied that any half of the rows could be singular in them.
@@ -44,7 +44,7 @@ class Rows:
     def __len__(self) -> int:
         return len(self.positions)
 
-    def take(self, rows: IntArray | BoolArray) -> Rows:
+    def take(self, rows: IntArray | BoolArray) -> SearchRows:
         rows = np.flatnonzero(rows) if rows.dtype == bool else rows
         weights = None if self.weights is None else self.weights[rows]
         values = self.values.take(rows, axis=1)
@@ -94,10 +94,12 @@ class Rows:
 
 @dataclass(frozen=True)
 class Screened:
-    rows: Rows  # those to search
-    alone: IntArray  # rows of leverage 1, which are fitted but tell nothing about the others
-    wild: BoolArray  # rows that hold a fill value
-    twins: IntArray  # identical rows share a number
+    rows: SearchRows  # those to search
+    unit_leverage: (
+        IntArray  # rows of leverage 1, which are fitted but tell nothing about the others
+    )
+    huge: BoolArray  # rows that hold a fill value
+    duplicate_ids: IntArray  # identical rows share a number
 
 
 def screen(table: Table, intercept: bool) -> Screened:
@@ -105,21 +107,21 @@ def screen(table: Table, intercept: bool) -> Screened:
     values += 0.0  # gives -0.0 the bits of 0.0
     codes = _hash(values)
     order = np.argsort(codes) if weights is None else np.lexsort((weights, codes))
-    twins = np.empty(len(table), dtype=np.intp)
-    twins[order] = np.cumsum(np.concatenate([[0], np.diff(codes[order]) != 0]))
-    everyone = Rows(values, weights, np.arange(len(table)), table.n_predictors, intercept)
+    duplicate_ids = np.empty(len(table), dtype=np.intp)
+    duplicate_ids[order] = np.cumsum(np.concatenate([[0], np.diff(codes[order]) != 0]))
+    everyone = SearchRows(values, weights, np.arange(len(table)), table.n_predictors, intercept)
     rows = everyone.take(order)
 
     reach = _reach(rows)
-    wild = np.zeros(len(table), dtype=bool)
-    wild[rows.positions] = reach > WILD
-    rows = _without_copies(_without_ties(_without_far_rows(rows, reach)), twins)
+    huge = np.zeros(len(table), dtype=bool)
+    huge[rows.positions] = reach > HUGE
+    rows = _without_copies(_without_ties(_without_far_rows(rows, reach)), duplicate_ids)
     design = rows.coordinates[: rows.fit.rank]
-    is_alone = dot(design, design) > 1 - 1e-10
-    alone = rows.positions[is_alone]
-    if 0 < len(alone) < len(rows):
-        rows = _without_ties(replace(rows.take(~is_alone), unsearched=()))
-    return Screened(rows, alone, wild, twins)
+    has_unit_leverage = dot(design, design) > 1 - 1e-10
+    unit_leverage = rows.positions[has_unit_leverage]
+    if 0 < len(unit_leverage) < len(rows):
+        rows = _without_ties(replace(rows.take(~has_unit_leverage), unsearched=()))
+    return Screened(rows, unit_leverage, huge, duplicate_ids)
 
 
 def _hash(values: FloatArray) -> IntArray:
@@ -135,7 +137,7 @@ def _hash(values: FloatArray) -> IntArray:
     return codes
 
 
-def _reach(rows: Rows) -> FloatArray:
+def _reach(rows: SearchRows) -> FloatArray:
     """How far out each row's farthest value lies, in its column's spreads; exact only if far."""
     reach, half = np.zeros(len(rows)), rows.sorted_sample.shape[1] // 2
     with np.errstate(over="ignore", invalid="ignore"):
@@ -165,7 +167,7 @@ def _spread_off_a_tie(deviations: FloatArray) -> float:
     return float(off[(len(off) - 1) // 2])
 
 
-def _without_far_rows(rows: Rows, reach: FloatArray) -> Rows:
+def _without_far_rows(rows: SearchRows, reach: FloatArray) -> SearchRows:
     far = reach > _FAR
     if not far.any() or far.all():
         return rows
@@ -175,9 +177,9 @@ def _without_far_rows(rows: Rows, reach: FloatArray) -> Rows:
     return rows.take(~far)
 
 
-def _without_copies(rows: Rows, twins: IntArray) -> Rows:
+def _without_copies(rows: SearchRows, duplicate_ids: IntArray) -> SearchRows:
     """Each row once, if many are copies: repeating a sample adds no evidence of a cluster."""
-    last = np.flatnonzero(np.append(np.diff(twins[rows.positions]) != 0, True))
+    last = np.flatnonzero(np.append(np.diff(duplicate_ids[rows.positions]) != 0, True))
     if len(last) > (1 - _MANY_COPIES) * len(rows):
         return rows
     distinct, counts = rows.take(last), np.diff(last, prepend=-1)
@@ -202,12 +204,12 @@ def _are_copies(values: FloatArray, counts: IntArray) -> bool:
     return bool(by_chance < 0.3 * (shares @ shares))
 
 
-def _without_ties(rows: Rows) -> Rows:
+def _without_ties(rows: SearchRows) -> SearchRows:
     tied = {*majority_ties(rows), *filter(rows.is_binary, rows.searched)}
     return without_columns(rows, sorted(tied)) if tied else rows
 
 
-def mostly_filled_predictors(rows: Rows) -> list[int]:
+def mostly_filled_predictors(rows: SearchRows) -> list[int]:
     """Those with one value in most rows, so far from the others that these look alike."""
     modes, shares = rows.modes
     filled = []
@@ -219,12 +221,12 @@ def mostly_filled_predictors(rows: Rows) -> list[int]:
     return filled
 
 
-def majority_ties(rows: Rows) -> list[int]:
+def majority_ties(rows: SearchRows) -> list[int]:
     """The searched responses that have one value in most rows, but not in all."""
     return [j for j in rows.searched if 0.5 < rows.modes[1][j] < 1]
 
 
-def without_columns(rows: Rows, tied: list[int]) -> Rows:
+def without_columns(rows: SearchRows, tied: list[int]) -> SearchRows:
     """Leave tied responses out of the search, and with them the rows far off their ties."""
     modes = rows.modes[0]
     near = np.logical_and.reduce([near_a_tie(np.abs(rows.values[j] - modes[j])) for j in tied])

@@ -1,4 +1,4 @@
-"""Search directly for one cluster of outliers, which a core of half the rows can get wrong."""
+"""Search directly for one cluster of outliers, which an h-subset of half the rows can get wrong."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from scipy.special import gammaln
 
 from .._distributions.tails import tail_probability
 from .._utils.arrays import BoolArray, FloatArray
-from .c_steps import Cloud, best_distinct
+from .c_steps import WhitenedData, best_distinct
 from .forward_search import LEVEL, Split, prediction_ratios
 from .split_tests import log_choices, log_shift_pvalue
 
@@ -20,21 +20,22 @@ _MEDIAN_STEPS = 12
 _PLAUSIBLE = 0.05  # a remote cluster whose typical row passes at this level is left in the fit
 
 
-def shifted_group(cloud: Cloud, largest: int) -> BoolArray | None:
+def shifted_group(whitened: WhitenedData, largest: int) -> BoolArray | None:
     """A group of 2 to ``largest`` rows on a parallel plane, if it is significant among all groups.
 
-    Where outliers outnumber the clean rows of one category, a core takes them for that category's
-    level. Only the shift that they share with the other outliers shows which side is which.
+    Where outliers outnumber the clean rows of one category, an h-subset takes them for that
+    category's level. Only the shift that they share with the other outliers shows which side is
+    which.
     """
-    n_rows = len(cloud)
+    n_rows = len(whitened)
     if largest < 2:
         return None
-    points = cloud.whole.whiteners[0] @ cloud.points
-    design, residuals = points[: cloud.n_given], points[cloud.n_given :]
+    points = whitened.whole.whiteners[0] @ whitened.points
+    design, residuals = points[: whitened.n_given], points[whitened.n_given :]
     sizes = np.arange(2, largest + 1)
     choices = 2 * np.log(sizes) + gammaln(n_rows + 1) - gammaln(sizes + 1)
     choices -= gammaln(n_rows - sizes + 1)
-    half_dof = (n_rows - cloud.n_columns) / 2
+    half_dof = (n_rows - whitened.n_columns) / 2
 
     heights = _revealing_projections(residuals)
     for _ in range(_REFINEMENTS):
@@ -54,7 +55,7 @@ def shifted_group(cloud: Cloud, largest: int) -> BoolArray | None:
 
     group = groups[costs.argmin()] > 0
     k = int(np.count_nonzero(group))
-    significant = k <= largest and log_choices(n_rows, k) + log_shift_pvalue(cloud, group) < log(
+    significant = k <= largest and log_choices(n_rows, k) + log_shift_pvalue(whitened, group) < log(
         LEVEL
     )
     return group if significant else None
@@ -83,7 +84,9 @@ def _unit_rows(matrix: FloatArray) -> FloatArray:
     return matrix / np.maximum(np.linalg.norm(matrix, axis=1, keepdims=True), 1e-150)
 
 
-def remote_split(cloud: Cloud, sample: Cloud, n_discrete: int, largest: int) -> Split | None:
+def remote_split(
+    whitened: WhitenedData, sample: WhitenedData, n_discrete: int, largest: int
+) -> Split | None:
     """The split that leaves out a cluster which is apart in X, if it is also off the plane.
 
     The cluster is found without looking at the responses, so its test owes nothing for having
@@ -91,42 +94,44 @@ def remote_split(cloud: Cloud, sample: Cloud, n_discrete: int, largest: int) -> 
     can tilt through the cluster at little cost. It is sought in ``sample``, with at most
     ``largest`` rows there.
     """
-    if cloud.n_given == n_discrete:
+    if whitened.n_given == n_discrete:
         return None
-    design = Cloud(sample.points[: cloud.n_given], n_discrete)
+    design = WhitenedData(sample.points[: whitened.n_given], n_discrete)
     group = shifted_group(design, largest)
     if group is None:
         return None
-    if sample is not cloud:
+    if sample is not whitened:
         # A linear discriminant carries the group over from the sample to all the rows.
         whitener = design.whole.whiteners[0]
         direction = (whitener @ (design.points @ group))[n_discrete:] @ whitener[n_discrete:]
         heights = direction @ design.points
         midway = (heights[group].mean() + heights[~group].mean()) / 2
-        group = direction @ cloud.points[: cloud.n_given] > midway
-        if not 0 < 2 * np.count_nonzero(group) < len(cloud):
+        group = direction @ whitened.points[: whitened.n_given] > midway
+        if not 0 < 2 * np.count_nonzero(group) < len(whitened):
             return None
-    evidence = log_shift_pvalue(cloud, group)
-    ratios = prediction_ratios(cloud, cloud.fit(~group[None]))[group]
-    dof = len(cloud) - len(ratios) - cloud.n_given
-    typical = tail_probability(float(np.median(ratios)), cloud.n_free, dof)
-    if evidence > log(LEVEL) or typical > _PLAUSIBLE:
+    log_pvalue = log_shift_pvalue(whitened, group)
+    ratios = prediction_ratios(whitened, whitened.fit(~group[None]))[group]
+    dof = len(whitened) - len(ratios) - whitened.n_given
+    typical = tail_probability(float(np.median(ratios)), whitened.n_free, dof)
+    if log_pvalue > log(LEVEL) or typical > _PLAUSIBLE:
         return None
-    return Split(~group, evidence, edge_pvalue=0.0)
+    return Split(~group, log_pvalue, edge_pvalue=0.0)
 
 
-def recentered(cloud: Cloud, n_discrete: int, inside: BoolArray) -> BoolArray | None:
+def recentered(whitened: WhitenedData, n_discrete: int, inside: BoolArray) -> BoolArray | None:
     """The subset after moving each category's level to its median, if it then has more rows.
 
-    A core may hold only one or two rows of a small category. If those are outliers, growth takes
-    the category's other rows for the outliers. Dummies have no bad leverage, so a fit of least
-    distances is enough to mend that.
+    An h-subset may hold only one or two rows of a small category. If those are outliers, growth
+    takes the category's other rows for the outliers. Dummies have no bad leverage, so a fit of
+    least distances is enough to mend that.
     """
-    residuals = cloud.fit(inside[None]).whiteners[0, cloud.n_given :] @ cloud.points
+    residuals = whitened.fit(inside[None]).whiteners[0, whitened.n_given :] @ whitened.points
     lengths = np.linalg.norm(residuals, axis=0)
     typical, edge = max(float(np.median(lengths[inside])), 1e-150), lengths[inside].max()
-    levels = cloud.points[:n_discrete]
-    weights = np.ones(len(cloud))  # begin at the means, away from where the core put the levels
+    levels = whitened.points[:n_discrete]
+    weights = np.ones(
+        len(whitened)
+    )  # begin at the means, away from where the h-subset put the levels
     for _ in range(_MEDIAN_STEPS):
         weighted = levels * weights
         shifts = np.linalg.lstsq(weighted @ levels.T, weighted @ residuals.T, rcond=None)[0]

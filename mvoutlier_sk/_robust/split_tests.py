@@ -17,7 +17,7 @@ from .._distributions.tails import (
     tail_probability,
 )
 from .._utils.arrays import BoolArray, FloatArray
-from .c_steps import Cloud
+from .c_steps import WhitenedData
 
 
 def log_choices(n_rows: int, n_outside: int) -> float:
@@ -92,28 +92,28 @@ def log_two_group_likelihood(points: FloatArray, inside: BoolArray) -> float:
     return float(total)
 
 
-def log_shift_pvalue(cloud: Cloud, group: BoolArray) -> float:
+def log_shift_pvalue(whitened: WhitenedData, group: BoolArray) -> float:
     """The exact test of one dummy for a group."""
-    sums = cloud.whole.whiteners[0] @ (cloud.points @ group)
-    ratio = shift_ratio(sums, int(np.count_nonzero(group)), cloud.n_given)
-    dof = len(cloud) - cloud.n_given - 1
-    pvalue = tail_probability(ratio, cloud.n_free, dof)
+    sums = whitened.whole.whiteners[0] @ (whitened.points @ group)
+    ratio = shift_ratio(sums, int(np.count_nonzero(group)), whitened.n_given)
+    dof = len(whitened) - whitened.n_given - 1
+    pvalue = tail_probability(ratio, whitened.n_free, dof)
     if pvalue < 1e-290:
-        return float(log_ratio_sf(np.array([ratio]), cloud.n_free, dof)[0])
+        return float(log_ratio_sf(np.array([ratio]), whitened.n_free, dof)[0])
     return log(pvalue)
 
 
-def has_valley(cloud: Cloud, group: BoolArray) -> bool:
+def has_valley(whitened: WhitenedData, group: BoolArray) -> bool:
     """Whether the rows thin out between the rest and a shifted group.
 
     One side of uniform or skewed errors is "shifted" too, and significantly, but is no cluster.
     """
-    whitener, given = cloud.whole.whiteners[0], cloud.n_given
-    sums = whitener @ (cloud.points @ group)
+    whitener, given = whitened.whole.whiteners[0], whitened.n_given
+    sums = whitener @ (whitened.points @ group)
     unexplained = np.count_nonzero(group) - sums[:given] @ sums[:given]
     sums[given:] *= unexplained / (sums[given:] @ sums[given:])
     heights = (
-        sums @ whitener @ cloud.points
+        sums @ whitener @ whitened.points
     )  # in the fit with a dummy: the rest near 0, the group 1
     rest, valley, peak = (np.count_nonzero(np.abs(heights - at) < 0.125) for at in (0, 0.55, 1))
     return bool(5 * valley <= rest and 3 * valley <= 2 * peak)

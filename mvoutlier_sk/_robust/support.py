@@ -8,25 +8,25 @@ import numpy as np
 from scipy.special import chdtri
 
 from .._data.table import Table
-from .._distributions.tails import ratio_at, truncation_factor
+from .._distributions.tails import inverse_consistency_factor, ratio_at
 from .._least_squares.distances import measure
 from .._least_squares.fit import fit_linear
 from .._utils.arrays import BoolArray, FloatArray, IntArray
-from .c_steps import Cloud, SubsetFits, core_size, nearest
-from .forward_search import LEVEL, Split, grow, prediction_ratios
+from .c_steps import SubsetFits, WhitenedData, h_subset_size, nearest
+from .forward_search import LEVEL, Split, forward_search, prediction_ratios
 from .multistart import (
-    Effort,
+    StartSettings,
     least_determinant,
     least_volume,
     middle_sample,
-    rival_cores,
+    rival_h_subsets,
     scaled_size,
 )
-from .prepare import Rows, Screened, majority_ties, without_columns
+from .prepare import Screened, SearchRows, majority_ties, without_columns
 from .projection_pursuit import recentered, remote_split, shifted_group
 from .split_tests import log_two_group_likelihood
-from .ties import resolve_flat_core, unrounded
-from .whitening import Frame
+from .ties import jitter, resolve_flat_h_subset
+from .whitening import WhitenedRows
 
 _MAX_SPLITS = 3
 _ONE_STEP_LEVEL = 0.025
@@ -39,84 +39,99 @@ class CleanRows:
     unsearched: tuple[int, ...]  # columns too tied for the search
 
 
-def find_clean_rows(table: Table, screened: Screened, effort: Effort) -> CleanRows:
+def find_clean_rows(table: Table, screened: Screened, effort: StartSettings) -> CleanRows:
     """Peel off groups that are demonstrably apart from a regression, until none is left."""
-    size = core_size(len(screened.rows), len(screened.rows.fit.columns.kept))
-    unsplit, rows, edge_pvalue = _peel(screened.rows, size, effort)
+    size = h_subset_size(len(screened.rows), len(screened.rows.fit.columns.kept))
+    unsplit, rows, edge_pvalue = _trim_clusters(screened.rows, size, effort)
     if unsplit is not rows:
         # The split may only part one level of a rating, or a common value, from the rest.
-        again = unrounded(unsplit, rows, screened.twins, effort.seed)
+        again = jitter(unsplit, rows, screened.duplicate_ids, effort.seed)
         if again is None and (tied := majority_ties(rows)):
             again = without_columns(unsplit, tied)
         if again is not None:
-            _, rows, edge_pvalue = _peel(again, size, effort)
+            _, rows, edge_pvalue = _trim_clusters(again, size, effort)
     return _finish(table, screened, rows, edge_pvalue)
 
 
-def _peel(rows: Rows, size: int, effort: Effort) -> tuple[Rows, Rows, float]:
+def _trim_clusters(
+    rows: SearchRows, size: int, effort: StartSettings
+) -> tuple[SearchRows, SearchRows, float]:
     """The rows before the first split and after the last, and the tail that the splits cut off."""
     unsplit, edge_pvalue, splits = rows, 0.0, 0
     while splits < _MAX_SPLITS and len(rows) > size and rows.fit.response_rank:
-        frame = Frame.of(rows)
-        cores = rival_cores(frame.cloud, frame.n_discrete, size, effort)
-        if (resolved := resolve_flat_core(rows, frame, cores, size)) is not None:
+        ordered = WhitenedRows.of(rows)
+        h_subsets = rival_h_subsets(ordered.whitened, ordered.n_discrete, size, effort)
+        if (resolved := resolve_flat_h_subset(rows, ordered, h_subsets, size)) is not None:
             rows = resolved
             unsplit = unsplit if splits else rows
             continue
-        split = _best_split(frame, cores, size, effort.seed)
+        split = _best_split(ordered, h_subsets, size, effort.seed)
         if split is None:
             break
-        rows = rows.take(frame.restore(split.inside))
+        rows = rows.take(ordered.restore(split.inside))
         edge_pvalue, splits = max(edge_pvalue, split.edge_pvalue), splits + 1
     return unsplit, rows, edge_pvalue
 
 
-def _best_split(frame: Frame, cores: list[SubsetFits], size: int, seed: int) -> Split | None:
-    cloud = frame.cloud
-    sample = middle_sample(cloud, seed)
-    sample_size = scaled_size(size, cloud, sample)
+def _best_split(
+    ordered: WhitenedRows, h_subsets: list[SubsetFits], size: int, seed: int
+) -> Split | None:
+    whitened = ordered.whitened
+    sample = middle_sample(whitened, seed)
+    sample_size = scaled_size(size, whitened, sample)
     visited: set[bytes] = set()
-    found = [grow(sample, nearest(sample.distances(c), sample_size)[0], visited) for c in cores]
+    found = [
+        forward_search(sample, nearest(sample.distances(c), sample_size)[0], visited)
+        for c in h_subsets
+    ]
     if (group := shifted_group(sample, len(sample) - sample_size)) is not None:
-        found.append(grow(sample, ~group, visited))
-    remote = remote_split(cloud, sample, frame.n_discrete, len(sample) - sample_size)
-    if sample is cloud:
+        found.append(forward_search(sample, ~group, visited))
+    remote = remote_split(whitened, sample, ordered.n_discrete, len(sample) - sample_size)
+    if sample is whitened:
         found.append(remote)
-    best = _choose([split for split in found if split], sample.points[frame.n_discrete :])
-    best = _extend(best, sample, cloud, size) or remote
-    if best is None or frame.n_discrete < 2:
+    best = _choose([split for split in found if split], sample.points[ordered.n_discrete :])
+    best = _extend(best, sample, whitened, size) or remote
+    if best is None or ordered.n_discrete < 2:
         return best
-    moved = recentered(cloud, frame.n_discrete, best.inside)
-    mended = None if moved is None else grow(cloud, moved)
-    return best if mended is None else _likeliest([best, mended], cloud.points[frame.n_discrete :])
+    moved = recentered(whitened, ordered.n_discrete, best.inside)
+    mended = None if moved is None else forward_search(whitened, moved)
+    return (
+        best
+        if mended is None
+        else _likeliest([best, mended], whitened.points[ordered.n_discrete :])
+    )
 
 
-def _grow_one(cloud: Cloud, core: SubsetFits, size: int, seed: int) -> Split | None:
-    sample = middle_sample(cloud, seed)
-    inside = nearest(sample.distances(core), scaled_size(size, cloud, sample))[0]
-    return _extend(grow(sample, inside), sample, cloud, size)
+def _search_forward_from(
+    whitened: WhitenedData, h_subset: SubsetFits, size: int, seed: int
+) -> Split | None:
+    sample = middle_sample(whitened, seed)
+    inside = nearest(sample.distances(h_subset), scaled_size(size, whitened, sample))[0]
+    return _extend(forward_search(sample, inside), sample, whitened, size)
 
 
-def _extend(best: Split | None, sample: Cloud, cloud: Cloud, size: int) -> Split | None:
+def _extend(
+    best: Split | None, sample: WhitenedData, whitened: WhitenedData, size: int
+) -> Split | None:
     """A sample settles which rows are the majority; all the rows settle where it ends."""
-    if sample is cloud:
+    if sample is whitened:
         return best
     inside = np.ones(len(sample), dtype=bool) if best is None else best.inside
-    ratios = prediction_ratios(cloud, sample.fit(inside[None]))
+    ratios = prediction_ratios(whitened, sample.fit(inside[None]))
     level = 2 * max(LEVEL, 0.0 if best is None else best.edge_pvalue)
-    reach = ratio_at(level, cloud.n_free, int(inside.sum()) - cloud.n_given)
+    reach = ratio_at(level, whitened.n_free, int(inside.sum()) - whitened.n_given)
     n_near = int(np.count_nonzero(ratios <= reach))
-    return grow(cloud, nearest(ratios[None], max(size, n_near))[0])
+    return forward_search(whitened, nearest(ratios[None], max(size, n_near))[0])
 
 
 def _choose(splits: list[Split], points: FloatArray) -> Split | None:
     """The strongest split, unless one that blames other rows describes the data better.
 
-    A core captured by a tight cluster has very strong evidence against the clean rows.
+    An h-subset captured by a tight cluster has very strong evidence against the clean rows.
     """
     if not splits:
         return None
-    leader = min(splits, key=lambda split: split.evidence)
+    leader = min(splits, key=lambda split: split.log_pvalue)
     rivals = [split for split in splits if leader.inside[~split.inside].mean() > 0.25]
     return _likeliest([leader, *rivals], points) if rivals else leader
 
@@ -128,7 +143,7 @@ def _likeliest(splits: list[Split], points: FloatArray) -> Split:
 def find_ellipsoid_rows(
     table: Table,
     screened: Screened,
-    effort: Effort,
+    effort: StartSettings,
     *,
     by_volume: bool,
     fraction: float,
@@ -139,27 +154,27 @@ def find_ellipsoid_rows(
     ``one_step`` asks for the textbook reweighting instead of growth.
     """
     rows = screened.rows
-    size = max(core_size(len(rows), len(rows.fit.columns.kept)), int(fraction * len(rows)))
+    size = max(h_subset_size(len(rows), len(rows.fit.columns.kept)), int(fraction * len(rows)))
     while len(rows) > size and rows.fit.response_rank:
-        frame = Frame.of(rows)
-        cloud = frame.cloud
+        ordered = WhitenedRows.of(rows)
+        whitened = ordered.whitened
         if by_volume:
-            core = least_volume(cloud, size, effort)
-            raw = nearest(cloud.distances(core), size)[0]
-            raw_fit = cloud.fit(raw[None])
+            h_subset = least_volume(whitened, size, effort)
+            raw = nearest(whitened.distances(h_subset), size)[0]
+            raw_fit = whitened.fit(raw[None])
         else:
-            raw = least_determinant(cloud, size, effort)
-            core = raw_fit = cloud.fit(raw[None])
-        if (resolved := resolve_flat_core(rows, frame, [raw_fit], size)) is not None:
+            raw = least_determinant(whitened, size, effort)
+            h_subset = raw_fit = whitened.fit(raw[None])
+        if (resolved := resolve_flat_h_subset(rows, ordered, [raw_fit], size)) is not None:
             rows = resolved
             continue
-        raw_rows = rows.positions[frame.restore(raw)]
+        raw_rows = rows.positions[ordered.restore(raw)]
         if one_step:
-            split: Split | None = _reweight(cloud, core, size, by_volume)
+            split: Split | None = _reweight(whitened, h_subset, size, by_volume)
         else:
-            split = _grow_one(cloud, raw_fit, size, effort.seed)
+            split = _search_forward_from(whitened, raw_fit, size, effort.seed)
         edge_pvalue = 0.0 if split is None else split.edge_pvalue
-        kept = rows if split is None else rows.take(frame.restore(split.inside))
+        kept = rows if split is None else rows.take(ordered.restore(split.inside))
         if kept is not rows and (tied := majority_ties(kept)):
             rows = without_columns(rows, tied)
             continue
@@ -167,32 +182,40 @@ def find_ellipsoid_rows(
         break
     else:
         raw_rows, edge_pvalue = rows.positions, 0.0
-    return _with_twins(screened, raw_rows), _finish(table, screened, rows, edge_pvalue)
+    return _with_duplicates(screened, raw_rows), _finish(table, screened, rows, edge_pvalue)
 
 
-def _reweight(cloud: Cloud, core: SubsetFits, size: int, by_volume: bool) -> Split:
+def _reweight(whitened: WhitenedData, h_subset: SubsetFits, size: int, by_volume: bool) -> Split:
     """Keep the rows within the 97.5% point of χ², once the raw scatter is made consistent."""
-    distances, dims, lost = cloud.distances(core)[0], cloud.n_free, 1 - size / len(cloud)
+    distances, dims, lost = (
+        whitened.distances(h_subset)[0],
+        whitened.n_free,
+        1 - size / len(whitened),
+    )
     edge = np.partition(distances, size - 1)[size - 1]
-    unit = edge / chdtri(dims, lost) if by_volume else 1 / (size * truncation_factor(lost, dims))
+    unit = (
+        edge / chdtri(dims, lost)
+        if by_volume
+        else 1 / (size * inverse_consistency_factor(lost, dims))
+    )
     inside = distances <= unit * chdtri(dims, _ONE_STEP_LEVEL)
-    if np.count_nonzero(inside) <= cloud.n_columns:
+    if np.count_nonzero(inside) <= whitened.n_columns:
         inside = distances <= edge
     return Split(inside, 0.0, _ONE_STEP_LEVEL)
 
 
-def _with_twins(screened: Screened, positions: IntArray) -> BoolArray:
+def _with_duplicates(screened: Screened, positions: IntArray) -> BoolArray:
     """A mask. Identical rows cannot be told apart later, so they stand or fall together."""
-    kept = np.zeros(len(screened.twins), dtype=bool)
-    kept[screened.twins[positions]] = True
-    return kept[screened.twins]
+    kept = np.zeros(len(screened.duplicate_ids), dtype=bool)
+    kept[screened.duplicate_ids[positions]] = True
+    return kept[screened.duplicate_ids]
 
 
-def _finish(table: Table, screened: Screened, rows: Rows, edge_pvalue: float) -> CleanRows:
-    support = _with_twins(screened, np.concatenate([rows.positions, screened.alone]))
+def _finish(table: Table, screened: Screened, rows: SearchRows, edge_pvalue: float) -> CleanRows:
+    support = _with_duplicates(screened, np.concatenate([rows.positions, screened.unit_leverage]))
     if rows.fit.rank < screened.rows.fit.rank:
         # Nothing speaks against the rows of a category that was left out whole.
         fit = fit_linear(table.take(support), rows.intercept)
-        doubtful = np.flatnonzero(~support & ~screened.wild)
+        doubtful = np.flatnonzero(~support & ~screened.huge)
         support[doubtful] = measure(fit, table.take(doubtful)).design_excess > 0
     return CleanRows(support, edge_pvalue, rows.unsearched)

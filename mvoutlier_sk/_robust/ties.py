@@ -7,23 +7,25 @@ from dataclasses import replace
 import numpy as np
 
 from .._utils.arrays import FloatArray, IntArray
-from .c_steps import RIDGE, Cloud, SubsetFits, nearest
-from .prepare import Rows, near_a_tie
-from .whitening import Frame
+from .c_steps import RIDGE, SubsetFits, WhitenedData, nearest
+from .prepare import SearchRows, near_a_tie
+from .whitening import WhitenedRows
 
 _FEW = 0.2  # the share of rows that may be off an exact relation among discrete values
-_ON_PLANE = 3e-4  # in standard deviations of all the rows; well above a singular core's spread
+_ON_PLANE = 3e-4  # in standard deviations of all the rows; well above a singular h-subset's spread
 _FEW_VALUES = 20
 _FINE = 0.2  # a step below this many residual standard deviations looks continuous
 
 
-def resolve_flat_core(rows: Rows, frame: Frame, cores: list[SubsetFits], size: int) -> Rows | None:
-    """What to search next if a core lies on a hyperplane, and None if none does."""
-    for core in cores:
-        departures = _departures(frame.cloud, core, size)
+def resolve_flat_h_subset(
+    rows: SearchRows, ordered: WhitenedRows, h_subsets: list[SubsetFits], size: int
+) -> SearchRows | None:
+    """What to search next if an h-subset lies on a hyperplane, and None if none does."""
+    for h_subset in h_subsets:
+        departures = _departures(ordered.whitened, h_subset, size)
         if departures is None or not size <= np.count_nonzero(departures == 0) < len(rows):
             continue
-        departures = frame.restore(departures)
+        departures = ordered.restore(departures)
         flat = rows.take(departures == 0)
         exact = _exact_responses(flat) - _exact_responses(rows)
         # Either gross outliers made ordinary rows look flat, or a true relation has exceptions.
@@ -37,35 +39,37 @@ def resolve_flat_core(rows: Rows, frame: Frame, cores: list[SubsetFits], size: i
     return None
 
 
-def _departures(cloud: Cloud, core: SubsetFits, size: int) -> FloatArray | None:
-    """Each row's distance from the hyperplane of a singular core, 0 for the rows on it."""
-    if not _is_singular(cloud, core):
+def _departures(whitened: WhitenedData, h_subset: SubsetFits, size: int) -> FloatArray | None:
+    """Each row's distance from the hyperplane of a singular h-subset, 0 for the rows on it."""
+    if not _is_singular(whitened, h_subset):
         return None
     # A fit to a sample has smaller cross-products, and so looks singular sooner than it is.
-    core = cloud.fit(nearest(cloud.distances(core), size))
-    if not _is_singular(cloud, core):
+    h_subset = whitened.fit(nearest(whitened.distances(h_subset), size))
+    if not _is_singular(whitened, h_subset):
         return None
-    normal = np.linalg.svd(core.whiteners[0, cloud.n_given :], full_matrices=False)[2][0]
-    departures = np.abs(normal @ cloud.points) * np.sqrt(len(cloud))
+    normal = np.linalg.svd(h_subset.whiteners[0, whitened.n_given :], full_matrices=False)[2][0]
+    departures = np.abs(normal @ whitened.points) * np.sqrt(len(whitened))
     return np.where(departures > _ON_PLANE, departures, 0.0)
 
 
-def _is_singular(cloud: Cloud, core: SubsetFits) -> bool:
-    return bool(np.sum(core.whiteners[0, cloud.n_given :] ** 2) > 0.1 / RIDGE)
+def _is_singular(whitened: WhitenedData, h_subset: SubsetFits) -> bool:
+    return bool(np.sum(h_subset.whiteners[0, whitened.n_given :] ** 2) > 0.1 / RIDGE)
 
 
-def _exact_responses(rows: Rows) -> set[int]:
+def _exact_responses(rows: SearchRows) -> set[int]:
     first = 1 + rows.fit.n_predictors
     return {rows.searched[j - first] for j in rows.fit.columns.dropped if j >= first}
 
 
-def unrounded(rows: Rows, kept: Rows, twins: IntArray, seed: int) -> Rows | None:
+def jitter(
+    rows: SearchRows, kept: SearchRows, duplicate_ids: IntArray, seed: int
+) -> SearchRows | None:
     """The rows with each coarse response spread over its steps, or None if none is coarse.
 
     The steps are judged by the residuals of ``kept``, the rows that a search has called clean.
     """
     # Duplicated rows repeat their values without being rounded.
-    n_different = int(np.count_nonzero(np.diff(twins[rows.positions]))) + 1
+    n_different = int(np.count_nonzero(np.diff(duplicate_ids[rows.positions]))) + 1
     most_levels = max(n_different // 2, _FEW_VALUES)
     fit = kept.fit
     deviations = np.linalg.norm(fit.residual_factor, axis=0) / np.sqrt(max(fit.residual_df, 1))

@@ -10,23 +10,23 @@ from numpy.typing import NDArray
 
 from .._least_squares.fit import fit_linear
 from .._utils.arrays import IntArray, dot
-from .c_steps import Cloud
+from .c_steps import WhitenedData
 from .prepare import (
     COMMON,
-    Rows,
+    SearchRows,
 )
 
 
 @dataclass(frozen=True)
-class Frame:
+class WhitenedRows:
     """Whitened rows, in an order that no affine map of the data changes."""
 
-    cloud: Cloud
+    whitened: WhitenedData
     n_discrete: int  # the first coordinates, which span the intercept and the discrete columns
-    order: IntArray  # where each of the cloud's rows stands in the ``Rows``
+    order: IntArray  # where each of the whitened rows stands in the ``SearchRows``
 
     @classmethod
-    def of(cls, rows: Rows) -> Frame:
+    def of(cls, rows: SearchRows) -> WhitenedRows:
         modes, shares = rows.modes
         points, rank = rows.coordinates, rows.fit.rank
         predictors = range(rows.n_predictors)
@@ -46,10 +46,10 @@ class Frame:
         varying = [j for j in rows.searched if shares[j] < 1]
         if varying and shares[most := max(varying, key=shares.item)] > COMMON:
             tied = rows.values[most, order] == modes[most]
-        return cls(Cloud(points.take(order, axis=1), rank, tied), n_discrete, order)
+        return cls(WhitenedData(points.take(order, axis=1), rank, tied), n_discrete, order)
 
     def restore(self, per_row: NDArray[Any]) -> NDArray[Any]:
-        """From the cloud's order back to that of the ``Rows``."""
+        """From the whitened order back to that of the ``SearchRows``."""
         restored = np.empty_like(per_row)
         restored[self.order] = per_row
         return restored

@@ -18,10 +18,10 @@ from .._data.dataset import Dataset, warn_about_untestable, warn_without_respons
 from .._data.index import keep_index, make_frame
 from .._data.matrix import Matrix
 from .._least_squares.degeneracy import check_row_count
-from .._least_squares.deleted_residuals import RowTests
+from .._least_squares.deleted_residuals import DeletedResiduals
 from .._least_squares.fingerprints import RowIndex
 from .._least_squares.fit import fit_linear
-from .._least_squares.leave_one_out import Reference, fit_reference
+from .._least_squares.leave_one_out import LeaveOneOutFit, fit_leave_one_out
 from .._storage import StoredMixin, stored
 from .._utils.arrays import BoolArray, FloatArray, IntArray
 from .._utils.parallel import blas_threads_for
@@ -32,7 +32,7 @@ _PREDICTOR_LEVEL = 0.05  # over all training rows, for rows that come without th
 
 
 @dataclass(frozen=True)
-class Verdict:
+class RowScores:
     """Per row: the method's own figure, and the score (higher is more normal)."""
 
     statistic: FloatArray
@@ -49,7 +49,7 @@ class PinnedRows:
 
 
 class BaseDetector(StoredMixin, OutlierMixin, BaseEstimator, metaclass=ABCMeta):
-    """A detector supplies its parameters and ``_judge``; the other hooks are optional.
+    """A detector supplies its parameters and ``_compute_scores``; the other hooks are optional.
 
     ``fit`` calls the hooks in the order in which they stand here. They see only usable rows:
     ``data.table`` has no gaps and no zero weights, and ``data.expand`` restores the length.
@@ -69,7 +69,7 @@ class BaseDetector(StoredMixin, OutlierMixin, BaseEstimator, metaclass=ABCMeta):
     pvalues_: FloatArray
     untestable_: BoolArray
     _training_scores: FloatArray
-    _reference: Reference
+    _reference: LeaveOneOutFit
     _pinned: PinnedRows | None
 
     def _check_parameters(self) -> None:
@@ -80,15 +80,15 @@ class BaseDetector(StoredMixin, OutlierMixin, BaseEstimator, metaclass=ABCMeta):
         """Refuse, before any fit, a table with no more rows than columns."""
         check_row_count(data, self._uses_intercept())
 
-    def _fit_rows(self, data: Dataset) -> RowTests:
+    def _fit_rows(self, data: Dataset) -> DeletedResiduals:
         """Fit the model and test the training rows. By default, least squares on all rows."""
         return self._fit_reference(data)
 
     @abstractmethod
-    def _judge(self, data: Dataset, tests: RowTests) -> Verdict:
+    def _compute_scores(self, data: Dataset, tests: DeletedResiduals) -> RowScores:
         """The statistic and the score of any rows, in arrays that the caller may change."""
 
-    def _evidence(self, scores: FloatArray, tests: RowTests) -> Evidence:
+    def _evidence(self, scores: FloatArray, tests: DeletedResiduals) -> Evidence:
         alpha = getattr(self, "alpha", None)
         return Evidence(
             scores=scores,
@@ -100,11 +100,13 @@ class BaseDetector(StoredMixin, OutlierMixin, BaseEstimator, metaclass=ABCMeta):
             residual_df=tests.n_rows - tests.rank,
         )
 
-    def _refine(self, data: Dataset, tests: RowTests, verdict: Verdict) -> tuple[RowTests, Verdict]:
+    def _refine(
+        self, data: Dataset, tests: DeletedResiduals, verdict: RowScores
+    ) -> tuple[DeletedResiduals, RowScores]:
         """Work that needs ``offset_``. It may refit the reference, and may ``_pin`` rows."""
         return tests, verdict
 
-    def _describe(self, data: Dataset, tests: RowTests, verdict: Verdict) -> None:
+    def _describe(self, data: Dataset, tests: DeletedResiduals, verdict: RowScores) -> None:
         """Set fitted attributes beyond the common ones, which are set by now."""
 
     def _summary_columns(self) -> dict[str, Any]:
@@ -120,32 +122,34 @@ class BaseDetector(StoredMixin, OutlierMixin, BaseEstimator, metaclass=ABCMeta):
     @abstractmethod
     def _uses_intercept(self) -> bool: ...
 
-    def _view(self, tests: RowTests) -> RowTests:
-        """The tests as ``_judge`` is to see them."""
+    def _view(self, tests: DeletedResiduals) -> DeletedResiduals:
+        """The tests as ``_compute_scores`` is to see them."""
         return tests
 
     @abstractmethod
-    def _describe_model(self, data: Dataset, tests: RowTests) -> None:
+    def _describe_model(self, data: Dataset, tests: DeletedResiduals) -> None:
         """Set the family's fitted attributes, and warn about what the fit found."""
 
     # Tools for the hooks.
 
-    def _fit_reference(self, data: Dataset, support: BoolArray | None = None) -> RowTests:
+    def _fit_reference(self, data: Dataset, support: BoolArray | None = None) -> DeletedResiduals:
         """Make the support (all rows by default) what rows are judged against, and test them."""
         fit = None
         if support is None:
             fit = fit_linear(data.table, self._uses_intercept())
             check_row_count(data, self._uses_intercept(), fit)
-        self._reference, tests = fit_reference(data.table, self._uses_intercept(), support, fit)
+        self._reference, tests = fit_leave_one_out(data.table, self._uses_intercept(), support, fit)
         return self._view(tests)
 
-    def _pin(self, tests: RowTests, verdict: Verdict, rows: IntArray, score: FloatArray) -> None:
+    def _pin(
+        self, tests: DeletedResiduals, verdict: RowScores, rows: IntArray, score: FloatArray
+    ) -> None:
         """Give these rows, and rows identical to them, these scores now and when scored later."""
         if len(rows):
             self._pinned = PinnedRows(RowIndex.of(tests.keys.take(rows)), score)
             self._apply_pins(tests, verdict.score)
 
-    def _per_row(self, data: Dataset, tests: RowTests, values: FloatArray) -> FloatArray:
+    def _per_row(self, data: Dataset, tests: DeletedResiduals, values: FloatArray) -> FloatArray:
         """A fitted attribute at full length, NaN for untestable rows. It may reuse ``values``."""
         if tests.untestable.any():
             values = values.copy()
@@ -172,7 +176,7 @@ class BaseDetector(StoredMixin, OutlierMixin, BaseEstimator, metaclass=ABCMeta):
     def _fit_in_place(self, data: Dataset, cutoff: Cutoff) -> None:
         self._pinned = None
         tests = self._fit_rows(data)
-        verdict = self._judge(data, tests)
+        verdict = self._compute_scores(data, tests)
 
         scores = verdict.score[~tests.untestable] if tests.untestable.any() else verdict.score[:]
         scores.flags.writeable = False
@@ -238,14 +242,14 @@ class BaseDetector(StoredMixin, OutlierMixin, BaseEstimator, metaclass=ABCMeta):
         if self._takes_y and y is None:
             raise ValueError(f"{type(self).__name__} was fitted with y, so {method} needs y too.")
 
-    def _test_rows(self, data: Dataset) -> RowTests:
+    def _test_rows(self, data: Dataset) -> DeletedResiduals:
         with blas_threads_for(len(data.table.columns)):
             return self._view(self._reference.test(data.table))
 
-    def _score_rows(self, data: Dataset) -> tuple[RowTests, Verdict, BoolArray]:
+    def _score_rows(self, data: Dataset) -> tuple[DeletedResiduals, RowScores, BoolArray]:
         """The tests, the verdict with its final scores, and a mask of the pinned rows."""
         tests = self._test_rows(data)
-        verdict = self._judge(data, tests)
+        verdict = self._compute_scores(data, tests)
         self._settle(tests, verdict.score)
         return tests, verdict, self._apply_pins(tests, verdict.score)
 
@@ -270,12 +274,12 @@ class BaseDetector(StoredMixin, OutlierMixin, BaseEstimator, metaclass=ABCMeta):
     def _neutral_score(self) -> float:
         return max(self.offset_, 0.0)
 
-    def _settle(self, tests: RowTests, score: FloatArray) -> None:
+    def _settle(self, tests: DeletedResiduals, score: FloatArray) -> None:
         """Whatever the cutoff, a broken relation is an outlier and an untestable row is not."""
         score[tests.broken] = np.minimum(score[tests.broken], self.offset_ - 1 - abs(self.offset_))
         score[tests.untestable] = self._neutral_score
 
-    def _apply_pins(self, tests: RowTests, score: FloatArray) -> BoolArray:
+    def _apply_pins(self, tests: DeletedResiduals, score: FloatArray) -> BoolArray:
         if self._pinned is None:
             return np.zeros(len(score), dtype=bool)
         found = self._pinned.index.find(tests.keys)

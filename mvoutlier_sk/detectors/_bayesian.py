@@ -8,12 +8,12 @@ from sklearn.utils import check_random_state
 
 from .._data.dataset import Dataset
 from .._distributions import realized_error
-from .._least_squares.deleted_residuals import RowTests
+from .._least_squares.deleted_residuals import DeletedResiduals
 from .._utils import parameters
 from .._utils.arrays import FloatArray
 from .._utils.parallel import run_tasks
 from ..cutoffs import Cutoff
-from ._base import Verdict
+from ._base import RowScores
 from ._regression import RegressionDetector
 
 _TASK_CELLS = 2**18  # rows times draws
@@ -132,7 +132,7 @@ class BayesianRealizedErrorDetector(RegressionDetector):
         if self.posterior_df is not None:
             parameters.check_between("posterior_df", self.posterior_df, 0)
 
-    def _fit_rows(self, data: Dataset) -> RowTests:
+    def _fit_rows(self, data: Dataset) -> DeletedResiduals:
         tests = self._fit_reference(data)
         self._sampling = None
         if self.method == "monte_carlo":
@@ -148,7 +148,7 @@ class BayesianRealizedErrorDetector(RegressionDetector):
         self.prior_probability_, self.critical_value_, _ = self._settings[0]
         return tests
 
-    def _log_factor(self, tests: RowTests) -> FloatArray:
+    def _log_factor(self, tests: DeletedResiduals) -> FloatArray:
         h, r, member = tests.leverage, tests.residual, tests.member
         log_factor = np.empty(len(h))
         for mask, (prior, limit, df) in zip((member, ~member), self._settings, strict=True):
@@ -167,11 +167,11 @@ class BayesianRealizedErrorDetector(RegressionDetector):
         tasks = [(h[i : i + step], r[i : i + step]) for i in range(0, len(h), step)]
         return np.concatenate(list(run_tasks(_sample, (m, draws, k), tasks, n_jobs=self.n_jobs)))
 
-    def _judge(self, data: Dataset, tests: RowTests) -> Verdict:
+    def _compute_scores(self, data: Dataset, tests: DeletedResiduals) -> RowScores:
         log_factor = self._log_factor(tests)
-        return Verdict(log_factor, -log_factor)
+        return RowScores(log_factor, -log_factor)
 
-    def _describe(self, data: Dataset, tests: RowTests, verdict: Verdict) -> None:
+    def _describe(self, data: Dataset, tests: DeletedResiduals, verdict: RowScores) -> None:
         log_odds = self.statistic_ + special.logit(self.prior_probability_)
         self.posterior_probability_ = special.expit(log_odds, out=log_odds)
 

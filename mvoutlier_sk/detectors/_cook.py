@@ -5,12 +5,12 @@ from typing import Any
 
 from .._data.dataset import Dataset
 from .._influence.contrast import Restriction, contrast_distance, read_contrast
-from .._least_squares.deleted_residuals import RowTests
-from .._least_squares.leave_one_out import Reference, fit_reference
+from .._least_squares.deleted_residuals import DeletedResiduals
+from .._least_squares.leave_one_out import LeaveOneOutFit, fit_leave_one_out
 from .._utils.arrays import FloatArray
 from .._utils.parameters import check_probability
 from ..cutoffs import Cutoff, Evidence
-from ._base import Verdict
+from ._base import RowScores
 from ._regression import RegressionDetector
 
 
@@ -85,14 +85,14 @@ class CooksDistanceDetector(RegressionDetector):
         super()._check_parameters()
         check_probability("confidence", self.confidence)
 
-    def _fit_rows(self, data: Dataset) -> RowTests:
+    def _fit_rows(self, data: Dataset) -> DeletedResiduals:
         tests = self._fit_reference(data)
-        self._restricted: tuple[Restriction, Reference] | None = None
+        self._restricted: tuple[Restriction, LeaveOneOutFit] | None = None
         self._n_coefficients = tests.rank
         if self.contrast is not None:
             intercept = self._uses_intercept()
             restriction = Restriction.of(read_contrast(self.contrast, data, intercept), intercept)
-            reference, restricted = fit_reference(
+            reference, restricted = fit_leave_one_out(
                 restriction.apply(data.table), restriction.intercept, ~tests.untestable
             )
             self._restricted = restriction, reference
@@ -105,15 +105,15 @@ class CooksDistanceDetector(RegressionDetector):
             )
         return tests
 
-    def _judge(self, data: Dataset, tests: RowTests) -> Verdict:
+    def _compute_scores(self, data: Dataset, tests: DeletedResiduals) -> RowScores:
         if self._restricted is None:
             distance = tests.cooks_distance()
         else:
             restriction, reference = self._restricted
             restricted = reference.test(restriction.apply(data.table), tests.own_weight)
             distance = contrast_distance(tests, restricted)
-        return Verdict(distance, -distance)
+        return RowScores(distance, -distance)
 
-    def _evidence(self, scores: FloatArray, tests: RowTests) -> Evidence:
+    def _evidence(self, scores: FloatArray, tests: DeletedResiduals) -> Evidence:
         evidence = super()._evidence(scores, tests)
         return replace(evidence, confidence=self.confidence, n_coefficients=self._n_coefficients)

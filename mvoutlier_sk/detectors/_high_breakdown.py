@@ -7,17 +7,17 @@ import numpy as np
 
 from .._data.dataset import Dataset
 from .._data.table import Table
-from .._distributions.tails import ratio_at, truncation_factor
-from .._least_squares.deleted_residuals import RowTests
-from .._least_squares.leave_one_out import Reference, fit_reference
-from .._robust.multistart import Effort
+from .._distributions.tails import inverse_consistency_factor, ratio_at
+from .._least_squares.deleted_residuals import DeletedResiduals
+from .._least_squares.leave_one_out import LeaveOneOutFit, fit_leave_one_out
+from .._robust.multistart import StartSettings
 from .._robust.prepare import mostly_filled_predictors, screen
 from .._robust.support import find_clean_rows
 from .._storage import stored
 from .._utils.arrays import BoolArray, FloatArray, IntArray
 from ..cutoffs import Cutoff, Evidence
 from . import _robust_checks
-from ._base import Verdict
+from ._base import RowScores
 from ._regression import RegressionDetector
 
 _ALTERNATIVE = "StudentizedResidualDetector"  # works with fewer rows
@@ -28,7 +28,7 @@ _KINDS = ("regular", "vertical outlier", "good leverage", "bad leverage", "untes
 class HighBreakdownRegressionDetector(RegressionDetector):
     """Test each row against a least-squares fit of the clean rows, found by a robust search.
 
-    The search finds cores of half the rows, by least trimmed squares and by the minimum
+    The search finds well-fitting halves of the rows, by least trimmed squares and by the minimum
     covariance determinant, and grows them until the rows still outside are demonstrably apart.
     If none are, every row is kept and this is the exact least-squares test. A row's statistic is
     Hotelling's T² = ν e'S⁻¹e/(1 + h) against the other clean rows, and its score is log p.
@@ -49,7 +49,7 @@ class HighBreakdownRegressionDetector(RegressionDetector):
     fit_intercept : bool, default=True
         Whether the regression has an intercept.
     n_starts : int, default=100
-        Random starts for each core. More can help with dozens of columns.
+        Random starts for each of the two searches. More can help with dozens of columns.
     nan_policy : {"raise", "omit"}, default="raise"
         With "omit", a row that has a missing value is untestable.
     n_jobs : int, optional
@@ -125,17 +125,17 @@ class HighBreakdownRegressionDetector(RegressionDetector):
     def _check_row_count(self, data: Dataset) -> None:
         _robust_checks.check_row_count(data, self._uses_intercept(), _ALTERNATIVE)
 
-    def _fit_rows(self, data: Dataset) -> RowTests:
+    def _fit_rows(self, data: Dataset) -> DeletedResiduals:
         screened = _robust_checks.screen_enough_rows(
             data, data.table, self._uses_intercept(), _ALTERNATIVE
         )
-        effort = _robust_checks.make_effort(self.n_starts, self.n_jobs, self.random_state)
+        effort = _robust_checks.make_start_settings(self.n_starts, self.n_jobs, self.random_state)
         clean = find_clean_rows(data.table, screened, effort)
         _robust_checks.warn_about_ties(data, list(clean.unsearched))
         _robust_checks.warn_about_fills(data, mostly_filled_predictors(screened.rows))
         tests = self._fit_reference(data, clean.support)
-        self._kept_variance = truncation_factor(clean.edge_pvalue, tests.dims)
-        self._wild = screened.wild  # for _evidence only
+        self._kept_variance = inverse_consistency_factor(clean.edge_pvalue, tests.dims)
+        self._huge = screened.huge  # for _evidence only
 
         self.support_ = data.expand(clean.support, False)
         self.covariance_ = self._reference.fit.residual_covariance / self._kept_variance
@@ -144,15 +144,15 @@ class HighBreakdownRegressionDetector(RegressionDetector):
         self._is_far_in_x = data.expand(is_far, False)
         return tests
 
-    def _judge(self, data: Dataset, tests: RowTests) -> Verdict:
-        tests = replace(tests, ratio=tests.ratio * self._kept_variance)
-        return Verdict(np.sqrt(tests.ratio * tests.dof), tests.log_pvalues())
+    def _compute_scores(self, data: Dataset, tests: DeletedResiduals) -> RowScores:
+        tests = replace(tests, t2_over_df=tests.t2_over_df * self._kept_variance)
+        return RowScores(np.sqrt(tests.t2_over_df * tests.dof), tests.log_pvalues())
 
-    def _evidence(self, scores: FloatArray, tests: RowTests) -> Evidence:
-        wild = self._wild[~tests.untestable]
-        del self._wild
-        if wild.any() and not wild.all():
-            scores = scores[~wild]
+    def _evidence(self, scores: FloatArray, tests: DeletedResiduals) -> Evidence:
+        huge = self._huge[~tests.untestable]
+        del self._huge
+        if huge.any() and not huge.all():
+            scores = scores[~huge]
             scores.flags.writeable = False
         return super()._evidence(scores, tests)
 
@@ -166,14 +166,14 @@ class HighBreakdownRegressionDetector(RegressionDetector):
 class PredictorBulk:
     """What robust leverage is measured from. ``limit`` is the ratio beyond which a row is far."""
 
-    reference: Reference
+    reference: LeaveOneOutFit
     kept_variance: float
     limit: float
 
     def measure(self, table: Table) -> tuple[FloatArray, FloatArray]:
         """The robust leverage of any rows, and the distance at which each would be far."""
         tests = self.reference.test(_design(table)).jointly()
-        ratio = tests.ratio * self.kept_variance
+        ratio = tests.t2_over_df * self.kept_variance
         return np.sqrt(ratio * tests.dof), np.sqrt(self.limit * tests.dof)
 
 
@@ -182,7 +182,7 @@ def _design(table: Table) -> Table:
 
 
 def _robust_leverage(
-    table: Table, effort: Effort
+    table: Table, effort: StartSettings
 ) -> tuple[PredictorBulk | None, FloatArray, BoolArray]:
     """The bulk of the predictors, each row's distance from it, and whether it is far.
 
@@ -195,11 +195,11 @@ def _robust_leverage(
     columns = _robust_checks.as_responses(design)
     effort = replace(effort, n_starts=(effort.n_starts + 1) // 2)  # no label depends on it
     clean = find_clean_rows(columns, screen(columns, intercept=True), effort)
-    reference, tests = fit_reference(design, True, clean.support)
+    reference, tests = fit_leave_one_out(design, True, clean.support)
     tests = tests.jointly()
     dims = max(tests.dims, 1)
-    kept_variance = truncation_factor(clean.edge_pvalue, dims)
-    ratio = tests.ratio * kept_variance
+    kept_variance = inverse_consistency_factor(clean.edge_pvalue, dims)
+    ratio = tests.t2_over_df * kept_variance
     limit = ratio_at(_LEVERAGE_LEVEL, dims, tests.n_rows - 1)
     bulk = PredictorBulk(reference, kept_variance, limit)
     return bulk, np.sqrt(ratio * tests.dof), ratio > limit

@@ -8,11 +8,11 @@ import numpy as np
 from .._data.dataset import Dataset
 from .._data.matrix import MAX_DENSE_CELLS
 from .._influence.hotelling import row_correlations, t2_without_each_column
-from .._least_squares.deleted_residuals import RowTests
+from .._least_squares.deleted_residuals import DeletedResiduals
 from .._utils.arrays import FloatArray, IntArray
 from .._utils.parameters import check_choice, check_integer
 from ..cutoffs import Cutoff
-from ._base import Verdict
+from ._base import RowScores
 from ._model_free import ModelFreeDetector
 
 _AUTO_STORED_CELLS = 2_000_000
@@ -21,8 +21,8 @@ _AUTO_STORED_CELLS = 2_000_000
 class HotellingDeletionDetector(ModelFreeDetector):
     """Test each row against the mean and covariance of the others (Lee 1983).
 
-    T² = (n - 1)/n · (z - m₍ᵢ₎)'S₍ᵢ₎⁻¹(z - m₍ᵢ₎) has an exact F law for normal data, and needs
-    no model. The score is its log p.
+    T² = (n - 1)/n · (z - m₍ᵢ₎)'S₍ᵢ₎⁻¹(z - m₍ᵢ₎) has an exact F distribution for normal data, and
+    needs no model. The score is its log p.
 
     Parameters
     ----------
@@ -131,23 +131,25 @@ class HotellingDeletionDetector(ModelFreeDetector):
             name = "store_variable_deletion, if not True or False,"
             check_choice(name, self.store_variable_deletion, ["auto"])
 
-    def _judge(self, data: Dataset, tests: RowTests) -> Verdict:
-        return Verdict(tests.ratio * tests.dof, tests.log_pvalues())
+    def _compute_scores(self, data: Dataset, tests: DeletedResiduals) -> RowScores:
+        return RowScores(tests.t2_over_df * tests.dof, tests.log_pvalues())
 
-    def _refine(self, data: Dataset, tests: RowTests, verdict: Verdict) -> tuple[RowTests, Verdict]:
+    def _refine(
+        self, data: Dataset, tests: DeletedResiduals, verdict: RowScores
+    ) -> tuple[DeletedResiduals, RowScores]:
         """Delete rows one by one. A row's results are recorded when it goes, or at the end."""
         self._start_record(data)
         remaining, order = np.ones(len(data.table), dtype=bool), np.empty(0, dtype=np.intp)
         for _ in range(self.max_deletions):
             worst = np.argmin(np.where(remaining, verdict.score, np.inf), keepdims=True)
-            going = np.flatnonzero(remaining & (tests.twins(worst) >= 0))
+            going = np.flatnonzero(remaining & (tests.find_duplicates(worst) >= 0))
             too_few_left = tests.n_rows - len(going) < tests.dims + 2
             if verdict.score[worst[0]] >= self.offset_ or too_few_left:
                 break
             self._record(data, tests, verdict, going)
             remaining[going], order = False, np.append(order, going)
             before, tests = verdict, self._fit_reference(data, remaining)
-            verdict = self._judge(data, tests)
+            verdict = self._compute_scores(data, tests)
             self._settle(tests, verdict.score)
             verdict.statistic[order], verdict.score[order] = (
                 before.statistic[order],
@@ -168,10 +170,10 @@ class HotellingDeletionDetector(ModelFreeDetector):
         self.wilks_lambda_: FloatArray = np.empty(count)
 
     def _record(
-        self, data: Dataset, tests: RowTests, verdict: Verdict, rows: IntArray | slice
+        self, data: Dataset, tests: DeletedResiduals, verdict: RowScores, rows: IntArray | slice
     ) -> None:
         """Note Λ and the effect of each column, for rows that are in the current fit."""
-        self.wilks_lambda_[rows] = 1 / (1 + tests.ratio[rows])
+        self.wilks_lambda_[rows] = 1 / (1 + tests.t2_over_df[rows])
         flagged, wanted = verdict.score < self.offset_, np.zeros(len(data.table), dtype=bool)
         wanted[rows] = True
         wanted &= flagged if self._variable_deletion is None else ~tests.untestable
@@ -181,7 +183,7 @@ class HotellingDeletionDetector(ModelFreeDetector):
         if self._variable_deletion is not None:
             self._variable_deletion[chosen] = t2
 
-    def _describe(self, data: Dataset, tests: RowTests, verdict: Verdict) -> None:
+    def _describe(self, data: Dataset, tests: DeletedResiduals, verdict: RowScores) -> None:
         self.wilks_lambda_ = self._per_row(data, tests, self.wilks_lambda_)
         self._responsible = data.expand(self._responsible, -1)
         if self._variable_deletion is not None:

@@ -5,7 +5,7 @@ from typing import Any, Self
 from .._data.dataset import Dataset
 from .._data.matrix import Matrix
 from .._least_squares.degeneracy import warn_about_responses
-from .._least_squares.deleted_residuals import RowTests
+from .._least_squares.deleted_residuals import DeletedResiduals
 from .._utils.arrays import FloatArray, IntArray
 from .._utils.parameters import check_flag
 from ._base import BaseDetector
@@ -63,10 +63,10 @@ class ModelFreeDetector(BaseDetector):
     def _find_responses(self, X: Matrix, y: Any) -> tuple[bool, list[int]]:
         return bool(self.include_y) and y is not None, []
 
-    def _view(self, tests: RowTests) -> RowTests:
+    def _view(self, tests: DeletedResiduals) -> DeletedResiduals:
         return tests.jointly()
 
-    def _describe_model(self, data: Dataset, tests: RowTests) -> None:
+    def _describe_model(self, data: Dataset, tests: DeletedResiduals) -> None:
         fit = self._reference.fit
         self.rank_ = fit.rank - 1 + fit.response_rank
         warn_about_responses(data, fit, measures_residuals=False)

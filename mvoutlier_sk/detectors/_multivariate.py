@@ -17,18 +17,18 @@ from .._distributions.monte_carlo import (
 )
 from .._groups.arguments import check_effort, read_levels
 from .._groups.basic_subset import SingleRows
-from .._groups.branch_and_bound import Effort
+from .._groups.branch_and_bound import SearchBudget
 from .._groups.deletion import Deletions
 from .._groups.procedure import SEARCHES, GroupSearch, find_groups
 from .._groups.statistics import as_tuples, combine
 from .._influence.critical_values import leverage_limit
 from .._influence.measures import likelihood_displacement, likelihood_ratio, single_row_shape
-from .._least_squares.deleted_residuals import RowTests
+from .._least_squares.deleted_residuals import DeletedResiduals
 from .._least_squares.fit import fit_linear
 from .._utils.arrays import FloatArray
 from .._utils.parameters import check_choice, check_flag, check_integer
 from ..cutoffs import Cutoff, Evidence
-from ._base import Verdict
+from ._base import RowScores
 from ._regression import RegressionDetector
 
 
@@ -58,9 +58,9 @@ class MultivariateRegressionOutlierDetector(RegressionDetector):
         "both" goes by the larger p-value, and "either" by the smaller, whose level can be up to
         twice alpha. For one row the exact tests of LR and LD are the same test.
     calibration : {"exact", "asymptotic", "saddlepoint", "simulation"}, default="exact"
-        The finite-sample laws; the paper's χ² for LR and Jensen–Solomon formula for LD;
-        saddlepoint approximations to Wilks's law and to LD's limit; or seeded draws. The limit
-        of LD misses outliers of high leverage in small samples.
+        The finite-sample distributions; the paper's χ² for LR and Jensen–Solomon formula for LD;
+        saddlepoint approximations to Wilks's distribution and to LD's limit; or seeded draws. The
+        limit of LD misses outliers of high leverage in small samples.
     max_group_size : int, default=2
         The largest groups that are searched. It is lowered to ν - m if there are too few rows.
     search : {"auto", "exhaustive", "basic_subset", "consecutive"}, default="auto"
@@ -180,7 +180,7 @@ class MultivariateRegressionOutlierDetector(RegressionDetector):
         check_effort(self.n_jobs, self.verbose, self.max_evaluations)
         check_flag("fit_intercept", self.fit_intercept)
 
-    def _fit_rows(self, data: Dataset) -> RowTests:
+    def _fit_rows(self, data: Dataset) -> DeletedResiduals:
         tests = super()._fit_rows(data)
         # Scoring goes by these, so that set_params cannot part the scores from offset_.
         self._statistic, self._calibration = self.statistic, self.calibration
@@ -197,22 +197,26 @@ class MultivariateRegressionOutlierDetector(RegressionDetector):
             self.calibration, self.n_simulations, random_state, self.n_jobs, self.verbose
         )
 
-    def _judge(self, data: Dataset, tests: RowTests) -> Verdict:
+    def _compute_scores(self, data: Dataset, tests: DeletedResiduals) -> RowScores:
         statistic = (
             likelihood_displacement(tests) if self._statistic == "ld" else likelihood_ratio(tests)
         )
         if self._calibration in ("asymptotic", "saddlepoint"):
-            laws = Asymptotic() if self._calibration == "asymptotic" else Saddlepoint()
-            return Verdict(statistic, _approximate_log_pvalues(tests, laws, self._statistic))
+            distributions = Asymptotic() if self._calibration == "asymptotic" else Saddlepoint()
+            return RowScores(
+                statistic, _approximate_log_pvalues(tests, distributions, self._statistic)
+            )
         log_p = tests.log_pvalues()
         if self._null_log_pvalues is not None:
             log_p = simulated_log_pvalue(log_p, self._null_log_pvalues)
-        return Verdict(statistic, log_p)
+        return RowScores(statistic, log_p)
 
-    def _evidence(self, scores: FloatArray, tests: RowTests) -> Evidence:
+    def _evidence(self, scores: FloatArray, tests: DeletedResiduals) -> Evidence:
         return replace(super()._evidence(scores, tests), alpha=read_levels(self.alpha, 1)[0])
 
-    def _refine(self, data: Dataset, tests: RowTests, verdict: Verdict) -> tuple[RowTests, Verdict]:
+    def _refine(
+        self, data: Dataset, tests: DeletedResiduals, verdict: RowScores
+    ) -> tuple[DeletedResiduals, RowScores]:
         table, fit = data.table, self._reference.fit
         testable: Any = slice(None)
         if tests.untestable.any():
@@ -223,7 +227,7 @@ class MultivariateRegressionOutlierDetector(RegressionDetector):
             Deletions(table, fit),
             SingleRows(
                 verdict.score[testable],
-                tests.ratio[testable],
+                tests.t2_over_df[testable],
                 tests.leverage_odds[testable],
                 self.offset_,
             ),
@@ -233,7 +237,7 @@ class MultivariateRegressionOutlierDetector(RegressionDetector):
                 self.statistic,
                 self._make_calibration(self._seed),
                 self.max_groups,
-                Effort(self.max_evaluations, self.n_jobs, self.verbose),
+                SearchBudget(self.max_evaluations, self.n_jobs, self.verbose),
             ),
         )
         rows = as_tuples([table.take(group).positions for group in found.groups])
@@ -249,7 +253,7 @@ class MultivariateRegressionOutlierDetector(RegressionDetector):
         self._own_pvalues = np.exp(own_scores[via_group])
         return tests, verdict
 
-    def _describe(self, data: Dataset, tests: RowTests, verdict: Verdict) -> None:
+    def _describe(self, data: Dataset, tests: DeletedResiduals, verdict: RowScores) -> None:
         # The least conditional p among many groups ranks a row, but is no p-value.
         self.pvalues_[self._via_group] = self._own_pvalues
         del self._own_pvalues
@@ -272,17 +276,19 @@ class MultivariateRegressionOutlierDetector(RegressionDetector):
         }
 
 
-def _approximate_log_pvalues(tests: RowTests, laws: Calibration, statistic: str) -> FloatArray:
-    n_others = np.broadcast_to(tests.n_others, tests.ratio.shape)
+def _approximate_log_pvalues(
+    tests: DeletedResiduals, distributions: Calibration, statistic: str
+) -> FloatArray:
+    n_others = np.broadcast_to(tests.n_others, tests.t2_over_df.shape)
     result, displacement = np.empty(len(n_others)), likelihood_displacement(tests) / (n_others + 1)
     for count in (tests.n_rows - 1, tests.n_rows):  # training rows, and new ones
         rows, shape = n_others == count, single_row_shape(tests, count)
         lr_log_p: FloatArray = np.empty(0)
         ld_log_p: FloatArray = np.empty(0)
         if statistic != "ld":
-            lr_log_p = laws.lr_log_pvalue(np.log1p(tests.ratio[rows]), shape)
+            lr_log_p = distributions.lr_log_pvalue(np.log1p(tests.t2_over_df[rows]), shape)
         if statistic != "lr":
             odds = tests.leverage_odds[rows, None]
-            ld_log_p = laws.ld_log_pvalue(displacement[rows], odds, shape)
+            ld_log_p = distributions.ld_log_pvalue(displacement[rows], odds, shape)
         result[rows] = combine(statistic, lr_log_p, ld_log_p)
     return result

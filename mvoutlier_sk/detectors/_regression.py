@@ -7,7 +7,7 @@ import numpy as np
 from .._data.dataset import Dataset, find_columns, warn_if_labels
 from .._data.matrix import Matrix
 from .._least_squares.degeneracy import warn_about_responses
-from .._least_squares.deleted_residuals import RowTests
+from .._least_squares.deleted_residuals import DeletedResiduals
 from .._least_squares.fit import LinearFit
 from .._utils.arrays import FloatArray, IntArray
 from .._utils.parameters import check_flag
@@ -71,7 +71,7 @@ class RegressionDetector(BaseDetector):
             return False, list(range(X.values.shape[1]))
         return False, find_columns("responses", self.responses, X)
 
-    def _describe_model(self, data: Dataset, tests: RowTests) -> None:
+    def _describe_model(self, data: Dataset, tests: DeletedResiduals) -> None:
         fit = self._reference.fit
         self.rank_ = fit.rank
         self.leverage_ = data.expand(tests.leverage)

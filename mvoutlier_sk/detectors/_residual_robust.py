@@ -6,14 +6,14 @@ import numpy as np
 
 from .._data.dataset import Dataset
 from .._data.table import Table
-from .._least_squares.deleted_residuals import RowTests
+from .._least_squares.deleted_residuals import DeletedResiduals
 from .._least_squares.distances import squared_distances
 from .._robust.half_sample import choose_half
 from .._utils.messages import warn
 from .._utils.parameters import check_choice
 from ..cutoffs import Cutoff
 from ..exceptions import DegenerateDataWarning
-from ._base import Verdict
+from ._base import RowScores
 from ._regression import RegressionDetector
 
 
@@ -100,7 +100,7 @@ class ResidualRobustDistanceDetector(RegressionDetector):
             return table
         return table.select([], list(range(table.n_predictors, len(table.columns))))
 
-    def _fit_rows(self, data: Dataset) -> RowTests:
+    def _fit_rows(self, data: Dataset) -> DeletedResiduals:
         tests = self._fit_reference(data)
         self._in_residuals = self.space == "residuals"
         intercept = self._uses_intercept() or not self._in_residuals
@@ -114,14 +114,14 @@ class ResidualRobustDistanceDetector(RegressionDetector):
             )
         return tests
 
-    def _judge(self, data: Dataset, tests: RowTests) -> Verdict:
+    def _compute_scores(self, data: Dataset, tests: DeletedResiduals) -> RowScores:
         if tests.dims:
             squared = squared_distances(self._half, self._measured(data.table))
         else:  # a perfect fit has no better half
             squared = np.zeros(len(data.table))
-        return Verdict(squared, -squared)
+        return RowScores(squared, -squared)
 
-    def _describe(self, data: Dataset, tests: RowTests, verdict: Verdict) -> None:
+    def _describe(self, data: Dataset, tests: DeletedResiduals, verdict: RowScores) -> None:
         self.covariance_ = self._half.residual_covariance
         self.location_ = np.zeros(data.table.n_responses)
         if self._in_residuals:

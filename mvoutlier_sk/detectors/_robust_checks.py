@@ -5,7 +5,7 @@ from typing import Any
 from .._data.dataset import Dataset
 from .._data.table import Table
 from .._robust.c_steps import rows_needed
-from .._robust.multistart import Effort
+from .._robust.multistart import StartSettings
 from .._robust.prepare import Screened, screen
 from .._utils.messages import listing, warn
 from .._utils.parallel import shared_seed
@@ -19,8 +19,8 @@ def check_search_parameters(n_starts: Any, n_jobs: Any, random_state: Any) -> No
     check_seed(random_state)
 
 
-def make_effort(n_starts: int, n_jobs: int | None, random_state: Any) -> Effort:
-    return Effort(int(n_starts), shared_seed(random_state), n_jobs)
+def make_start_settings(n_starts: int, n_jobs: int | None, random_state: Any) -> StartSettings:
+    return StartSettings(int(n_starts), shared_seed(random_state), n_jobs)
 
 
 def as_responses(table: Table) -> Table:

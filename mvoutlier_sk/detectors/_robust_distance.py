@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from .._data.dataset import Dataset
-from .._distributions.tails import log_chi2_sf, truncation_factor
-from .._least_squares.deleted_residuals import RowTests
+from .._distributions.tails import inverse_consistency_factor, log_chi2_sf
+from .._least_squares.deleted_residuals import DeletedResiduals
 from .._robust.support import find_ellipsoid_rows
 from .._utils.parameters import check_choice
 from ..cutoffs import Cutoff
 from . import _robust_checks
-from ._base import Verdict
+from ._base import RowScores
 from ._model_free import ModelFreeDetector
 
 _ALTERNATIVE = "HotellingDeletionDetector"  # works with fewer rows
@@ -39,8 +39,8 @@ class RobustDistanceDetector(ModelFreeDetector):
         See :mod:`mvoutlier_sk.cutoffs`.
     calibration : {"finite_sample", "chi2"}, default="finite_sample"
         "finite_sample" brings rows back until those left are demonstrably apart, and tests each
-        row against the other kept rows by Hotelling's law. "chi2" is the textbook rule: one
-        reweighting at the 97.5% point of χ², and χ² p-values. In small samples that flags
+        row against the other kept rows by Hotelling's distribution. "chi2" is the textbook rule:
+        one reweighting at the 97.5% point of χ², and χ² p-values. In small samples that flags
         several times ``alpha`` of the clean rows with "mcd" and "mve", and too few with
         "classical".
     support_fraction : float, optional
@@ -130,7 +130,7 @@ class RobustDistanceDetector(ModelFreeDetector):
         else:
             _robust_checks.check_row_count(data, True, _ALTERNATIVE)
 
-    def _fit_rows(self, data: Dataset) -> RowTests:
+    def _fit_rows(self, data: Dataset) -> DeletedResiduals:
         self._plain = self.calibration == "chi2"
         if self.method == "classical":
             self._kept_variance = 1.0
@@ -143,7 +143,7 @@ class RobustDistanceDetector(ModelFreeDetector):
         raw_support, clean = find_ellipsoid_rows(
             table,
             screened,
-            _robust_checks.make_effort(self.n_starts, self.n_jobs, self.random_state),
+            _robust_checks.make_start_settings(self.n_starts, self.n_jobs, self.random_state),
             by_volume=self.method == "mve",
             fraction=self.support_fraction or 0.5,
             one_step=self._plain,
@@ -153,20 +153,22 @@ class RobustDistanceDetector(ModelFreeDetector):
         everyday = dummies if screened.rows.fit.response_rank else []
         _robust_checks.warn_about_ties(data, [j for j in clean.unsearched if j not in everyday])
         tests = self._fit_reference(data, clean.support)
-        self._kept_variance = truncation_factor(clean.edge_pvalue, tests.dims)
+        self._kept_variance = inverse_consistency_factor(clean.edge_pvalue, tests.dims)
         self.raw_support_ = data.expand(raw_support, False)
         self.support_ = data.expand(clean.support, False)
         return tests
 
-    def _judge(self, data: Dataset, tests: RowTests) -> Verdict:
+    def _compute_scores(self, data: Dataset, tests: DeletedResiduals) -> RowScores:
         if self._plain:
-            spread = np.where(tests.member, tests.residual, tests.ratio * (1 + tests.leverage_odds))
+            spread = np.where(
+                tests.member, tests.residual, tests.t2_over_df * (1 + tests.leverage_odds)
+            )
             squared = spread * ((tests.n_rows - 1) * self._kept_variance)
-            return Verdict(squared, log_chi2_sf(squared, max(tests.dims, 1)))
-        tests = replace(tests, ratio=tests.ratio * self._kept_variance)
-        return Verdict(tests.ratio * tests.dof, tests.log_pvalues())
+            return RowScores(squared, log_chi2_sf(squared, max(tests.dims, 1)))
+        tests = replace(tests, t2_over_df=tests.t2_over_df * self._kept_variance)
+        return RowScores(tests.t2_over_df * tests.dof, tests.log_pvalues())
 
-    def _describe(self, data: Dataset, tests: RowTests, verdict: Verdict) -> None:
+    def _describe(self, data: Dataset, tests: DeletedResiduals, verdict: RowScores) -> None:
         fit = self._reference.fit
         # Below the intercept's row, the triangular factor is that of the centred columns.
         with np.errstate(over="ignore", invalid="ignore"):

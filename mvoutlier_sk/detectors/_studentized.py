@@ -5,18 +5,18 @@ from typing import Any
 import numpy as np
 
 from .._data.dataset import Dataset
-from .._least_squares.deleted_residuals import RowTests
+from .._least_squares.deleted_residuals import DeletedResiduals
 from ..cutoffs import Cutoff
-from ._base import Verdict
+from ._base import RowScores
 from ._regression import RegressionDetector
 
 
 class StudentizedResidualDetector(RegressionDetector):
     """Test each row's residual against a fit of the other rows: t = e/(s₍ᵢ₎ √(1 - h)).
 
-    With one response t has Student's law on ν - 1 degrees of freedom, and the default is the
-    classical Bonferroni outlier test. With several, t² is Hotelling's T² of the residual vector.
-    The score is the exact two-sided log p.
+    With one response t has Student's distribution on ν - 1 degrees of freedom, and the default is
+    the classical Bonferroni outlier test. With several, t² is Hotelling's T² of the residual
+    vector. The score is the exact two-sided log p.
 
     Parameters
     ----------
@@ -71,6 +71,6 @@ class StudentizedResidualDetector(RegressionDetector):
         self.fit_intercept = fit_intercept
         self.nan_policy = nan_policy
 
-    def _judge(self, data: Dataset, tests: RowTests) -> Verdict:
-        squared = tests.ratio * tests.dof
-        return Verdict(np.sqrt(squared, out=squared), tests.log_pvalues())
+    def _compute_scores(self, data: Dataset, tests: DeletedResiduals) -> RowScores:
+        squared = tests.t2_over_df * tests.dof
+        return RowScores(np.sqrt(squared, out=squared), tests.log_pvalues())

@@ -9,13 +9,13 @@ from sklearn.utils import Bunch
 from .._data.dataset import Dataset, read_regression, warn_about_untestable
 from .._distributions.monte_carlo import check_calibration, make_calibration
 from .._groups.arguments import check_effort, read_groups
-from .._groups.branch_and_bound import Effort
+from .._groups.branch_and_bound import SearchBudget
 from .._groups.deletion import Deletions
 from .._groups.statistics import as_tuples, blank_table, describe_groups
 from .._groups.top_k import strongest_groups
 from .._least_squares.degeneracy import check_row_count, warn_about_responses
 from .._least_squares.fit import fit_linear
-from .._least_squares.leave_one_out import fit_reference
+from .._least_squares.leave_one_out import fit_leave_one_out
 from .._utils.arrays import IntArray
 from .._utils.messages import listing, warn
 from .._utils.parameters import check_choice, check_integer, check_probability
@@ -91,7 +91,7 @@ def group_statistics(
     data = read_regression(X, y, sample_weight, fit_intercept, nan_policy)
     wanted = read_groups(groups, data.n_rows)
     deletions = _fit_testable_rows(data, fit_intercept)
-    laws = make_calibration(calibration, n_simulations, random_state, n_jobs, verbose)
+    distributions = make_calibration(calibration, n_simulations, random_state, n_jobs, verbose)
 
     place = np.full(data.n_rows, -1)
     place[deletions.table.positions] = np.arange(len(deletions.table))
@@ -107,7 +107,7 @@ def group_statistics(
             if not _leaves_enough_rows(deletions, members[number]):
                 raise _too_large(f"Group {number} has {size} testable rows", deletions)
         same_size = np.array([members[number] for number in numbers])
-        part, lost_rank = describe_groups(deletions, same_size, alpha, laws)
+        part, lost_rank = describe_groups(deletions, same_size, alpha, distributions)
         absorbing += [numbers[j] for j in np.flatnonzero(lost_rank)]
         for name, values in part.items():
             table[name][numbers] = values
@@ -193,10 +193,10 @@ def top_groups(
         raise _too_large(f"size is {size}", deletions)
     groups: IntArray = np.empty((0, size), dtype=np.intp)
     if deletions.dims:
-        effort = Effort(max_evaluations, n_jobs, verbose)
+        effort = SearchBudget(max_evaluations, n_jobs, verbose)
         groups = strongest_groups(deletions, int(size), int(n), by, effort)
-    laws = make_calibration(calibration, n_simulations, random_state, n_jobs, verbose)
-    table, _ = describe_groups(deletions, groups, alpha, laws)
+    distributions = make_calibration(calibration, n_simulations, random_state, n_jobs, verbose)
+    table, _ = describe_groups(deletions, groups, alpha, distributions)
     return Bunch(rows=as_tuples(list(deletions.table.positions[groups])), **table)
 
 
@@ -205,7 +205,7 @@ def _fit_testable_rows(data: Dataset, intercept: bool) -> Deletions:
     check_row_count(data, intercept)
     table, fit = data.table, fit_linear(data.table, intercept)
     check_row_count(data, intercept, fit)
-    untestable = fit_reference(table, intercept, fit=fit)[1].untestable
+    untestable = fit_leave_one_out(table, intercept, fit=fit)[1].untestable
     warn_about_responses(data, fit)
     warn_about_untestable(data, untestable)
     if untestable.any():

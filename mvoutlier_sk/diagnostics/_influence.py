@@ -9,7 +9,7 @@ from .._data.dataset import read_regression, warn_about_untestable
 from .._influence.measures import covariance_ratio, influence
 from .._least_squares.degeneracy import check_row_count, warn_about_responses
 from .._least_squares.fit import fit_linear
-from .._least_squares.leave_one_out import fit_reference
+from .._least_squares.leave_one_out import fit_leave_one_out
 
 
 def influence_measures(
@@ -59,7 +59,7 @@ def influence_measures(
     check_row_count(data, fit_intercept)
     fit = fit_linear(data.table, fit_intercept)
     check_row_count(data, fit_intercept, fit)
-    _, tests = fit_reference(data.table, fit_intercept, fit=fit)
+    _, tests = fit_leave_one_out(data.table, fit_intercept, fit=fit)
     warn_about_responses(data, fit)
     warn_about_untestable(data, tests.untestable)
 

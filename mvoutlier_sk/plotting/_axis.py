@@ -28,7 +28,7 @@ _TICK_SPACING = {"x": 42.0, "y": 17.0}  # in points
 
 
 @dataclass(frozen=True)
-class Quantity:
+class AxisData:
     """What an axis shows. ``landmarks``, such as cutoffs, are kept in view.
 
     So are ``extras``, which have no say in where the axis bends. A value beyond ``reach`` times
@@ -45,10 +45,10 @@ class Quantity:
     may_bend: bool = True
 
 
-class Ruler:
+class AxisScale:
     """Sets the scale, limits, ticks and label of the axis ``name``, "x" or "y"."""
 
-    def __init__(self, ax: Axes, name: str, quantity: Quantity, unflagged: BoolArray) -> None:
+    def __init__(self, ax: Axes, name: str, quantity: AxisData, unflagged: BoolArray) -> None:
         self._ax, self._name, self._label = ax, name, quantity.label
         self._axis = getattr(ax, f"{name}axis")
         landmarks = np.asarray(quantity.landmarks, dtype=float)
@@ -140,7 +140,7 @@ class Ruler:
         return [0.0, self._knee, self._knee / 2, *(tick for tick in beyond if tick > self._knee)]
 
 
-def _sizes(quantity: Quantity, landmarks: FloatArray, unflagged: BoolArray) -> tuple[float, float]:
+def _sizes(quantity: AxisData, landmarks: FloatArray, unflagged: BoolArray) -> tuple[float, float]:
     """The ordinary size of the values, and the size beyond which one is off scale."""
     ordinary = quantity.ordinary
     if ordinary is None:

@@ -8,10 +8,10 @@ import numpy as np
 from scipy import stats
 
 from .._distributions.tails import chi2_equivalent, matching_quantiles
-from ._axis import Quantity
+from ._axis import AxisData
 from ._display import PlainDisplay, cutoff_text
 from ._panel import Panel
-from ._scored_rows import WITH_DISTANCES, Judged
+from ._scored_rows import WITH_DISTANCES, ScoredRows
 from ._style import CUTOFF, GUIDE
 
 if TYPE_CHECKING:
@@ -58,14 +58,14 @@ class ChiSquarePlotDisplay(PlainDisplay):
 
     _suited = WITH_DISTANCES
 
-    def __init__(self, judged: Judged) -> None:
-        super().__init__(judged)
-        self.df, score = judged.dims, np.append(judged.rows.score, judged.threshold)
-        self._is_converted = judged.kind == "pvalue"
+    def __init__(self, scored: ScoredRows) -> None:
+        super().__init__(scored)
+        self.df, score = scored.dims, np.append(scored.rows.score, scored.threshold)
+        self._is_converted = scored.kind == "pvalue"
         squared = chi2_equivalent(score, self.df) if self._is_converted else -score
         self.squared_distance, self.cutoff = squared[:-1], float(squared[-1])
         self.quantile = matching_quantiles(self.squared_distance, self.df)
-        self._cutoff_text = cutoff_text(judged)
+        self._cutoff_text = cutoff_text(scored)
 
     def _draw(self, ax: Axes, max_labels: int) -> None:
         title, line, slope = "Squared distance on the χ² scale", "Expected of normal data", 1.0
@@ -76,8 +76,8 @@ class ChiSquarePlotDisplay(PlainDisplay):
         panel = Panel(
             ax,
             self._rows,
-            Quantity(f"Quantile of χ²({self.df})", self.quantile, ordinary=end),
-            Quantity(title, self.squared_distance, [self.cutoff]),
+            AxisData(f"Quantile of χ²({self.df})", self.quantile, ordinary=end),
+            AxisData(title, self.squared_distance, [self.cutoff]),
         )
         panel.draw_rows()
         panel.horizontal(self._cutoff_text, [self.cutoff], CUTOFF)

@@ -10,10 +10,10 @@ from .._distributions.calibration import Calibration
 from .._distributions.monte_carlo import check_calibration, make_calibration
 from .._utils.arrays import FloatArray
 from ..detectors._multivariate import MultivariateRegressionOutlierDetector
-from ._axis import Quantity
+from ._axis import AxisData
 from ._display import Display, cutoff_text
 from ._panel import Panel, rows_with_cutoffs
-from ._scored_rows import Judged
+from ._scored_rows import ScoredRows
 from ._style import CUTOFF, GUIDE, SIMULATED
 
 
@@ -52,16 +52,16 @@ class DeletionDiagnosticsDisplay(Display):
     1.87 1.72
     """
 
-    def __init__(self, judged: Judged, simulation: Calibration | None = None) -> None:
-        super().__init__(judged)
-        self.ld, self.lr = judged.deletion_statistics()
-        self.adq, self.adq_critical = judged.leverage()
-        self.ld_critical, self.lr_critical = judged.deletion_cutoffs()
+    def __init__(self, scored: ScoredRows, simulation: Calibration | None = None) -> None:
+        super().__init__(scored)
+        self.ld, self.lr = scored.deletion_statistics()
+        self.adq, self.adq_critical = scored.leverage()
+        self.ld_critical, self.lr_critical = scored.deletion_cutoffs()
         self.ld_simulated: FloatArray | None = None
         self.lr_simulated: FloatArray | None = None
         if simulation is not None:
-            self.ld_simulated, self.lr_simulated = judged.deletion_cutoffs(simulation)
-        self._cutoff_text = cutoff_text(judged)
+            self.ld_simulated, self.lr_simulated = scored.deletion_cutoffs(simulation)
+        self._cutoff_text = cutoff_text(scored)
 
     @classmethod
     def from_estimator(
@@ -99,8 +99,8 @@ class DeletionDiagnosticsDisplay(Display):
             check_calibration("simulation", n_simulations, random_state)
             simulation = make_calibration("simulation", n_simulations, random_state, None, 0)
         suited = [MultivariateRegressionOutlierDetector]
-        judged = Judged(cls, suited, detector, X, y, sample_weight)
-        return cls(judged, simulation).plot(ax, max_labels=max_labels)
+        scored = ScoredRows(cls, suited, detector, X, y, sample_weight)
+        return cls(scored, simulation).plot(ax, max_labels=max_labels)
 
     def plot(self, ax: Any = None, *, max_labels: int = 8) -> Self:
         """Draw the picture again, without scoring the rows again.
@@ -132,7 +132,7 @@ class DeletionDiagnosticsDisplay(Display):
         )
         for one, (title, values, limits, simulated) in zip(ax[:2], tests, strict=True):
             drawn = limits[rows_with_cutoffs(self._rows)].tolist()
-            height = Quantity(title, values, [float(np.nanmedian(limits))], extras=drawn)
+            height = AxisData(title, values, [float(np.nanmedian(limits))], extras=drawn)
             panel = Panel.by_row(one, self._rows, height)
             panel.draw_rows(explain=one is ax[0])
             panel.row_cutoffs(self._cutoff_text, limits, CUTOFF)
@@ -142,7 +142,7 @@ class DeletionDiagnosticsDisplay(Display):
             if one.get_shared_x_axes().joined(one, ax[2]):
                 one.set_xlabel("")
 
-        height = Quantity("ADQ: leverage", self.adq, [self.adq_critical], reach=np.inf)
+        height = AxisData("ADQ: leverage", self.adq, [self.adq_critical], reach=np.inf)
         panel = Panel.by_row(ax[2], self._rows, height)
         panel.draw_rows(explain=False)
         panel.horizontal("Twice the mean leverage", [self.adq_critical], GUIDE)

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ._axis import Quantity
+from ._axis import AxisData
 from ._display import PlainDisplay, cutoff_text
 from ._panel import Panel
-from ._scored_rows import REGRESSION, Judged
+from ._scored_rows import REGRESSION, ScoredRows
 from ._style import CUTOFF, GUIDE, crowding
 
 if TYPE_CHECKING:
@@ -55,20 +55,20 @@ class InfluenceDisplay(PlainDisplay):
 
     _suited = REGRESSION
 
-    def __init__(self, judged: Judged) -> None:
-        super().__init__(judged)
-        self.leverage, self._leverage_limit = judged.leverage()
-        self.residual_distance, self._limits = judged.residual_distance()
-        self.cooks_distance = judged.cooks_distance()
-        self._contours = judged.cooks_contours()
-        self._cutoff_text = cutoff_text(judged)
+    def __init__(self, scored: ScoredRows) -> None:
+        super().__init__(scored)
+        self.leverage, self._leverage_limit = scored.leverage()
+        self.residual_distance, self._limits = scored.residual_distance()
+        self.cooks_distance = scored.cooks_distance()
+        self._contours = scored.cooks_contours()
+        self._cutoff_text = cutoff_text(scored)
 
     def _draw(self, ax: Axes, max_labels: int) -> None:
         panel = Panel(
             ax,
             self._rows,
-            Quantity("Leverage h", self.leverage, [self._leverage_limit], reach=np.inf),
-            Quantity("Studentized residual distance", self.residual_distance, self._limits),
+            AxisData("Leverage h", self.leverage, [self._leverage_limit], reach=np.inf),
+            AxisData("Studentized residual distance", self.residual_distance, self._limits),
         )
         panel.horizontal(self._cutoff_text, self._limits, CUTOFF)
         for leverage, distance in self._contours:

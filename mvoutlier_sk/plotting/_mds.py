@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from ._axis import Quantity
+from ._axis import AxisData
 from ._display import Display
 from ._panel import Panel
-from ._scored_rows import MODEL_FREE, Judged
+from ._scored_rows import MODEL_FREE, ScoredRows
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -54,9 +54,9 @@ class MDSDisplay(Display):
     ((21, 4), 20)
     """
 
-    def __init__(self, judged: Judged) -> None:
-        super().__init__(judged)
-        self.embedding, self._is_refitted = judged.embedding()
+    def __init__(self, scored: ScoredRows) -> None:
+        super().__init__(scored)
+        self.embedding, self._is_refitted = scored.embedding()
         self._components = (0, 1)
 
     @classmethod
@@ -86,8 +86,8 @@ class MDSDisplay(Display):
         max_labels : int, default=8
             How many of the strongest flagged rows are labelled with their index.
         """
-        judged = Judged(cls, MODEL_FREE, detector, X, y)
-        return cls(judged).plot(ax, components=components, max_labels=max_labels)
+        scored = ScoredRows(cls, MODEL_FREE, detector, X, y)
+        return cls(scored).plot(ax, components=components, max_labels=max_labels)
 
     def plot(
         self, ax: Any = None, *, components: Sequence[int] | None = None, max_labels: int = 8
@@ -109,7 +109,7 @@ class MDSDisplay(Display):
 
     def _draw(self, ax: Axes, max_labels: int) -> None:
         x, y = (
-            Quantity(
+            AxisData(
                 f"Axis {axis} (standard deviations)",
                 self.embedding[:, axis],
                 [-1.0, 1.0],

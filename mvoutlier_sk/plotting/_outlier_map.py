@@ -5,10 +5,10 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from ..detectors._high_breakdown import HighBreakdownRegressionDetector
-from ._axis import Quantity
+from ._axis import AxisData
 from ._display import PlainDisplay, cutoff_text
 from ._panel import Panel
-from ._scored_rows import Judged
+from ._scored_rows import ScoredRows
 from ._style import CUTOFF, GUIDE
 
 if TYPE_CHECKING:
@@ -48,11 +48,11 @@ class OutlierMapDisplay(PlainDisplay):
 
     _suited = (HighBreakdownRegressionDetector,)
 
-    def __init__(self, judged: Judged) -> None:
-        super().__init__(judged)
-        self.robust_leverage, self._leverage_limits = judged.robust_leverage()
-        self.residual_distance, self._limits = judged.residual_distance()
-        self._cutoff_text = cutoff_text(judged)
+    def __init__(self, scored: ScoredRows) -> None:
+        super().__init__(scored)
+        self.robust_leverage, self._leverage_limits = scored.robust_leverage()
+        self.residual_distance, self._limits = scored.residual_distance()
+        self._cutoff_text = cutoff_text(scored)
 
     def _draw(self, ax: Axes, max_labels: int) -> None:
         # The landmarks beyond the lines leave room for the regions, even for empty ones.
@@ -60,8 +60,8 @@ class OutlierMapDisplay(PlainDisplay):
         panel = Panel(
             ax,
             self._rows,
-            Quantity("Robust leverage", self.robust_leverage, [far, 1.4 * far]),
-            Quantity("Robust residual distance", self.residual_distance, [high, 1.1 * high]),
+            AxisData("Robust leverage", self.robust_leverage, [far, 1.4 * far]),
+            AxisData("Robust residual distance", self.residual_distance, [high, 1.1 * high]),
         )
         panel.draw_rows()
         panel.horizontal(self._cutoff_text, self._limits, CUTOFF)

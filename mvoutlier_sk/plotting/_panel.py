@@ -10,8 +10,8 @@ import numpy as np
 from .._data.index import name_row
 from .._utils.arrays import BoolArray, FloatArray, IntArray
 from . import _style
-from ._axis import Quantity, Ruler
-from ._scored_rows import Rows
+from ._axis import AxisData, AxisScale
+from ._scored_rows import PlottedRows
 from ._style import Line, RowKind
 
 if TYPE_CHECKING:
@@ -28,12 +28,15 @@ class Panel:
     """Draw the rows, add lines and notes, then call ``finish``."""
 
     def __init__(
-        self, ax: Axes, rows: Rows, x: Quantity, y: Quantity, *, equal_units: bool = False
+        self, ax: Axes, rows: PlottedRows, x: AxisData, y: AxisData, *, equal_units: bool = False
     ) -> None:
         self._ax, self._rows, self._equal_units = ax, rows, equal_units
         self._x_values, self._y_values = x.values, y.values
         self._unflagged = ~(rows.flagged | rows.untestable)
-        self._x, self._y = Ruler(ax, "x", x, self._unflagged), Ruler(ax, "y", y, self._unflagged)
+        self._x, self._y = (
+            AxisScale(ax, "x", x, self._unflagged),
+            AxisScale(ax, "y", y, self._unflagged),
+        )
         self._width, self._height = np.array(ax.bbox.size) * 72 / ax.figure.dpi  # in points
         if equal_units:
             self._x.lengthen(self._y.length * self._width / self._height)
@@ -49,12 +52,12 @@ class Panel:
         self._regions: Sequence[str] = ()
 
     @classmethod
-    def by_row(cls, ax: Axes, rows: Rows, y: Quantity) -> Panel:
+    def by_row(cls, ax: Axes, rows: PlottedRows, y: AxisData) -> Panel:
         """Rows along x in the caller's order, with a cross at the foot for an untestable one."""
         from matplotlib.ticker import MaxNLocator
 
         positions = np.arange(len(rows.score), dtype=float)
-        panel = cls(ax, rows, Quantity("Row position", positions, ordinary=len(positions)), y)
+        panel = cls(ax, rows, AxisData("Row position", positions, ordinary=len(positions)), y)
         n_bins = max(int(panel._width / (25 + 6 * len(str(len(positions))))), 2)
         ax.xaxis.set_major_locator(MaxNLocator(n_bins, integer=True, steps=[1, 2, 5, 10]))
         ax.xaxis.set_major_formatter("{x:,.0f}")
@@ -262,7 +265,7 @@ class Panel:
         return f"{name} (at {', '.join(hidden)})" if hidden else name
 
 
-def rows_with_cutoffs(rows: Rows) -> IntArray:
+def rows_with_cutoffs(rows: PlottedRows) -> IntArray:
     """The rows whose own cutoffs are drawn. Thousands would be a cloud that hides the rows."""
     few = len(rows.score) <= _MOST_ROW_CUTOFFS
     return _lowest(rows.score, ~rows.untestable, _MOST_ROW_CUTOFFS // (1 if few else 4))

@@ -8,10 +8,10 @@ import numpy as np
 from scipy.special import expit, logit
 
 from .._utils.arrays import FloatArray
-from ._axis import Quantity
+from ._axis import AxisData
 from ._display import PlainDisplay, cutoff_text
 from ._panel import Panel
-from ._scored_rows import MODEL_FREE, REGRESSION, Judged
+from ._scored_rows import MODEL_FREE, REGRESSION, ScoredRows
 from ._style import CUTOFF, GUIDE
 
 if TYPE_CHECKING:
@@ -56,16 +56,16 @@ class ScoreDisplay(PlainDisplay):
 
     _suited = (*REGRESSION, *MODEL_FREE)
 
-    def __init__(self, judged: Judged) -> None:
-        super().__init__(judged)
-        self.score, self.threshold = judged.rows.score, judged.threshold
-        self.prior = judged.priors() if judged.kind == "bayes" else None
+    def __init__(self, scored: ScoredRows) -> None:
+        super().__init__(scored)
+        self.score, self.threshold = scored.rows.score, scored.threshold
+        self.prior = scored.priors() if scored.kind == "bayes" else None
         self.posterior = None if self.prior is None else expit(logit(self.prior) - self.score)
-        self._kind, self._cutoff_text = judged.kind, cutoff_text(judged)
+        self._kind, self._cutoff_text = scored.kind, cutoff_text(scored)
 
     def _draw(self, ax: Axes, max_labels: int) -> None:
         if self.posterior is None or self.prior is None:
-            height = Quantity(_TITLES[self._kind], -self.score, [-self.threshold])
+            height = AxisData(_TITLES[self._kind], -self.score, [-self.threshold])
             panel = Panel.by_row(ax, self._rows, height)
             panel.horizontal(self._cutoff_text, [-self.threshold], CUTOFF)
         else:
@@ -76,7 +76,7 @@ class ScoreDisplay(PlainDisplay):
     def _probability_panel(self, ax: Axes, posterior: FloatArray, prior: FloatArray) -> Panel:
         limit, largest = expit(logit(prior) - self.threshold), float(np.nanmax(prior))
         title, landmarks = "Posterior probability of an outlier", [largest, np.nanmax(limit)]
-        height = Quantity(title, posterior, landmarks, ordinary=largest, reach=1 / largest)
+        height = AxisData(title, posterior, landmarks, ordinary=largest, reach=1 / largest)
         panel = Panel.by_row(ax, self._rows, height)
         if abs(self.threshold) < 1e-6:
             panel.row_cutoffs(f"Cutoff: the prior ({largest:.2g})", prior, CUTOFF)

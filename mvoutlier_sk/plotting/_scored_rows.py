@@ -45,7 +45,7 @@ WITH_DISTANCES = (
 
 
 @dataclass(frozen=True)
-class Rows:
+class PlottedRows:
     """What every picture shows of the caller's rows. An untestable row has a score of NaN."""
 
     score: FloatArray
@@ -58,7 +58,7 @@ class Rows:
         return np.isnan(self.score)
 
 
-class Judged:
+class ScoredRows:
     """Rows scored as ``predict`` scores them.
 
     Every array that comes out has the caller's length, with NaN for an untestable row.
@@ -99,8 +99,8 @@ class Judged:
         if not isinstance(detector, MultivariateRegressionOutlierDetector):
             via_group[:] = False
         elif via_group.any():
-            via_group &= detector._judge(data, self._tests).score >= self.threshold
-        self.rows = Rows(
+            via_group &= detector._compute_scores(data, self._tests).score >= self.threshold
+        self.rows = PlottedRows(
             self._spread(self._verdict.score),
             data.expand(self._flagged, False),
             data.expand(via_group, False),
@@ -131,7 +131,7 @@ class Judged:
 
     def residual_distance(self) -> tuple[FloatArray, list[float]]:
         """√T² against the other fitted rows, and the threshold if the score is its exact test."""
-        distances = np.sqrt(self._tests.ratio * self._dof)
+        distances = np.sqrt(self._tests.t2_over_df * self._dof)
         if isinstance(self._detector, HighBreakdownRegressionDetector):
             distances = self._verdict.statistic
         if self.kind != "pvalue" or getattr(self._detector, "_calibration", "exact") != "exact":
@@ -189,20 +189,31 @@ class Judged:
         tests = self._tests
         return self._spread(likelihood_displacement(tests)), self._spread(likelihood_ratio(tests))
 
-    def deletion_cutoffs(self, laws: Calibration | None = None) -> tuple[FloatArray, FloatArray]:
+    def deletion_cutoffs(
+        self, distributions: Calibration | None = None
+    ) -> tuple[FloatArray, FloatArray]:
         """Each row's critical LD and LR at the threshold's level; by default the detector's."""
         detector, tests = self._detector, self._tests
         level = min(self.threshold, 0.0)
-        if laws is None:
+        if distributions is None:
             n_draws = 0 if detector._null_log_pvalues is None else len(detector._null_log_pvalues)
-            laws = make_calibration(detector._calibration, n_draws, detector._seed, None, 0)
-        if isinstance(laws, Simulation):  # as in the detector, one set of draws serves all rows
+            distributions = make_calibration(
+                detector._calibration, n_draws, detector._seed, None, 0
+            )
+        if isinstance(
+            distributions, Simulation
+        ):  # as in the detector, one set of draws serves all rows
             shape = single_row_shape(tests, tests.n_rows - 1)
-            laws, level = Exact(), critical_values.exact_log_level(laws, level, shape)
+            distributions, level = (
+                Exact(),
+                critical_values.exact_log_level(distributions, level, shape),
+            )
         ld, lr = np.empty((2, len(self._testable)))
         for rows, n_others in (tests.member, tests.n_rows - 1), (~tests.member, tests.n_rows):
             shape, odds = single_row_shape(tests, n_others), tests.leverage_odds
-            ld[rows], lr[rows] = critical_values.single_row_cutoffs(laws, level, odds[rows], shape)
+            ld[rows], lr[rows] = critical_values.single_row_cutoffs(
+                distributions, level, odds[rows], shape
+            )
         return self._spread(ld), self._spread(lr)
 
 

@@ -96,7 +96,9 @@ def test_each_statistic_and_calibration(statistic, calibration):
     assert np.exp(new[0]) == pytest.approx(appended, rel=0.3 if "sim" in calibration else 1e-6)
 
 
-def assert_follows_the_rule(X, Y, depth, levels, statistic="lr", candidates=combinations, **params):
+def assert_follows_the_rule(
+    X, Y, neg_log_lambda, levels, statistic="lr", candidates=combinations, **params
+):
     (n, p), m, largest = X.shape, Y.shape[1], len(levels)
     params = {"alpha": levels, "statistic": statistic, "max_group_size": largest, **params}
     detector = Detector(max_groups=4, **params).fit(X, Y)
@@ -104,7 +106,7 @@ def assert_follows_the_rule(X, Y, depth, levels, statistic="lr", candidates=comb
     alone, strongest = expected < detector.offset_, []
     for size in range(2, largest + 1):
         passing = accepted_groups(
-            depth, candidates(range(n), size), bool, n - p - 1, m, detector.offset_
+            neg_log_lambda, candidates(range(n), size), bool, n - p - 1, m, detector.offset_
         )
         table = group_statistics(X, Y, list(passing))
         lr, ld = table.lr_pvalue, table.ld_pvalue
@@ -126,7 +128,7 @@ def assert_follows_the_rule(X, Y, depth, levels, statistic="lr", candidates=comb
     return detector
 
 
-def enumerated_depth(X, Y, largest):
+def enumerated_neg_log_lambda(X, Y, largest):
     tables = [all_statistics(with_ones(X), Y, size) for size in range(1, largest + 1)]
     return {g: d for table in tables for g, d in zip(table.groups, table.lr, strict=True)}.get
 
@@ -143,7 +145,7 @@ def test_the_acceptance_rule_by_enumeration(kind, shape, statistic, alpha, m, se
     (n, largest), kind = shape, "gross" if kind == "duplicates" and shape[0] < 20 else kind
     X, Y = awkward(kind, n, 1, m, seed)
     levels = [alpha, alpha / 3, alpha / 5, alpha / 5][:largest]
-    assert_follows_the_rule(X, Y, enumerated_depth(X, Y, largest), levels, statistic)
+    assert_follows_the_rule(X, Y, enumerated_neg_log_lambda(X, Y, largest), levels, statistic)
 
 
 @pytest.mark.parametrize("statistic", ["lr", "ld"])
@@ -153,15 +155,17 @@ def test_small_batches_and_tasks_change_nothing(statistic, monkeypatch):
     monkeypatch.setattr(branch_and_bound, "_BLOCK_CELLS", 256)
     monkeypatch.setattr(branch_and_bound.Goal, "work_per_task", 3e4 if statistic == "ld" else 500)
     X, Y = awkward("heavy tails", 90, 2, 2, 5)
-    detector = assert_follows_the_rule(X, Y, enumerated_depth(X, Y, 2), [0.3, 0.2], statistic)
+    detector = assert_follows_the_rule(
+        X, Y, enumerated_neg_log_lambda(X, Y, 2), [0.3, 0.2], statistic
+    )
     assert detector.summary().via_group.any()
 
 
 @pytest.mark.parametrize("name", FILLS)
 def test_the_rule_holds_in_exact_arithmetic_beside_fill_values(name):
     X, Y = with_fills(name, n=14)
-    depth = cache(ExactRefits(with_ones(X), Y).depth)
-    detector = assert_follows_the_rule(X, Y, depth, [0.1, 0.05])
+    neg_log_lambda = cache(ExactRefits(with_ones(X), Y).neg_log_lambda)
+    detector = assert_follows_the_rule(X, Y, neg_log_lambda, [0.1, 0.05])
     assert np.isfinite(detector.score_samples(X, Y)).all()
 
 
@@ -170,8 +174,10 @@ def test_consecutive_rows():
         return (tuple(rows[start : start + size]) for start in range(len(rows) - size + 1))
 
     X, Y = masked_pair()
-    depth, levels = enumerated_depth(X, Y, 3), [0.2, 0.1, 0.1]
-    found = assert_follows_the_rule(X, Y, depth, levels, candidates=windows, search="consecutive")
+    neg_log_lambda, levels = enumerated_neg_log_lambda(X, Y, 3), [0.2, 0.1, 0.1]
+    found = assert_follows_the_rule(
+        X, Y, neg_log_lambda, levels, candidates=windows, search="consecutive"
+    )
     assert found.search_ == "consecutive"
     assert (10, 11) in found.groups_.rows.tolist()
     assert 10 not in flagged(Detector(search="consecutive").fit(*masked_pair(at=(10, 12))))

@@ -44,7 +44,7 @@ class ExactRefits:
         coefficients = inverse * gram[:q, q:]
         return coefficients, gram[q:, q:] - gram[q:, :q] * coefficients, inverse
 
-    def depth(self, group):
+    def neg_log_lambda(self, group):
         with mpmath.workdps(400):
             return float(mpmath.log(mpmath.det(self.fit(())[1]) / mpmath.det(self.fit(group)[1])))
 
@@ -55,7 +55,7 @@ class ExactRefits:
             moved = scatter**-1 * (whole - reduced).T * inverse**-1 * (whole - reduced)
             return {
                 "ld": float(n * mpmath.log(mpmath.det(mpmath.eye(m) + moved))),
-                "lr": (n - q - k - (m - k + 1) / 2) * self.depth(group),
+                "lr": (n - q - k - (m - k + 1) / 2) * self.neg_log_lambda(group),
                 "cooks_distance": float(sum(moved[j, j] for j in range(m)) * (n - q) / q),
             }
 
@@ -67,7 +67,7 @@ class ExactRefits:
 
 
 def all_statistics(design, Y, size):
-    """Every group of a size with its depth and LD, from normal equations that are downdated."""
+    """Every group of a size with its -log Λ and LD, from normal equations that are downdated."""
     (n, q), rows = design.shape, np.column_stack([design, Y])
     groups = np.array(list(combinations(range(n), size)))
     whole = rows.T @ rows
@@ -85,12 +85,14 @@ def all_statistics(design, Y, size):
     )
 
 
-def accepted_groups(depth, candidates, is_significant, residual_df, m, offset):
-    """Each accepted group, with its members' own log p. ``depth`` maps a group to -log Λ."""
+def accepted_groups(neg_log_lambda, candidates, is_significant, residual_df, m, offset):
+    """Each accepted group, with its members' own log p. ``neg_log_lambda`` maps a group to -log Λ."""
     accepted = {}
     for group in candidates:
         df = residual_df - len(group) - m + 1
-        own = [depth(group) - depth(tuple(j for j in group if j != i)) for i in group]
+        own = [
+            neg_log_lambda(group) - neg_log_lambda(tuple(j for j in group if j != i)) for i in group
+        ]
         if min(own) * df < 0.2:  # far from any threshold in use, and SciPy's laws are slow
             continue
         log_p = stats.f.logsf(np.expm1(np.minimum(own, 200.0)) * df / m, m, df)

@@ -48,11 +48,11 @@ def null_samples(odds, dims, residual_df):
 )
 def test_the_finite_sample_laws_hold_their_level(odds, dims, residual_df):
     odds, shape = np.array([odds], dtype=float), shape_of(len(odds), dims, residual_df)
-    depth, displacement = null_samples(odds[0], dims, residual_df)
+    neg_log_lambda, displacement = null_samples(odds[0], dims, residual_df)
     for laws in (Exact(), Simulation(N_SAMPLES, seed=0)):
         for alpha in (0.5, 0.05, 0.01):
             noise = pytest.approx(alpha, abs=5 * np.sqrt(alpha * (1 - alpha) / N_SAMPLES))
-            assert np.mean(depth > laws.critical_depth(alpha, shape)) == noise
+            assert np.mean(neg_log_lambda > laws.critical_neg_log_lambda(alpha, shape)) == noise
             assert np.mean(displacement > laws.critical_displacement(alpha, odds, shape)) == noise
             at = np.quantile(displacement, [1 - alpha])
             assert np.exp(laws.ld_log_pvalue(at, odds, shape))[0] == noise
@@ -60,18 +60,20 @@ def test_the_finite_sample_laws_hold_their_level(odds, dims, residual_df):
 
 @pytest.mark.parametrize("shape", [(2, 2, 4), (2, 3, 26), (2, 50, 10**6), (1000, 2, 5000)], ids=str)
 def test_the_contour_integral_gives_the_f_law_where_that_exists(shape):
-    shape, depth = shape_of(*shape), np.geomspace(1e-7, 2000, 60)
-    inverted = wilks._BetaProduct(*shape.beta_factors).inverted_log_sf(depth)
-    assert_allclose(inverted, wilks.exact_log_sf(depth, shape), rtol=1e-8, atol=1e-7)
+    shape, neg_log_lambda = shape_of(*shape), np.geomspace(1e-7, 2000, 60)
+    inverted = wilks._BetaProduct(*shape.beta_factors).inverted_log_sf(neg_log_lambda)
+    assert_allclose(inverted, wilks.exact_log_sf(neg_log_lambda, shape), rtol=1e-8, atol=1e-7)
 
 
-@pytest.mark.parametrize("depth", [0.3, 2.0, 12.0])
-def test_wilks_law_for_three_rows_and_three_responses(depth):
+@pytest.mark.parametrize("neg_log_lambda", [0.3, 2.0, 12.0])
+def test_wilks_law_for_three_rows_and_three_responses(neg_log_lambda):
     """Λ is Beta(5.5, 1.5) × Beta(5, 1.5) × Beta(4.5, 1.5), whose law is a Meijer G-function."""
     first = [5.5, 5, 4.5]
     constant = mpmath.fprod(mpmath.gamma(a + 1.5) / mpmath.gamma(a) for a in first)
-    tail = constant * mpmath.meijerg([[1], [a + 1.5 for a in first]], [first, [0]], np.exp(-depth))
-    found = wilks.exact_log_sf(np.array([depth]), shape_of(3, 3, 14))
+    tail = constant * mpmath.meijerg(
+        [[1], [a + 1.5 for a in first]], [first, [0]], np.exp(-neg_log_lambda)
+    )
+    found = wilks.exact_log_sf(np.array([neg_log_lambda]), shape_of(3, 3, 14))
     assert found[0] == pytest.approx(float(mpmath.log(tail)), abs=1e-7)
 
 
@@ -112,8 +114,8 @@ def test_long_tables_reach_the_limit_far_into_the_tail(size):
 
 def test_the_saddlepoint_approximations_are_close_to_their_laws():
     shape, alpha = shape_of(3, 4, 12), np.array([0.9, 0.5, 0.05, 1e-6])
-    depth = np.array([Exact().critical_depth(level, shape) for level in alpha])
-    assert_allclose(np.exp(Saddlepoint().lr_log_pvalue(depth, shape)), alpha, rtol=0.03)
+    neg_log_lambda = np.array([Exact().critical_neg_log_lambda(level, shape) for level in alpha])
+    assert_allclose(np.exp(Saddlepoint().lr_log_pvalue(neg_log_lambda, shape)), alpha, rtol=0.03)
 
     # With two responses the limit is a sum of exponentials, which has a closed form.
     shape, odds, x = shape_of(2, 2, 95), np.tile([1.0, 0.5], (4, 1)), np.array([2, 5.5, 20, 60])
@@ -140,12 +142,12 @@ def test_jensen_and_solomon_with_a_negative_power():
 )
 def test_log_pvalues_are_finite_ordered_and_above_their_bound(size, dims, spare, major, decay):
     shape, odds = shape_of(size, dims, size + dims + spare), major * decay ** np.arange(size)
-    depth = np.r_[0, np.geomspace(1e-12, 3000, 12)]
+    neg_log_lambda = np.r_[0, np.geomspace(1e-12, 3000, 12)]
     shares = np.array([0, 1e-9, 1e-6, 1e-3, 0.1, 0.5, 0.9, 0.99, 1, 1.01])
     displacement, odds = shares * np.log1p(odds[:dims]).sum(), np.tile(odds, (len(shares), 1))
     for laws in (Exact(), Asymptotic(), Saddlepoint()):
         ld_log_p = laws.ld_log_pvalue(displacement, odds, shape)
-        for log_p in (laws.lr_log_pvalue(depth, shape), ld_log_p):
+        for log_p in (laws.lr_log_pvalue(neg_log_lambda, shape), ld_log_p):
             assert np.isfinite(log_p).all()
             assert (log_p <= 0).all()
             assert (np.diff(log_p) < 2e-3).all()

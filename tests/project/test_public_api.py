@@ -1,6 +1,6 @@
 """The public names, signatures, defaults and fitted attributes, listed so that a break shows.
 
-After a deliberate addition, run ``python -m tests.project.test_public_api``. A line may never be removed.
+After a deliberate addition, run ``python -m tests.project.test_public_api``. No line may go.
 """
 
 import runpy
