@@ -47,7 +47,7 @@ def _block_log_odds(h: FloatArray, r: FloatArray, m: int, nu: float, k: float) -
     saddle = (1 - b) / (2 * total)
     exponent = (nu - m) / 2 * np.log(a) - nu / 2 * np.log(b) - k * saddle
     curvature = 2 * m * (h / a) ** 2 + 2 * nu * r / (a * b) * (total / b + h / a)
-    deviate = saddlepoint_deviate(exponent, saddle, curvature)
+    deviate = saddlepoint_deviate(exponent, saddle * np.sqrt(curvature), 0.0)  # for far tails only
     # This far out the larger tail is 1, and Mills's ratio needs two terms.
     size = np.maximum(np.abs(deviate), 1.0)
     log_odds = np.copysign(size**2 / 2 + np.log((size + 1 / size) * np.sqrt(2 * np.pi)), -deviate)
@@ -103,7 +103,10 @@ def sampled_log_odds(
     t = 2 * limit / (m + np.sqrt(m**2 + 4 * shift * limit))
     saddle = (1 - 1 / t) / 2
     exponent = m / 2 * (np.log(t) + 1 - t) - shift * (t - 1) ** 2 / 2
-    deviate = saddlepoint_deviate(exponent, saddle, 2 * m * t**2 + 4 * shift * t**3)
+    variance = 2 * m + 4 * shift
+    skewness = (8 * m + 24 * shift) / variance / np.sqrt(variance)
+    score = saddle * np.sqrt(2 * m * t**2 + 4 * shift * t**3)
+    deviate = saddlepoint_deviate(exponent, score, skewness)
     log_above, log_below = special.log_ndtr(-deviate), special.log_ndtr(deviate)
 
     # With a large shift the distribution is so nearly normal that the saddlepoint is the better of

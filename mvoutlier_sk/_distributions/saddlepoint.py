@@ -41,20 +41,18 @@ def contour_log_tail(
 
 
 def saddlepoint_deviate(
-    exponent: FloatArray, saddle: FloatArray, curvature: FloatArray
+    exponent: FloatArray, score: FloatArray, skewness: FloatArray | float
 ) -> FloatArray:
-    """Barndorff-Nielsen's z with P(T > x) ≈ Φ(-z), from K(s) - s x and K'' at the saddlepoint.
+    """Barndorff-Nielsen's z with P(T > x) ≈ Φ(-z), from K(s) - s x and s √K''(s) at the saddle.
 
-    It is meant for the tails, and loses accuracy within 1e-3 of z = 0.
+    T's skewness matters only near its mean, where the formula is 0/0 and its limit takes over.
     """
-    w = np.sqrt(np.maximum(-2 * exponent, 1e-6))
-    v = np.maximum(np.abs(saddle) * np.sqrt(curvature), 1e-3)
-    return np.copysign(w + np.log(v / w) / w, saddle)
+    near = np.abs(score) < _NEAR_THE_MEAN
+    root = np.copysign(np.sqrt(np.maximum(-2 * exponent, 1e-6)), score)
+    correction = np.log(np.where(near, 1.0, score / root)) / root
+    return np.where(near, score + skewness / 6, root + correction)
 
 
 def saddlepoint_tail(exponent: FloatArray, score: FloatArray, skewness: FloatArray) -> FloatArray:
-    """Barndorff-Nielsen's log P(T > x), from K(s) - s x and s √K''(s) at the saddlepoint."""
-    near = np.abs(score) < _NEAR_THE_MEAN  # there the formula is 0/0, and its limit takes over
-    root = np.copysign(np.sqrt(np.maximum(-2 * exponent, 1e-6)), score)
-    correction = np.log(np.where(near, 1.0, score / root)) / root
-    return special.log_ndtr(-np.where(near, score + skewness / 6, root + correction))
+    """The same as log P(T > x)."""
+    return special.log_ndtr(-saddlepoint_deviate(exponent, score, skewness))

@@ -11,9 +11,9 @@ import numpy as np
 from .._utils.arrays import IntArray
 from .._utils.parameters import (
     check_between,
-    check_integer,
     check_n_jobs,
     check_probability,
+    check_verbose,
 )
 
 _HOW_TO_GIVE_GROUPS = (
@@ -72,7 +72,6 @@ def read_levels(alpha: Any, max_group_size: int) -> list[float]:
 
 def check_effort(n_jobs: Any, verbose: Any, max_evaluations: Any = math.inf) -> None:
     check_n_jobs(n_jobs)
-    if not isinstance(verbose, bool):
-        check_integer("verbose", verbose, 0)
+    check_verbose(verbose)
     if not (isinstance(max_evaluations, float) and max_evaluations == math.inf):
         check_between("max_evaluations", max_evaluations, 0)

@@ -13,13 +13,13 @@ import numpy as np
 
 from .._data.table import Table
 from .._least_squares.fit import fit_linear
-from .._least_squares.high_precision import digits_for, standardize_exactly, to_decimal
+from .._least_squares.high_precision import cholesky, digits_for, standardize_exactly, to_decimal
 from .._least_squares.scaling import Scaling, huge_rows
-from .._utils.arrays import FloatArray, IntArray
+from .._utils.arrays import LARGEST_STATISTIC, FloatArray, IntArray
 
 DecimalArray: TypeAlias = Any
 
-_LARGEST_RESULT = Decimal("1e290")
+_LARGEST_RESULT = Decimal(LARGEST_STATISTIC)
 _ROUNDING = Decimal("1e-25")
 _MOST_ROWS_KEPT = 10_000
 
@@ -46,7 +46,7 @@ class PreciseDisplacement:
         self._digits = _digits_needed(table.take(special), self._scaling)
         with localcontext(Context(prec=self._digits)):
             rows = np.vstack([to_decimal(triangle), self._standardized(special)])
-            self._whitening = _inverse_cholesky(rows.T @ rows)
+            self._whitening = cholesky(rows.T @ rows)[1].T
 
     def of(self, group: IntArray) -> tuple[float, float, FloatArray]:
         """log det(I + ξ'ξ), |ξ|² and the leverage odds, where ξ is the coefficients' shift."""
@@ -102,15 +102,6 @@ def _digits_needed(special: Table, scaling: Scaling) -> int:
 
 def _identity(size: int) -> DecimalArray:
     return np.eye(size, dtype=int).astype(object)
-
-
-def _inverse_cholesky(matrix: DecimalArray) -> DecimalArray:
-    """The lower triangle L with L matrix L' = I."""
-    lower = _identity(len(matrix))
-    for j in range(len(matrix)):
-        shares = lower[:j] @ matrix[j]
-        lower[j] = (lower[j] - shares @ lower[:j]) / (matrix[j, j] - shares @ shares).sqrt()
-    return lower
 
 
 def _invert(matrix: DecimalArray) -> tuple[DecimalArray, Decimal]:

@@ -26,7 +26,7 @@ def t2_without_each_column(
 
     directions = fit.whitening.T[1:].copy()
     # The other columns of an exact relation stand in for the one left out.
-    directions[(np.abs(fit.columns.relations[:, 1:]) > 1e-7).any(axis=0)] = 0.0
+    directions[fit.columns.involved[:, 1:].any(axis=0)] = 0.0
     lengths = np.hypot.reduce(directions, axis=1)
     directions /= np.where(lengths > 0, lengths, 1.0)[:, None]
 

@@ -57,8 +57,8 @@ def _fitted_exactly(fit: LinearFit) -> list[int]:
     first = 1 + fit.n_predictors
     return [
         column - first
-        for column, relation in zip(fit.columns.dropped, fit.columns.relations, strict=True)
-        if column >= first and np.count_nonzero(np.abs(relation[first:]) > 1e-7) == 1
+        for column, involved in zip(fit.columns.dropped, fit.columns.involved, strict=True)
+        if column >= first and np.count_nonzero(involved[first:]) == 1
     ]
 
 

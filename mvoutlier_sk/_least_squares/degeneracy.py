@@ -16,13 +16,23 @@ def check_row_count(data: Dataset, intercept: bool, fit: LinearFit | None = None
     usable, width = len(data.table), len(data.table.columns)
     if usable > (width if fit is None else max(fit.rank + fit.response_rank, 1)):
         return
-    unused = ""
-    if usable < data.n_rows:
-        unused = f" ({data.n_rows - usable} more have a missing value or a weight of zero)"
-    raise TooFewRowsError(
-        f"Too few rows: {width} column(s){' and an intercept' * intercept} need at least "
-        f"{width + intercept + 1} rows, but there are {usable} sample(s){unused}. Add rows, or "
-        "reduce the columns first, for example with PCA or SelectKBest."
+    raise too_few_rows(data, usable, width, intercept, width + intercept + 1)
+
+
+def too_few_rows(
+    data: Dataset, usable: int, width: int, intercept: bool, needed: int, alternative: str = ""
+) -> TooFewRowsError:
+    """A robust fit names an ``alternative``: a detector that works with fewer rows."""
+    kind, reasons, way_out = "", "a missing value or a weight of zero", "Add"
+    if alternative:
+        kind = " for a robust fit"
+        reasons = "a missing or extreme value, a weight of zero, or a category seen once"
+        way_out = f"{alternative} works with as few as {width + intercept + 1}. Otherwise add"
+    others = f" ({data.n_rows - usable} more have {reasons})" if usable < data.n_rows else ""
+    return TooFewRowsError(
+        f"Too few rows{kind}: {width} column(s){' and an intercept' * intercept} need at least "
+        f"{needed} rows, but there are {usable} sample(s){others}. {way_out} rows, or reduce the "
+        "columns first, for example with PCA or SelectKBest."
     )
 
 
@@ -39,9 +49,9 @@ def warn_about_responses(data: Dataset, fit: LinearFit, measures_residuals: bool
         )
         return
     involved = set(redundant)
-    for column, relation in zip(fit.columns.dropped, fit.columns.relations, strict=True):
+    for column, relation in zip(fit.columns.dropped, fit.columns.involved, strict=True):
         if column > fit.n_predictors:
-            involved.update(np.flatnonzero(np.abs(relation[1:]) > 1e-7).tolist())
+            involved.update(np.flatnonzero(relation[1:]).tolist())
     names = listing(data.label(j) for j in sorted(involved) if j >= fit.n_predictors)
     warn(
         f"Among the responses, {names}: constant, or tied by an exact linear relation to each "

@@ -7,10 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._distributions.tails import log_ratio_sf
-from .._utils.arrays import BoolArray, FloatArray, IntArray
+from .._utils.arrays import LARGEST_STATISTIC, BoolArray, FloatArray, IntArray
 from .fingerprints import RowIndex, RowKeys
-
-LARGEST_RATIO = 1e290
 
 
 @dataclass(frozen=True)
@@ -101,7 +99,7 @@ class DeletedResiduals:
         return replace(
             self,
             leverage_odds=np.broadcast_to(mean_odds, ratio.shape),
-            t2_over_df=np.minimum(ratio, LARGEST_RATIO, out=ratio),
+            t2_over_df=np.minimum(ratio, LARGEST_STATISTIC, out=ratio),
             untestable=untestable,
             broken=self.broken | off_design,
             rank=int(intercept),

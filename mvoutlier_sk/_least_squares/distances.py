@@ -5,11 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._data.table import Table
-from .._utils.arrays import FloatArray, dot
+from .._utils.arrays import LARGEST_STATISTIC, FloatArray, dot
 from .fingerprints import RowKeys, coarse_key, tie_breaker, tie_breaker_direction
 from .fit import LinearFit, ProjectedBlock
-
-_LARGEST_DISTANCE = 1e290
 
 
 @dataclass(frozen=True)
@@ -69,7 +67,7 @@ def squared_distances(fit: LinearFit, table: Table) -> FloatArray:
 
 def _squared_length(vectors: FloatArray) -> FloatArray:
     with np.errstate(over="ignore"):
-        return np.minimum(dot(vectors, vectors), _LARGEST_DISTANCE)
+        return np.minimum(dot(vectors, vectors), LARGEST_STATISTIC)
 
 
 def _excess(fit: LinearFit, part: ProjectedBlock, reach: FloatArray) -> FloatArray:

@@ -17,12 +17,10 @@ from scipy.linalg import lapack
 from .._data.table import Table
 from .._storage import stored
 from .._utils.arrays import FloatArray, IntArray
-from .high_precision import extended_coordinates, extended_factor
+from .high_precision import Factorization, extended_coordinates, refactorize
 from .rank import ColumnRank, find_rank
 from .scaling import HUGE, Scaling, huge_rows
 
-_FLOAT_CONDITION = 1e5  # past this, huge rows go through decimal arithmetic
-_TAME_CONDITION = 1e9  # and past this, all rows do
 _SHRUNKEN_PEAK = 2.0**10
 
 
@@ -230,34 +228,19 @@ def _invert(
     q = int((columns.kept <= table.n_predictors).sum())
 
     top = _stack(with_huge[:, order])[:rank]
-    extended, all_extended = None, False
-    if len(huge) and rank and not _is_well_conditioned(top[:, :rank]):
-        top, extended, solution = extended_factor(triangle, huge, scaling, order, rank, q, peak)
-        # If the huge rows cancel a direction in which the others are singular (all of one
-        # category filled), then the rounding of those others matters too.
-        reach = np.abs(triangle[:, columns.kept]) @ np.abs(extended.astype(float))
-        all_extended = bool(reach.max() > _TAME_CONDITION)
-        if all_extended:
-            empty = triangle[:0]
-            top, extended, solution = extended_factor(empty, table, scaling, order, rank, q, peak)
-        inverse = extended.astype(float)
-    else:
+    found = refactorize(top, triangle, huge, table, scaling, columns, peak)
+    if found is None:
         inverse = lapack.dtrtri(top[:, :rank])[0] if rank else np.empty((0, 0))
-        solution = inverse[:q, :q] @ top[:q]
+        found = Factorization(top, inverse, inverse[:q, :q] @ top[:q])
     places = np.argsort(order)
     return LinearFit(
         scaling=scaling,
         n_rows=len(table),
         n_predictors=table.n_predictors,
         columns=columns,
-        factor=top[:, places],
-        inverse=inverse,
-        solution=solution[:, places[1 + table.n_predictors :]],
-        extended_inverse=extended,
-        all_extended=all_extended,
+        factor=found.factor[:, places],
+        inverse=found.inverse,
+        solution=found.solution[:, places[1 + table.n_predictors :]],
+        extended_inverse=found.extended_inverse,
+        all_extended=found.all_extended,
     )
-
-
-def _is_well_conditioned(triangle: FloatArray) -> bool:
-    singular_values = np.linalg.svd(triangle / np.hypot.reduce(triangle, axis=0), compute_uv=False)
-    return bool(singular_values[-1] * _FLOAT_CONDITION > singular_values[0])

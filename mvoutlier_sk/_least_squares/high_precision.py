@@ -4,22 +4,84 @@ A fill value in two columns of one row makes those columns equal to some 37 digi
 rows and one small triangle come this way; every other row stays in float64.
 """
 
-from decimal import Context, Decimal, localcontext
-from typing import Any
+from decimal import Context, Decimal, getcontext, localcontext
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._data.table import Table
 from .._utils.arrays import FloatArray, IntArray
+from .rank import ColumnRank
 from .scaling import LARGEST, Scaling
 
 _SPARE_DIGITS = 60
+_FLOAT_CONDITION = 1e5  # past this, huge rows go through decimal arithmetic
+_TAME_CONDITION = 1e9  # and past this, all rows do
 
 to_decimal: Any = np.frompyfunc(Decimal, 1, 1)
 
 
-def extended_factor(
+class Factorization(NamedTuple):
+    """The fields of ``LinearFit`` that depend on the arithmetic, with columns in pivot order."""
+
+    factor: FloatArray
+    inverse: FloatArray
+    solution: FloatArray
+    extended_inverse: NDArray[np.str_] | None = None
+    all_extended: bool = False
+
+
+def refactorize(
+    top: FloatArray,
+    triangle: FloatArray,
+    huge: Table,
+    table: Table,
+    scaling: Scaling,
+    columns: ColumnRank,
+    peak: float,
+) -> Factorization | None:
+    """The factorization in decimals, or None if the float64 factor ``top`` can be trusted.
+
+    ``triangle`` is the factor of the rows of ``table`` that are not ``huge``.
+    """
+    order, rank = np.concatenate([columns.kept, columns.dropped]), len(columns.kept)
+    if not (len(huge) and rank) or _is_well_conditioned(top[:, :rank]):
+        return None
+    shape = order, rank, int((columns.kept <= table.n_predictors).sum()), peak
+    top, inverse, solution = _extended_factor(triangle, huge, scaling, *shape)
+    # If the huge rows cancel a direction in which the others are singular (all of one
+    # category filled), then the rounding of those others matters too.
+    reach = np.abs(triangle[:, columns.kept]) @ np.abs(inverse.astype(float))
+    all_rows = bool(reach.max() > _TAME_CONDITION)
+    if all_rows:
+        top, inverse, solution = _extended_factor(triangle[:0], table, scaling, *shape)
+    return Factorization(top, inverse.astype(float), solution, inverse, all_rows)
+
+
+def _is_well_conditioned(triangle: FloatArray) -> bool:
+    singular_values = np.linalg.svd(triangle / np.hypot.reduce(triangle, axis=0), compute_uv=False)
+    return bool(singular_values[-1] * _FLOAT_CONDITION > singular_values[0])
+
+
+def cholesky(gram: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
+    """From the leading rows of a Gram matrix: those of R, and the inverse of R's leading square.
+
+    It works in the current decimal context, and raises LinAlgError at a dependent column.
+    """
+    rank = len(gram)
+    factor, inverse = to_decimal(np.zeros(gram.shape)), to_decimal(np.zeros((rank, rank)))
+    for j in range(rank):
+        remainder = gram[j, j:] - factor[:j, j] @ factor[:j, j:]
+        if remainder[0] <= gram[j, j].scaleb(_SPARE_DIGITS // 3 - getcontext().prec):
+            raise np.linalg.LinAlgError(f"pivot {j} is dependent")
+        factor[j, j:] = remainder / remainder[0].sqrt()
+        inverse[j, j] = 1 / factor[j, j]
+        inverse[:j, j] = -(inverse[:j, :j] @ factor[:j, j]) * inverse[j, j]
+    return factor, inverse
+
+
+def _extended_factor(
     triangle: FloatArray,
     huge: Table,
     scaling: Scaling,
@@ -34,21 +96,13 @@ def extended_factor(
     decimal strings, and the regression of every column on the first ``design_rank``.
     Raises LinAlgError if those columns prove to be dependent.
     """
-    with localcontext(Context(prec=digits_for(peak))) as context:
+    with localcontext(Context(prec=digits_for(peak))):
         rows, root_weights, copy_of = _distinct_rows(huge, scaling)
         rows = rows[:, order] * to_decimal(root_weights)[:, None]
         tame = to_decimal(triangle[:, order])
         counts = to_decimal(np.bincount(copy_of).astype(float))
         gram = tame.T[:rank] @ tame + (rows.T[:rank] * counts) @ rows
-        factor = to_decimal(np.zeros(gram.shape))
-        inverse = to_decimal(np.zeros((rank, rank)))
-        for j in range(rank):
-            remainder = gram[j, j:] - factor[:j, j] @ factor[:j, j:]
-            if remainder[0] <= gram[j, j].scaleb(_SPARE_DIGITS // 3 - context.prec):
-                raise np.linalg.LinAlgError(f"column {order[j]} is dependent")
-            factor[j, j:] = remainder / remainder[0].sqrt()
-            inverse[j, j] = 1 / factor[j, j]
-            inverse[:j, j] = -(inverse[:j, :j] @ factor[:j, j]) * inverse[j, j]
+        factor, inverse = cholesky(gram)
         solution = inverse[:design_rank, :design_rank] @ factor[:design_rank]
         return factor.astype(float), inverse.astype(str), solution.astype(float)
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from .._data.table import Table
 from .._storage import stored
-from .._utils.arrays import BoolArray, FloatArray, IntArray
-from .deleted_residuals import LARGEST_RATIO, DeletedResiduals
+from .._utils.arrays import LARGEST_STATISTIC, BoolArray, FloatArray, IntArray
+from .deleted_residuals import DeletedResiduals
 from .distances import Distances, measure
 from .fingerprints import RowIndex
 from .fit import LinearFit, fit_linear, fits_without_each
@@ -84,9 +84,9 @@ class LeaveOneOutFit:
             with np.errstate(over="ignore"):
                 ratio *= (1 + odds) / (1 / gain + odds)
                 odds *= gain
-            np.minimum(odds, LARGEST_RATIO, out=odds)
-            np.minimum(ratio, LARGEST_RATIO, out=ratio)
-        odds[untestable], ratio[untestable] = LARGEST_RATIO, 0.0
+            np.minimum(odds, LARGEST_STATISTIC, out=odds)
+            np.minimum(ratio, LARGEST_STATISTIC, out=ratio)
+        odds[untestable], ratio[untestable] = LARGEST_STATISTIC, 0.0
 
         n_unit_leverage = int(self.dominant.untestable.sum())
         return DeletedResiduals(

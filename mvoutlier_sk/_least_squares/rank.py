@@ -8,12 +8,14 @@ import numpy as np
 from scipy.linalg import lapack
 
 from .._storage import stored
-from .._utils.arrays import FloatArray, IntArray
+from .._utils.arrays import BoolArray, FloatArray, IntArray
 
 # A stored value is rounded in proportion to its size, offset included; 15 printed digits count.
 _STORAGE_ROUNDING = 32 * np.finfo(float).eps
 # Arithmetic, here and upstream, rounds in proportion to the column's spread.
 _ARITHMETIC_ROUNDING = 1e-12
+# Columns are standardized, so a coefficient near the root of float64's precision is rounding.
+_NEGLIGIBLE_COEFFICIENT = 1e-7
 
 
 @stored("column_rank")
@@ -25,6 +27,11 @@ class ColumnRank:
     dropped: IntArray
     relations: FloatArray
     tolerances: FloatArray
+
+    @property
+    def involved(self) -> BoolArray:
+        """For each relation, a mask of the columns that take part in it."""
+        return np.abs(self.relations) > _NEGLIGIBLE_COEFFICIENT
 
 
 def find_rank(views: list[FloatArray], order: IntArray, offset: FloatArray) -> ColumnRank:

@@ -10,9 +10,9 @@ from .._least_squares.deleted_residuals import DeletedResiduals
 from .._least_squares.distances import measure
 from .._least_squares.fit import LinearFit, fit_linear
 from .._utils.arrays import BoolArray, FloatArray
+from .modes import commonest_value, is_majority_tie, sorted_sample
 
-_WIDER_QUANTILE = 0.975
-_TIE_SAMPLE = 2001
+_WIDER_QUANTILE = 0.975  # the usual reweighting point of robust distances
 
 
 @dataclass(frozen=True)
@@ -48,14 +48,10 @@ def choose_half(table: Table, intercept: bool, tests: DeletedResiduals) -> HalfS
 
 def _mostly_tied(table: Table) -> bool:
     """Whether a response varies, but has one value in more than half of the rows."""
-    count = len(table)
-    sample = table.take(np.linspace(0, count - 1, min(count, _TIE_SAMPLE)).astype(np.intp)).read()
-    for j in range(table.n_predictors, len(table.columns)):
-        values, counts = np.unique(sample[j], return_counts=True)
-        for value in values[counts > 0.4 * sample.shape[1]]:
-            if count / 2 < np.count_nonzero(table.select([], [j]).read() == value) < count:
-                return True
-    return False
+    columns = (
+        table.select([], [j]).read()[0] for j in range(table.n_predictors, len(table.columns))
+    )
+    return any(is_majority_tie(commonest_value(c, sorted_sample(c))[1]) for c in columns)
 
 
 def _span_design(

@@ -13,6 +13,7 @@ from .._least_squares.fit import LinearFit, fit_linear
 from .._least_squares.scaling import HUGE
 from .._utils.arrays import BoolArray, FloatArray, IntArray, dot
 from .c_steps import rows_needed
+from .modes import commonest_value, is_majority_tie, sorted_sample
 
 # In units of a column's spread. Whitening with a far row would flatten the others, so it stays
 # out of the search and is tested against what the search finds.
@@ -20,7 +21,6 @@ _FAR = 1e4
 _NEVER_GENUINE = 1e9
 _FAR_OFF_A_TIE = 10.0  # in units of the median departure from the tie
 _FILL_GAP = 1e12
-_SAMPLE_ROWS = 5000
 _RATING_LEVELS = 11
 _MANY_COPIES = 0.1  # as a share of the rows
 COMMON = 0.25  # a column is discrete if one value fills more than this share of the rows
@@ -59,18 +59,13 @@ class SearchRows:
     @cached_property
     def sorted_sample(self) -> FloatArray:
         """Each column's values in evenly spaced rows, sorted. Ties keep their share."""
-        return np.sort(self.values[:, :: -(-len(self) // _SAMPLE_ROWS)], axis=1)
+        return sorted_sample(self.values)
 
     @cached_property
     def modes(self) -> tuple[FloatArray, FloatArray]:
         """Each column's commonest value and its share, if that share is well over a quarter."""
-        values, shares = np.empty((2, len(self.values)))
-        for j, column in enumerate(self.sorted_sample):
-            quartiles = column[np.arange(1, 4) * (len(column) - 1) // 4]
-            counts = column.searchsorted(quartiles, "right") - column.searchsorted(quartiles)
-            values[j] = quartiles[counts.argmax()]
-            shares[j] = np.count_nonzero(self.values[j] == values[j]) / len(self)
-        return values, shares
+        found = np.reshape(list(map(commonest_value, self.values, self.sorted_sample)), (-1, 2))
+        return found[:, 0], found[:, 1]
 
     def is_binary(self, column: int) -> bool:
         values = self.values[column]
@@ -223,7 +218,7 @@ def mostly_filled_predictors(rows: SearchRows) -> list[int]:
 
 def majority_ties(rows: SearchRows) -> list[int]:
     """The searched responses that have one value in most rows, but not in all."""
-    return [j for j in rows.searched if 0.5 < rows.modes[1][j] < 1]
+    return [j for j in rows.searched if is_majority_tie(rows.modes[1][j])]
 
 
 def without_columns(rows: SearchRows, tied: list[int]) -> SearchRows:

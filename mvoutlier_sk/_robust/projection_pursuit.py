@@ -5,7 +5,6 @@ from __future__ import annotations
 from math import log
 
 import numpy as np
-from scipy.special import gammaln
 
 from .._distributions.tails import tail_probability
 from .._utils.arrays import BoolArray, FloatArray
@@ -33,8 +32,7 @@ def shifted_group(whitened: WhitenedData, largest: int) -> BoolArray | None:
     points = whitened.whole.whiteners[0] @ whitened.points
     design, residuals = points[: whitened.n_given], points[whitened.n_given :]
     sizes = np.arange(2, largest + 1)
-    choices = 2 * np.log(sizes) + gammaln(n_rows + 1) - gammaln(sizes + 1)
-    choices -= gammaln(n_rows - sizes + 1)
+    choices = log_choices(n_rows, sizes)
     half_dof = (n_rows - whitened.n_columns) / 2
 
     heights = _revealing_projections(residuals)

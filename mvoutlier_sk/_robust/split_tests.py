@@ -7,23 +7,24 @@ when the group was picked by looking at the data.
 from __future__ import annotations
 
 from math import exp, lgamma, log, log1p, pi, sqrt
+from typing import Any
 
 import numpy as np
-from scipy.special import gammaincc, multigammaln
+from scipy.special import gammaincc, gammaln, multigammaln
 
 from .._distributions.tails import (
     log_chi2_sf,
     log_ratio_sf,
     tail_probability,
 )
-from .._utils.arrays import BoolArray, FloatArray
+from .._utils.arrays import BoolArray, FloatArray, IntArray
 from .c_steps import WhitenedData
 
 
-def log_choices(n_rows: int, n_outside: int) -> float:
+def log_choices(n_rows: int, n_outside: int | IntArray) -> Any:
     """log k²·C(n, k): each size gets 1/k² of the level, and shares it among its groups."""
     k = n_outside
-    return 2 * log(k) + lgamma(n_rows + 1) - lgamma(k + 1) - lgamma(n_rows - k + 1)
+    return 2 * np.log(k) + gammaln(n_rows + 1) - gammaln(k + 1) - gammaln(n_rows - k + 1)
 
 
 def log_gap_pvalue(ratio: float, n_outside: int, dims: int, dof: int) -> float:

@@ -1,4 +1,4 @@
-"""The array types that the package passes around, and a product that many modules need."""
+"""The array types that the package passes around, and what many modules need beside them."""
 
 from typing import Any, TypeAlias
 
@@ -8,6 +8,9 @@ from numpy.typing import NDArray
 FloatArray: TypeAlias = NDArray[np.floating[Any]]
 IntArray: TypeAlias = NDArray[np.integer[Any]]
 BoolArray: TypeAlias = NDArray[np.bool_]
+
+LARGEST_STATISTIC = 1e290
+"""Statistics are capped here, so that multiplying one by a count of rows cannot overflow."""
 
 
 def dot(left: FloatArray, right: FloatArray) -> FloatArray:

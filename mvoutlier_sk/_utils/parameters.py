@@ -10,27 +10,35 @@ from typing import Any
 import numpy as np
 
 
+def require(holds: Any, name: str, expected: str, value: Any) -> None:
+    if not holds:
+        raise ValueError(f"{name} must be {expected}; got {value!r}.")
+
+
 def check_choice(name: str, value: Any, options: Collection[str]) -> None:
-    if not (isinstance(value, str) and value in options):
-        raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}; got {value!r}.")
+    is_option = isinstance(value, str) and value in options
+    require(is_option, name, f"one of {', '.join(map(repr, options))}", value)
 
 
 def check_flag(name: str, value: Any) -> None:
-    if not isinstance(value, bool | np.bool_):
-        raise ValueError(f"{name} must be True or False; got {value!r}.")
+    require(isinstance(value, bool | np.bool_), name, "True or False", value)
 
 
 def check_integer(name: str, value: Any, minimum: int) -> None:
-    if not _is(value, Integral) or value < minimum:
-        raise ValueError(f"{name} must be an integer of at least {minimum}; got {value!r}.")
+    is_large_enough = _is(value, Integral) and value >= minimum
+    require(is_large_enough, name, f"an integer of at least {minimum}", value)
+
+
+def check_verbose(value: Any) -> None:
+    if not isinstance(value, bool):
+        check_integer("verbose", value, 0)
 
 
 def check_between(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> None:
     """A finite number strictly between the bounds."""
-    if not (_is(value, Real) and low < value < high):
-        bounds = [f"above {low}"] * (low > -math.inf) + [f"below {high}"] * (high < math.inf)
-        wanted = f"a finite number {' and '.join(bounds)}".rstrip()
-        raise ValueError(f"{name} must be {wanted}; got {value!r}.")
+    bounds = [f"above {low}"] * (low > -math.inf) + [f"below {high}"] * (high < math.inf)
+    wanted = f"a finite number {' and '.join(bounds)}".rstrip()
+    require(_is(value, Real) and low < value < high, name, wanted, value)
 
 
 def check_probability(name: str, value: Any) -> None:

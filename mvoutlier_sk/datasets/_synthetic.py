@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from numbers import Integral, Real
-from typing import Any
+from numbers import Real
 
 import numpy as np
 from sklearn.utils import check_random_state
 
 from .._utils.arrays import FloatArray, IntArray
+from .._utils.parameters import check_choice, check_integer, require
 
 KINDS = ("scattered", "shifted", "bad_leverage", "good_leverage", "mixed_design")
 
@@ -73,11 +73,11 @@ def make_contaminated_regression(
     """
     counts = {"n_samples": n_samples, "n_features": n_features, "n_targets": n_targets}
     for name, count in counts.items():
-        _require(isinstance(count, Integral) and count >= 1, name, "a positive integer", count)
+        check_integer(name, count, 1)
     is_share = isinstance(contamination, Real) and 0 <= contamination <= 0.5
-    _require(is_share, "contamination", "a number from 0 to 0.5", contamination)
-    _require(kind in KINDS, "kind", f"one of {KINDS}", kind)
-    _require(isinstance(shift, Real) and 0 <= shift < np.inf, "shift", "finite and >= 0", shift)
+    require(is_share, "contamination", "a number from 0 to 0.5", contamination)
+    check_choice("kind", kind, KINDS)
+    require(isinstance(shift, Real) and 0 <= shift < np.inf, "shift", "finite and >= 0", shift)
 
     rng = check_random_state(random_state)
     n_outliers = round(contamination * n_samples)
@@ -111,8 +111,3 @@ def make_contaminated_regression(
 def _directions(rng: np.random.RandomState, count: int, dims: int) -> FloatArray:
     draws = rng.standard_normal((count, dims))
     return draws / np.linalg.norm(draws, axis=1, keepdims=True)
-
-
-def _require(holds: Any, name: str, expected: str, value: Any) -> None:
-    if not holds:
-        raise ValueError(f"{name} must be {expected}; got {value!r}.")

@@ -4,13 +4,14 @@ from typing import Any
 
 from .._data.dataset import Dataset
 from .._data.table import Table
+from .._least_squares.degeneracy import too_few_rows
 from .._robust.c_steps import rows_needed
 from .._robust.multistart import StartSettings
 from .._robust.prepare import Screened, screen
 from .._utils.messages import listing, warn
 from .._utils.parallel import shared_seed
 from .._utils.parameters import check_integer, check_n_jobs, check_seed
-from ..exceptions import DegenerateDataWarning, TooFewRowsError
+from ..exceptions import DegenerateDataWarning
 
 
 def check_search_parameters(n_starts: Any, n_jobs: Any, random_state: Any) -> None:
@@ -32,7 +33,9 @@ def check_row_count(data: Dataset, intercept: bool, alternative: str) -> None:
     """Refuse, before any fit, a table with no more rows than columns."""
     usable, width = len(data.table), len(data.table.columns)
     if usable <= width:
-        raise _too_few_rows(usable, data.n_rows - usable, width, intercept, alternative)
+        raise too_few_rows(
+            data, usable, width, intercept, rows_needed(width + intercept), alternative
+        )
 
 
 def screen_enough_rows(data: Dataset, table: Table, intercept: bool, alternative: str) -> Screened:
@@ -42,21 +45,10 @@ def screen_enough_rows(data: Dataset, table: Table, intercept: bool, alternative
     if usable < rows_needed(rank):
         # So few rows may span fewer dimensions than more of them would.
         width = len(table.columns) if rank == usable else max(rank - intercept, 0)
-        raise _too_few_rows(usable, data.n_rows - usable, width, intercept, alternative)
+        raise too_few_rows(
+            data, usable, width, intercept, rows_needed(width + intercept), alternative
+        )
     return screened
-
-
-def _too_few_rows(
-    usable: int, set_aside: int, width: int, intercept: bool, alternative: str
-) -> TooFewRowsError:
-    reasons = "a missing or extreme value, a weight of zero, or a category seen once"
-    others = f" ({set_aside} more have {reasons})" if set_aside else ""
-    return TooFewRowsError(
-        f"Too few rows for a robust fit: {width} column(s){' and an intercept' * intercept} need "
-        f"at least {rows_needed(width + intercept)} rows, but there are {usable} sample(s)"
-        f"{others}. {alternative} works with as few as {width + intercept + 1}. Otherwise add "
-        "rows, or reduce the columns first, for example with PCA or SelectKBest."
-    )
 
 
 def warn_about_ties(data: Dataset, columns: list[int]) -> None:

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import special, stats
 
 from mvoutlier_sk import BayesianRealizedErrorDetector
-from mvoutlier_sk._distributions.realized_error import posterior_log_odds
+from mvoutlier_sk._distributions.realized_error import posterior_log_odds, sampled_log_odds
 from mvoutlier_sk.cutoffs import BayesFactorCutoff
 
 from ..helpers.refits import least_squares, with_ones
@@ -133,3 +133,12 @@ def test_factor_cutoffs_agree_with_the_wording():
     for factor, flagged in [(1, evidence != "none"), (10, evidence.isin(["strong", "decisive"]))]:
         labels = BayesianRealizedErrorDetector(cutoff=BayesFactorCutoff(factor)).fit_predict(X, Y)
         assert_array_equal(labels == -1, flagged)
+
+
+@pytest.mark.parametrize("deviations", [-3, -0.02, 0, 1e-4, 0.02, 0.1, 3])
+def test_sampled_odds_are_right_at_the_mean_of_a_large_shift(deviations):
+    shift, dims = 2e4, 3
+    limit = shift + dims + deviations * np.sqrt(2 * dims + 4 * shift)
+    ours = sampled_log_odds(np.ones(1), np.array([shift]), dims, np.ones(1), limit)
+    exact = stats.ncx2(dims, shift)
+    assert_allclose(ours, exact.logsf(limit) - exact.logcdf(limit), atol=2e-5)
