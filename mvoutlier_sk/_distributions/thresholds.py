@@ -25,15 +25,8 @@ def step_down_level(log_p: FloatArray, alpha: float, n_tests: int) -> float:
 
 
 def quartiles(values: FloatArray) -> tuple[float, float, float]:
-    """As ``np.quantile`` gives them. NumPy selects one rank at a time ten times as fast."""
-    values, found, start = values.copy(), [], 0
-    for position in np.array([0.25, 0.5, 0.75]) * (len(values) - 1):
-        rank = int(position)
-        values[start:].partition(rank - start)
-        low, high = values[rank], values[min(rank + 1, len(values) - 1) :].min()
-        found.append(float(low + (position - rank) * (high - low)))
-        start = rank
-    return found[0], found[1], found[2]
+    low, median, high = np.quantile(values, [0.25, 0.5, 0.75]).tolist()
+    return low, median, high
 
 
 def between(ordered: FloatArray, count: int) -> float:

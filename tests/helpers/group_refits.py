@@ -86,7 +86,7 @@ def all_statistics(design, Y, size):
 
 
 def accepted_groups(neg_log_lambda, candidates, is_significant, residual_df, m, offset):
-    """Each accepted group, with its members' own log p. ``neg_log_lambda`` maps a group to -log Λ."""
+    """Each accepted group, with its members' own log p. ``neg_log_lambda`` takes a group."""
     accepted = {}
     for group in candidates:
         df = residual_df - len(group) - m + 1
