@@ -35,6 +35,8 @@ __all__ = [
     "SidakCutoff",
 ]
 
+_FALLBACK_LEVEL = 0.025  # the customary cutoff of robust distances (Rousseeuw and van Zomeren 1990)
+
 
 @dataclass(frozen=True, kw_only=True)
 class Evidence:
@@ -188,9 +190,9 @@ def _mostly_ties(evidence: Evidence) -> bool:
 def _chi2_limit(evidence: Evidence, median: float) -> float:
     """The 97.5% point of χ² on the scale of the negated score, stretched to fit its median."""
     dims = max(evidence.n_dimensions, 1)
-    top, middle = stats.chi2.ppf([0.975, 0.5], dims)
+    top, middle = stats.chi2.isf([_FALLBACK_LEVEL, 0.5], dims)
     if evidence.kind == "pvalue":
-        top, middle = -np.log([0.025, 0.5])
+        top, middle = -np.log([_FALLBACK_LEVEL, 0.5])
     elif evidence.kind == "cook":
         top, middle = top / evidence.n_tests, middle / evidence.n_tests
     elif evidence.kind == "bayes":

@@ -26,11 +26,19 @@ from .split_tests import (
     log_wilks_pvalue,
 )
 
-LEVEL = 0.005  # of the evidence needed to leave any row out
+# The evidence needed to leave any row out. A tenth of the usual 5%, so that the search adds little
+# to the false alarms of the final test.
+LEVEL = 0.005
 _EDGE_SHARE = 0.05  # the members that count as outermost
 _THIN = 0.01  # the gap and Wilks's test count only where the nearest row outside is this far
 _MOST_LOST = 0.05  # a nearer row outside belongs to a cluster, and is no sign of a cut tail
+# Peakedness is 1 for normal rows. Twice that is beyond sampling noise, and the cap keeps exact
+# ties, whose peakedness is infinite, from excusing every row.
 _PEAKED, _MOST_PEAKED = 2.0, 32.0
+_LEAST_UNTIED = 1 / 3  # a subset with fewer of the rows off a tie says nothing of their spread
+# A step admits rows whose p is within this factor of the nearest one's. It grows as √n, since one
+# row moves a larger fit less; the limits keep the steps few, and short of a gap.
+_LEAST_STRIDE, _MOST_STRIDE, _STRIDE_PER_ROOT_ROW = 2, 6, 0.1
 
 
 @dataclass(frozen=True)
@@ -99,7 +107,7 @@ class _Step:
         """
         tied = self.whitened.tied
         members = self.ratios[self.inside if tied is None else self.inside & ~tied]
-        if tied is not None and 3 * len(members) < np.count_nonzero(~tied):
+        if tied is not None and len(members) < _LEAST_UNTIED * np.count_nonzero(~tied):
             return max(1.0, self.edge / ratio_at(0.5, self.whitened.n_free, self.dof))
         tails = np.array([0.5, _EDGE_SHARE])
         ranks = ((1 - tails) * len(members)).astype(int)
@@ -129,8 +137,9 @@ class _Step:
 
     def enlarged(self) -> BoolArray:
         """Larger by the rows outside whose p is close to the nearest one's, and chosen afresh."""
-        # With more rows one step moves the fit less, so steps can be longer.
-        stride = min(max(sqrt(len(self.whitened)) / 10, 2), 6)
+        stride = min(
+            max(sqrt(len(self.whitened)) * _STRIDE_PER_ROOT_ROW, _LEAST_STRIDE), _MOST_STRIDE
+        )
         level = self.tail(self.edge / self.tightness) / stride
         reach = self.tightness * ratio_at(level, self.whitened.n_free, self.dof)
         n_left = int(np.count_nonzero(self.outside > max(reach, self.edge)))

@@ -18,11 +18,15 @@ from .modes import commonest_value, is_majority_tie, sorted_sample
 # In units of a column's spread. Whitening with a far row would flatten the others, so it stays
 # out of the search and is tested against what the search finds.
 _FAR = 1e4
-_NEVER_GENUINE = 1e9
+_NEVER_GENUINE = 1e9  # no category lies this far from the others, but fill values do
 _FAR_OFF_A_TIE = 10.0  # in units of the median departure from the tie
-_FILL_GAP = 1e12
-_RATING_LEVELS = 11
-_MANY_COPIES = 0.1  # as a share of the rows
+_FILL_GAP = 1e12  # fill values start near 1e15, so this allows genuine entries in the thousands
+_RATING_LEVELS = 11  # a scale from 0 to 10
+_MANY_COPIES = 0.1  # as a share of the rows; fewer cannot make a cluster significant by themselves
+# Copying repeats the rows about equally often: nearly all distinct rows, holding about half of the
+# table or more, have counts within a small factor of the median count.
+_COPY_FACTOR, _EVEN_DISTINCT_SHARE, _EVEN_ROW_SHARE = 4.5, 0.9, 0.45
+_CHANCE_SHARE = 0.3  # of the equal pairs; if independent columns explain more, they are no copies
 COMMON = 0.25  # a column is discrete if one value fills more than this share of the rows
 
 
@@ -188,15 +192,18 @@ def _without_copies(rows: SearchRows, duplicate_ids: IntArray) -> SearchRows:
 def _are_copies(values: FloatArray, counts: IntArray) -> bool:
     """Counts and ratings repeat by chance, and there the number of equal rows is the evidence."""
     # Otherwise a few outliers, each of them different, could be most of the distinct rows.
-    typical = np.abs(np.log(counts / np.median(counts))) < np.log(4.5)
-    if typical.mean() < 0.9 or counts[typical].sum() < 0.45 * counts.sum():
+    typical = np.abs(np.log(counts / np.median(counts))) < np.log(_COPY_FACTOR)
+    if (
+        typical.mean() < _EVEN_DISTINCT_SHARE
+        or counts[typical].sum() < _EVEN_ROW_SHARE * counts.sum()
+    ):
         return False
     shares = counts / counts.sum()
     margins = [np.bincount(np.unique(column, return_inverse=True)[1], shares) for column in values]
     if max(map(len, margins)) <= min(_RATING_LEVELS, len(counts) / 2):
         return False
     by_chance = np.prod([margin @ margin for margin in margins])  # that two rows are equal
-    return bool(by_chance < 0.3 * (shares @ shares))
+    return bool(by_chance < _CHANCE_SHARE * (shares @ shares))
 
 
 def _without_ties(rows: SearchRows) -> SearchRows:

@@ -12,10 +12,12 @@ from .c_steps import WhitenedData, best_distinct
 from .forward_search import LEVEL, Split, prediction_ratios
 from .split_tests import log_choices, log_shift_pvalue
 
+# Budgets of the search. More costs time and can only find more; no level depends on them.
 _PIVOTS = 16
 _PURSUIT_STEPS = 8
 _REFINEMENTS = 4
 _MEDIAN_STEPS = 12
+
 _PLAUSIBLE = 0.05  # a remote cluster whose typical row passes at this level is left in the fit
 
 

@@ -20,6 +20,12 @@ from .._distributions.tails import (
 from .._utils.arrays import BoolArray, FloatArray, IntArray
 from .c_steps import WhitenedData
 
+# A valley is sought in three windows, on a scale where the rest is at 0 and the group at 1. The
+# middle one leans to the group, away from the larger side's tail. Errors of one mode fall steadily
+# and so fail the second ratio; flat ones fail the first.
+_WINDOWS, _HALF_WINDOW = (0, 0.55, 1), 0.125
+_REST_OVER_VALLEY, _PEAK_OVER_VALLEY = 5, 1.5
+
 
 def log_choices(n_rows: int, n_outside: int | IntArray) -> Any:
     """log k²·C(n, k): each size gets 1/k² of the level, and shares it among its groups."""
@@ -113,8 +119,6 @@ def has_valley(whitened: WhitenedData, group: BoolArray) -> bool:
     sums = whitener @ (whitened.points @ group)
     unexplained = np.count_nonzero(group) - sums[:given] @ sums[:given]
     sums[given:] *= unexplained / (sums[given:] @ sums[given:])
-    heights = (
-        sums @ whitener @ whitened.points
-    )  # in the fit with a dummy: the rest near 0, the group 1
-    rest, valley, peak = (np.count_nonzero(np.abs(heights - at) < 0.125) for at in (0, 0.55, 1))
-    return bool(5 * valley <= rest and 3 * valley <= 2 * peak)
+    heights = sums @ whitener @ whitened.points  # the fitted values of a dummy for the group
+    rest, valley, peak = (np.count_nonzero(np.abs(heights - at) < _HALF_WINDOW) for at in _WINDOWS)
+    return bool(_REST_OVER_VALLEY * valley <= rest and _PEAK_OVER_VALLEY * valley <= peak)

@@ -28,8 +28,9 @@ from .split_tests import log_two_group_likelihood
 from .ties import jitter, resolve_flat_h_subset
 from .whitening import WhitenedRows
 
-_MAX_SPLITS = 3
-_ONE_STEP_LEVEL = 0.025
+_MAX_SPLITS = 3  # a split takes every group beyond its gap, so a later one is rarely needed
+_ONE_STEP_LEVEL = 0.025  # Rousseeuw and Van Driessen's (1999) reweighting
+_RIVALRY = 0.25  # splits that differ in more of their outliers are not one split with a ragged edge
 
 
 @dataclass(frozen=True)
@@ -132,7 +133,7 @@ def _choose(splits: list[Split], points: FloatArray) -> Split | None:
     if not splits:
         return None
     leader = min(splits, key=lambda split: split.log_pvalue)
-    rivals = [split for split in splits if leader.inside[~split.inside].mean() > 0.25]
+    rivals = [split for split in splits if leader.inside[~split.inside].mean() > _RIVALRY]
     return _likeliest([leader, *rivals], points) if rivals else leader
 
 

@@ -13,7 +13,7 @@ from .whitening import WhitenedRows
 
 _FEW = 0.2  # the share of rows that may be off an exact relation among discrete values
 _ON_PLANE = 3e-4  # in standard deviations of all the rows; well above a singular h-subset's spread
-_FEW_VALUES = 20
+_FEW_VALUES = 20  # however few the rows, so few values may be a rating or a count
 _FINE = 0.2  # a step below this many residual standard deviations looks continuous
 
 
