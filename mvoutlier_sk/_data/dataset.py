@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._utils.arrays import BoolArray, FloatArray, IntArray
+from .._utils.arrays import BoolArray, IntArray
 from .._utils.messages import listing, warn
 from .._utils.parameters import check_choice, check_flag
 from ..exceptions import (
@@ -197,9 +197,9 @@ def check_same_responses(y: Matrix, count: int, names: list[str] | None) -> None
         )
 
 
-def placeholder_responses(values: FloatArray, n_rows: int) -> Matrix:
-    """The same responses for every row, for a question about the predictors alone."""
-    return Matrix("y", np.broadcast_to(values, (n_rows, len(values))))
+def placeholder_responses(count: int, n_rows: int) -> Matrix:
+    """Zeros in place of the responses, for a question about the predictors alone."""
+    return Matrix("y", np.broadcast_to(0.0, (n_rows, count)))
 
 
 def check_alignment(matrix: Matrix, X: Matrix) -> None:

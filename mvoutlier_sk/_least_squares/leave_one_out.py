@@ -104,6 +104,16 @@ class LeaveOneOutFit:
 
     def test_predictors(self, table: Table) -> DeletedResiduals:
         """Judge the predictors alone, as new rows; the table's responses are ignored."""
+        p, typical = table.n_predictors, self.fit.scaling.center
+        first = sum(source.shape[1] for source in table.sources)
+        table = replace(
+            table,
+            sources=(
+                *table.sources,
+                np.broadcast_to(typical[p:], (len(table.sources[0]), table.n_responses)),
+            ),
+            columns=(*table.columns[:p], *range(first, first + table.n_responses)),
+        )
         tests = self.test(table, own_weight=np.zeros(len(table)))
         nothing = np.zeros(len(table), dtype=bool)
         return replace(tests, dims=0, broken=nothing).jointly(self.fit.scaling.intercept)

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 from sklearn.frozen import FrozenEstimator
 from sklearn.neighbors import LocalOutlierFactor
-from sklearn.pipeline import Pipeline
 
 from .._data.containers import count_rows
 from .._utils.arrays import BoolArray
 from .._utils.messages import listing, warn
+from .._utils.wrappers import last_step
 from ..detectors._base import BaseDetector
 from ..exceptions import MostRowsFlaggedWarning, TooFewRowsError, TooFewRowsWarning
 
@@ -59,10 +59,6 @@ def read_flags(detector: Any, labels: Any, n_rows: int) -> BoolArray:
             f"array of shape {labels.shape}."
         )
     return labels == -1
-
-
-def last_step(estimator: Any) -> Any:
-    return last_step(estimator[-1]) if isinstance(estimator, Pipeline) else estimator
 
 
 def _fit_predict(detector: Any, X: Any, y: Any, params: dict[str, Any]) -> Any:

@@ -9,9 +9,10 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._data import containers
 from .._utils.arrays import FloatArray
+from .._utils.wrappers import last_step
 from ..detectors._robust_distance import RobustDistanceDetector
 from ._base import BaseStep
-from ._inliers import last_step, read_flags
+from ._inliers import read_flags
 
 _FEATURES = ("detector_score", "is_outlier")
 

@@ -13,14 +13,21 @@ from .._utils import parameters
 from .._utils.arrays import FloatArray
 from .._utils.parallel import run_tasks
 from ..cutoffs import Cutoff
-from ._base import RowScores
-from ._regression import RegressionDetector
+from ._least_squares import Scores
+from ._regression import RegressionDetector, RegressionPlotData
 
 _TASK_CELLS = 2**18  # rows times draws
 
 # Kass and Raftery (1995), on Jeffreys' scale: the words for factors above each mark.
 _MARKS = (1.0, 3.2, 10.0, 100.0)
 _WORDS = ("none", "not worth more than a bare mention", "substantial", "strong", "decisive")
+
+
+class BayesianPlotData(RegressionPlotData):
+    def priors(self) -> FloatArray:
+        """The Bayesian detector's prior probability, which is a little less for a new row."""
+        priors = (setting[0] for setting in self._detector._settings)
+        return self._spread(np.where(self._scores.tests.member, *priors))
 
 
 class BayesianRealizedErrorDetector(RegressionDetector):
@@ -86,6 +93,7 @@ class BayesianRealizedErrorDetector(RegressionDetector):
     """
 
     _kind = "bayes"
+    _plot_data = BayesianPlotData
 
     def __init__(
         self,
@@ -120,7 +128,8 @@ class BayesianRealizedErrorDetector(RegressionDetector):
         prior = np.where(tests.member, *(setting[0] for setting in self._settings))
         probability = special.expit(self._log_factor(tests) + special.logit(prior))
         probability[tests.broken & ~tests.member] = 1.0
-        return self._per_row(data, tests, probability)
+        probability[tests.untestable] = np.nan
+        return data.expand(probability)
 
     def _check_parameters(self) -> None:
         super()._check_parameters()
@@ -167,11 +176,12 @@ class BayesianRealizedErrorDetector(RegressionDetector):
         tasks = [(h[i : i + step], r[i : i + step]) for i in range(0, len(h), step)]
         return np.concatenate(list(run_tasks(_sample, (m, draws, k), tasks, n_jobs=self.n_jobs)))
 
-    def _compute_scores(self, data: Dataset, tests: DeletedResiduals) -> RowScores:
+    def _compute_scores(self, data: Dataset, tests: DeletedResiduals) -> Scores:
         log_factor = self._log_factor(tests)
-        return RowScores(log_factor, -log_factor)
+        return log_factor, -log_factor
 
-    def _describe(self, data: Dataset, tests: DeletedResiduals, verdict: RowScores) -> None:
+    def _describe(self, data: Dataset, rows: Any) -> None:
+        super()._describe(data, rows)
         log_odds = self.statistic_ + special.logit(self.prior_probability_)
         self.posterior_probability_ = special.expit(log_odds, out=log_odds)
 

@@ -3,15 +3,30 @@
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from .._data.dataset import Dataset
+from .._influence import critical_values
 from .._influence.contrast import Restriction, contrast_distance, read_contrast
 from .._least_squares.deleted_residuals import DeletedResiduals
 from .._least_squares.leave_one_out import LeaveOneOutFit, fit_leave_one_out
 from .._utils.arrays import FloatArray
 from .._utils.parameters import check_probability
 from ..cutoffs import Cutoff, Evidence
-from ._base import RowScores
-from ._regression import RegressionDetector
+from ._least_squares import Scores
+from ._regression import RegressionDetector, RegressionPlotData
+
+
+class CookPlotData(RegressionPlotData):
+    def cooks_distance(self) -> FloatArray:
+        return self._spread(self._scores.statistic)
+
+    def cooks_contours(self) -> list[tuple[FloatArray, FloatArray]]:
+        """The threshold as a curve. With a contrast, D depends on more than the two axes."""
+        if self._detector._restricted is not None or self.threshold >= 0:
+            return []
+        rank, dofs = self._scores.tests.rank, np.unique(self._dof[self._testable]).tolist()
+        return [critical_values.cooks_contour(-self.threshold, rank, dof) for dof in dofs]
 
 
 class CooksDistanceDetector(RegressionDetector):
@@ -63,6 +78,7 @@ class CooksDistanceDetector(RegressionDetector):
     """
 
     _kind = "cook"
+    _plot_data = CookPlotData
 
     def __init__(
         self,
@@ -105,15 +121,15 @@ class CooksDistanceDetector(RegressionDetector):
             )
         return tests
 
-    def _compute_scores(self, data: Dataset, tests: DeletedResiduals) -> RowScores:
+    def _compute_scores(self, data: Dataset, tests: DeletedResiduals) -> Scores:
         if self._restricted is None:
             distance = tests.cooks_distance()
         else:
             restriction, reference = self._restricted
             restricted = reference.test(restriction.apply(data.table), tests.own_weight)
             distance = contrast_distance(tests, restricted)
-        return RowScores(distance, -distance)
+        return distance, -distance
 
-    def _evidence(self, scores: FloatArray, tests: DeletedResiduals) -> Evidence:
-        evidence = super()._evidence(scores, tests)
+    def _evidence(self, rows: Any) -> Evidence:
+        evidence = super()._evidence(rows)
         return replace(evidence, confidence=self.confidence, n_coefficients=self._n_coefficients)

@@ -17,12 +17,27 @@ from .._storage import stored
 from .._utils.arrays import BoolArray, FloatArray, IntArray
 from ..cutoffs import Cutoff, Evidence
 from . import _robust_checks
-from ._base import RowScores
-from ._regression import RegressionDetector
+from ._least_squares import Scores
+from ._regression import RegressionDetector, RegressionPlotData
 
 _ALTERNATIVE = "StudentizedResidualDetector"  # works with fewer rows
 _LEVERAGE_LEVEL = 0.025  # Rousseeuw and van Zomeren's (1990) line between the kinds of rows
 _KINDS = ("regular", "vertical outlier", "good leverage", "bad leverage", "untestable")
+
+
+class HighBreakdownPlotData(RegressionPlotData):
+    def robust_leverage(self) -> tuple[FloatArray, list[float]]:
+        """The distances from the bulk of the predictors, and the limits on them."""
+        if self._detector._bulk is None:
+            raise ValueError(
+                "The outlier map needs predictors, and this detector was fitted with responses "
+                "only. ChiSquarePlotDisplay and ScoreDisplay suit it."
+            )
+        distances, limits = self._detector._bulk.measure(self._data.table)
+        return self._spread(distances), self._lines(distances, limits)
+
+    def _distances(self) -> FloatArray:
+        return self._scores.statistic
 
 
 class HighBreakdownRegressionDetector(RegressionDetector):
@@ -94,6 +109,8 @@ class HighBreakdownRegressionDetector(RegressionDetector):
     60 60
     """
 
+    _plot_data = HighBreakdownPlotData
+
     labels_: IntArray
     untestable_: BoolArray
 
@@ -140,21 +157,20 @@ class HighBreakdownRegressionDetector(RegressionDetector):
         self.support_ = data.expand(clean.support, False)
         self.covariance_ = self._reference.fit.residual_covariance / self._kept_variance
         self._bulk, distances, is_far = _robust_leverage(data.table, effort)
-        self.robust_leverage_ = self._per_row(data, tests, distances)
+        self.robust_leverage_ = data.expand(np.where(tests.untestable, np.nan, distances))
         self._is_far_in_x = data.expand(is_far, False)
         return tests
 
-    def _compute_scores(self, data: Dataset, tests: DeletedResiduals) -> RowScores:
+    def _compute_scores(self, data: Dataset, tests: DeletedResiduals) -> Scores:
         tests = replace(tests, t2_over_df=tests.t2_over_df * self._kept_variance)
-        return RowScores(np.sqrt(tests.t2_over_df * tests.dof), tests.log_pvalues())
+        return np.sqrt(tests.t2_over_df * tests.dof), tests.log_pvalues()
 
-    def _evidence(self, scores: FloatArray, tests: DeletedResiduals) -> Evidence:
-        huge = self._huge[~tests.untestable]
+    def _evidence(self, rows: Any) -> Evidence:
+        evidence, huge = super()._evidence(rows), self._huge[~rows.untestable]
         del self._huge
-        if huge.any() and not huge.all():
-            scores = scores[~huge]
-            scores.flags.writeable = False
-        return super()._evidence(scores, tests)
+        if huge.all() or not huge.any():
+            return evidence
+        return replace(evidence, scores=evidence.scores[~huge], n_tests=int((~huge).sum()))
 
     def _summary_columns(self) -> dict[str, Any]:
         kinds = np.where(self.untestable_, -1, (self.labels_ == -1) + 2 * self._is_far_in_x)

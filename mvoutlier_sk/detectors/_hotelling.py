@@ -1,6 +1,5 @@
 """Lee's leave-one-out Hotelling statistic."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,8 +11,9 @@ from .._least_squares.deleted_residuals import DeletedResiduals
 from .._utils.arrays import FloatArray, IntArray
 from .._utils.parameters import check_choice, check_integer
 from ..cutoffs import Cutoff
-from ._base import RowScores
+from ._least_squares import Scores, TestedRows
 from ._model_free import ModelFreeDetector
+from ._row_scores import RowScores
 
 _AUTO_STORED_CELLS = 2_000_000
 
@@ -131,34 +131,28 @@ class HotellingDeletionDetector(ModelFreeDetector):
             name = "store_variable_deletion, if not True or False,"
             check_choice(name, self.store_variable_deletion, ["auto"])
 
-    def _compute_scores(self, data: Dataset, tests: DeletedResiduals) -> RowScores:
-        return RowScores(tests.t2_over_df * tests.dof, tests.log_pvalues())
+    def _compute_scores(self, data: Dataset, tests: DeletedResiduals) -> Scores:
+        return tests.t2_over_df * tests.dof, tests.log_pvalues()
 
-    def _refine(
-        self, data: Dataset, tests: DeletedResiduals, verdict: RowScores
-    ) -> tuple[DeletedResiduals, RowScores]:
-        """Delete rows one by one. A row's results are recorded when it goes, or at the end."""
+    def _apply_cutoff(self, data: Dataset, rows: Any, cutoff: Cutoff) -> RowScores:
+        """Then delete rows one by one. A row's results are recorded when it goes, or at the end."""
+        rows = super()._apply_cutoff(data, rows, cutoff)
         self._start_record(data)
         remaining, order = np.ones(len(data.table), dtype=bool), np.empty(0, dtype=np.intp)
         for _ in range(self.max_deletions):
-            worst = np.argmin(np.where(remaining, verdict.score, np.inf), keepdims=True)
-            going = np.flatnonzero(remaining & (tests.find_duplicates(worst) >= 0))
-            too_few_left = tests.n_rows - len(going) < tests.dims + 2
-            if verdict.score[worst[0]] >= self.offset_ or too_few_left:
+            worst = np.argmin(np.where(remaining, rows.score, np.inf), keepdims=True)
+            going = np.flatnonzero(remaining & (rows.tests.find_duplicates(worst) >= 0))
+            too_few_left = rows.tests.n_rows - len(going) < rows.tests.dims + 2
+            if rows.score[worst[0]] >= self.offset_ or too_few_left:
                 break
-            self._record(data, tests, verdict, going)
+            self._record(data, rows, going)
             remaining[going], order = False, np.append(order, going)
-            before, tests = verdict, self._fit_reference(data, remaining)
-            verdict = self._compute_scores(data, tests)
-            self._settle(tests, verdict.score)
-            verdict.statistic[order], verdict.score[order] = (
-                before.statistic[order],
-                before.score[order],
-            )
-        self._record(data, tests, verdict, np.flatnonzero(remaining) if len(order) else slice(None))
-        self._pin(tests, verdict, order, verdict.score[order])
+            before = rows
+            rows = self._settle(self._scores_of(data, self._fit_reference(data, remaining)))
+            rows.statistic[order], rows.score[order] = before.statistic[order], before.score[order]
+        self._record(data, rows, np.flatnonzero(remaining) if len(order) else slice(None))
         self.deletion_order_ = data.table.positions[order] if len(order) else order
-        return replace(tests, untestable=tests.untestable & remaining), verdict
+        return self._override(rows, order, rows.score[order])
 
     def _start_record(self, data: Dataset) -> None:
         count, width = len(data.table), len(data.table.columns)
@@ -169,12 +163,11 @@ class HotellingDeletionDetector(ModelFreeDetector):
         self._column_names = [data.name(column) for column in range(width)]
         self.wilks_lambda_: FloatArray = np.empty(count)
 
-    def _record(
-        self, data: Dataset, tests: DeletedResiduals, verdict: RowScores, rows: IntArray | slice
-    ) -> None:
+    def _record(self, data: Dataset, scored: TestedRows, rows: IntArray | slice) -> None:
         """Note Λ and the effect of each column, for rows that are in the current fit."""
+        tests = scored.tests
         self.wilks_lambda_[rows] = 1 / (1 + tests.t2_over_df[rows])
-        flagged, wanted = verdict.score < self.offset_, np.zeros(len(data.table), dtype=bool)
+        flagged, wanted = scored.score < self.offset_, np.zeros(len(data.table), dtype=bool)
         wanted[rows] = True
         wanted &= flagged if self._variable_deletion is None else ~tests.untestable
         chosen = np.flatnonzero(wanted)
@@ -183,8 +176,9 @@ class HotellingDeletionDetector(ModelFreeDetector):
         if self._variable_deletion is not None:
             self._variable_deletion[chosen] = t2
 
-    def _describe(self, data: Dataset, tests: DeletedResiduals, verdict: RowScores) -> None:
-        self.wilks_lambda_ = self._per_row(data, tests, self.wilks_lambda_)
+    def _describe(self, data: Dataset, rows: Any) -> None:
+        super()._describe(data, rows)
+        self.wilks_lambda_ = rows.at_full_length(data, self.wilks_lambda_)
         self._responsible = data.expand(self._responsible, -1)
         if self._variable_deletion is not None:
             self._variable_deletion = data.expand(self._variable_deletion)

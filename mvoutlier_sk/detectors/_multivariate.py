@@ -8,7 +8,7 @@ import numpy as np
 from sklearn.utils import Bunch
 
 from .._data.dataset import Dataset
-from .._distributions.calibration import Asymptotic, Calibration, Saddlepoint
+from .._distributions.calibration import Asymptotic, Calibration, Exact, Saddlepoint
 from .._distributions.monte_carlo import (
     Simulation,
     check_calibration,
@@ -21,15 +21,61 @@ from .._groups.branch_and_bound import SearchBudget
 from .._groups.deletion import Deletions
 from .._groups.procedure import SEARCHES, GroupSearch, find_groups
 from .._groups.statistics import as_tuples, combine
+from .._influence import critical_values
 from .._influence.critical_values import leverage_limit
 from .._influence.measures import likelihood_displacement, likelihood_ratio, single_row_shape
 from .._least_squares.deleted_residuals import DeletedResiduals
 from .._least_squares.fit import fit_linear
-from .._utils.arrays import FloatArray
+from .._utils.arrays import BoolArray, FloatArray
 from .._utils.parameters import check_choice, check_flag, check_integer
 from ..cutoffs import Cutoff, Evidence
-from ._base import RowScores
-from ._regression import RegressionDetector
+from ._least_squares import Scores
+from ._regression import RegressionDetector, RegressionPlotData
+from ._row_scores import RowScores
+
+
+class DeletionPlotData(RegressionPlotData):
+    def deletion_statistics(self) -> tuple[FloatArray, FloatArray]:
+        """Each row's own LD and LR."""
+        tests = self._scores.tests
+        return self._spread(likelihood_displacement(tests)), self._spread(likelihood_ratio(tests))
+
+    def deletion_cutoffs(
+        self, distributions: Calibration | None = None
+    ) -> tuple[FloatArray, FloatArray]:
+        """Each row's critical LD and LR at the threshold's level; by default the detector's."""
+        detector, tests = self._detector, self._scores.tests
+        level = min(self.threshold, 0.0)
+        if distributions is None:
+            n_draws = 0 if detector._null_log_pvalues is None else len(detector._null_log_pvalues)
+            distributions = make_calibration(
+                detector._calibration, n_draws, detector._seed, None, 0
+            )
+        if isinstance(
+            distributions, Simulation
+        ):  # as in the detector, one set of draws serves all rows
+            shape = single_row_shape(tests, tests.n_rows - 1)
+            distributions, level = (
+                Exact(),
+                critical_values.exact_log_level(distributions, level, shape),
+            )
+        ld, lr = np.empty((2, len(self._testable)))
+        for rows, n_others in (tests.member, tests.n_rows - 1), (~tests.member, tests.n_rows):
+            shape, odds = single_row_shape(tests, n_others), tests.leverage_odds
+            ld[rows], lr[rows] = critical_values.single_row_cutoffs(
+                distributions, level, odds[rows], shape
+            )
+        return self._spread(ld), self._spread(lr)
+
+    def _flagged_via_group(self) -> BoolArray:
+        via_group = self._scores.overridden & self._flagged
+        if via_group.any():
+            own_score = self._detector._compute_scores(self._data, self._scores.tests)[1]
+            via_group &= own_score >= self.threshold
+        return via_group
+
+    def _is_exact_test(self) -> bool:
+        return self._detector._calibration == "exact"
 
 
 class MultivariateRegressionOutlierDetector(RegressionDetector):
@@ -134,6 +180,8 @@ class MultivariateRegressionOutlierDetector(RegressionDetector):
     ([(13, 24)], [4, 9])
     """
 
+    _plot_data = DeletionPlotData
+
     def __init__(
         self,
         *,
@@ -197,26 +245,25 @@ class MultivariateRegressionOutlierDetector(RegressionDetector):
             self.calibration, self.n_simulations, random_state, self.n_jobs, self.verbose
         )
 
-    def _compute_scores(self, data: Dataset, tests: DeletedResiduals) -> RowScores:
+    def _compute_scores(self, data: Dataset, tests: DeletedResiduals) -> Scores:
         statistic = (
             likelihood_displacement(tests) if self._statistic == "ld" else likelihood_ratio(tests)
         )
         if self._calibration in ("asymptotic", "saddlepoint"):
             distributions = Asymptotic() if self._calibration == "asymptotic" else Saddlepoint()
-            return RowScores(
-                statistic, _approximate_log_pvalues(tests, distributions, self._statistic)
-            )
+            return (statistic, _approximate_log_pvalues(tests, distributions, self._statistic))
         log_p = tests.log_pvalues()
         if self._null_log_pvalues is not None:
             log_p = simulated_log_pvalue(log_p, self._null_log_pvalues)
-        return RowScores(statistic, log_p)
+        return statistic, log_p
 
-    def _evidence(self, scores: FloatArray, tests: DeletedResiduals) -> Evidence:
-        return replace(super()._evidence(scores, tests), alpha=read_levels(self.alpha, 1)[0])
+    def _evidence(self, rows: Any) -> Evidence:
+        return replace(super()._evidence(rows), alpha=read_levels(self.alpha, 1)[0])
 
-    def _refine(
-        self, data: Dataset, tests: DeletedResiduals, verdict: RowScores
-    ) -> tuple[DeletedResiduals, RowScores]:
+    def _apply_cutoff(self, data: Dataset, rows: Any, cutoff: Cutoff) -> RowScores:
+        """Then search for groups, whose members must pass that cutoff too."""
+        rows = super()._apply_cutoff(data, rows, cutoff)
+        tests = rows.tests
         table, fit = data.table, self._reference.fit
         testable: Any = slice(None)
         if tests.untestable.any():
@@ -226,7 +273,7 @@ class MultivariateRegressionOutlierDetector(RegressionDetector):
         found = find_groups(
             Deletions(table, fit),
             SingleRows(
-                verdict.score[testable],
+                rows.score[testable],
                 tests.t2_over_df[testable],
                 tests.leverage_odds[testable],
                 self.offset_,
@@ -240,20 +287,22 @@ class MultivariateRegressionOutlierDetector(RegressionDetector):
                 SearchBudget(self.max_evaluations, self.n_jobs, self.verbose),
             ),
         )
-        rows = as_tuples([table.take(group).positions for group in found.groups])
-        self.groups_ = Bunch(rows=rows, **found.table)
+        members = as_tuples([table.take(group).positions for group in found.groups])
+        self.groups_ = Bunch(rows=members, **found.table)
         self.search_ = found.method
         self.basic_subset_ = table.take(found.basic_subset).positions
 
-        own_scores = verdict.score.copy() if len(found.rows) else verdict.score
-        pinned = found.rows if isinstance(testable, slice) else testable[found.rows]
-        self._pin(tests, verdict, pinned, found.log_pvalues)
-        via_group = np.flatnonzero((own_scores >= self.offset_) & (verdict.score < self.offset_))
+        own_scores = rows.score.copy() if len(found.rows) else rows.score
+        in_groups = found.rows if isinstance(testable, slice) else testable[found.rows]
+        rows = self._override(rows, in_groups, found.log_pvalues)
+        via_group = np.flatnonzero((own_scores >= self.offset_) & (rows.score < self.offset_))
         self._via_group = data.table.take(via_group).positions
         self._own_pvalues = np.exp(own_scores[via_group])
-        return tests, verdict
+        return rows
 
-    def _describe(self, data: Dataset, tests: DeletedResiduals, verdict: RowScores) -> None:
+    def _describe(self, data: Dataset, rows: Any) -> None:
+        super()._describe(data, rows)
+        tests = rows.tests
         # The least conditional p among many groups ranks a row, but is no p-value.
         self.pvalues_[self._via_group] = self._own_pvalues
         del self._own_pvalues
@@ -263,7 +312,7 @@ class MultivariateRegressionOutlierDetector(RegressionDetector):
         other = (
             likelihood_ratio(tests) if self._statistic == "ld" else likelihood_displacement(tests)
         )
-        self._other_statistic = self._per_row(data, tests, other)
+        self._other_statistic = rows.at_full_length(data, other)
 
     def _summary_columns(self) -> dict[str, Any]:
         by_ld, positions = self._statistic == "ld", np.arange(len(self.labels_))

@@ -1,21 +1,73 @@
 """The public methods of the detectors that fit a regression."""
 
+from itertools import islice
 from typing import Any, Self
 
 import numpy as np
 
 from .._data.dataset import Dataset, find_columns, warn_if_labels
 from .._data.matrix import Matrix
+from .._influence import critical_values
 from .._least_squares.degeneracy import warn_about_responses
-from .._least_squares.deleted_residuals import DeletedResiduals
 from .._least_squares.fit import LinearFit
 from .._utils.arrays import FloatArray, IntArray
 from .._utils.parameters import check_flag
-from ._base import BaseDetector
+from ._least_squares import LeastSquaresDetector
+from ._plot_data import PlotData
 
 
-class RegressionDetector(BaseDetector):
+class RegressionPlotData(PlotData):
+    """Adds the axes of the influence plot."""
+
+    def leverage(self) -> tuple[FloatArray, float]:
+        """h, and 2q/n."""
+        tests = self._scores.tests
+        return self._spread(tests.leverage), critical_values.leverage_limit(
+            tests.rank, tests.n_rows
+        )
+
+    def residual_distance(self) -> tuple[FloatArray, list[float]]:
+        """√T² against the other fitted rows, and the threshold if the score is its exact test."""
+        distances = self._distances()
+        if not self._is_exact_test():
+            return self._spread(distances), []
+        fewer, more = (
+            critical_values.critical_distance(self.threshold, self.dims, int(dof))
+            for dof in (self._dof.min(), self._dof.max())
+        )
+        limits = np.where(self._scores.tests.member, fewer, more)
+        return self._spread(distances), self._lines(distances, limits)
+
+    def cooks_distance(self) -> FloatArray:
+        return self._spread(self._scores.tests.cooks_distance())
+
+    def cooks_contours(self) -> list[tuple[FloatArray, FloatArray]]:
+        """The threshold as curves, where it is one on Cook's distance."""
+        return []
+
+    def _distances(self) -> FloatArray:
+        return np.sqrt(self._scores.tests.t2_over_df * self._dof)
+
+    def _is_exact_test(self) -> bool:
+        return self.kind == "pvalue"
+
+    @property
+    def _dof(self) -> IntArray:
+        """Each row's degrees of freedom: one more for a row that is not in the fit."""
+        return np.broadcast_to(self._scores.tests.dof, len(self._testable))
+
+    def _lines(self, values: FloatArray, limits: FloatArray) -> list[float]:
+        """Limits differ a little with the degrees of freedom. One line will often do for all."""
+        values, limits = (part[self._testable] for part in np.broadcast_arrays(values, limits))
+        distinct = np.unique(limits).tolist()
+        enough = (one for one in distinct if np.array_equal(values > one, values > limits))
+        return list(islice(enough, 1)) or distinct
+
+
+class RegressionDetector(LeastSquaresDetector):
     """Adds ``responses``, ``fit_intercept`` and ``sample_weight`` to the contract."""
+
+    _plot_data = RegressionPlotData
 
     responses: Any
     fit_intercept: bool
@@ -71,10 +123,10 @@ class RegressionDetector(BaseDetector):
             return False, list(range(X.values.shape[1]))
         return False, find_columns("responses", self.responses, X)
 
-    def _describe_model(self, data: Dataset, tests: DeletedResiduals) -> None:
+    def _describe(self, data: Dataset, rows: Any) -> None:
         fit = self._reference.fit
         self.rank_ = fit.rank
-        self.leverage_ = data.expand(tests.leverage)
+        self.leverage_ = data.expand(rows.tests.leverage)
         self._set_coefficients(data, fit)
         warn_if_labels(data)
         warn_about_responses(data, fit)

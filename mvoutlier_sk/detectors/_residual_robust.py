@@ -13,7 +13,7 @@ from .._utils.messages import warn
 from .._utils.parameters import check_choice
 from ..cutoffs import Cutoff
 from ..exceptions import DegenerateDataWarning
-from ._base import RowScores
+from ._least_squares import Scores
 from ._regression import RegressionDetector
 
 
@@ -114,14 +114,15 @@ class ResidualRobustDistanceDetector(RegressionDetector):
             )
         return tests
 
-    def _compute_scores(self, data: Dataset, tests: DeletedResiduals) -> RowScores:
+    def _compute_scores(self, data: Dataset, tests: DeletedResiduals) -> Scores:
         if tests.dims:
             squared = squared_distances(self._half, self._measured(data.table))
         else:  # a perfect fit has no better half
             squared = np.zeros(len(data.table))
-        return RowScores(squared, -squared)
+        return squared, -squared
 
-    def _describe(self, data: Dataset, tests: DeletedResiduals, verdict: RowScores) -> None:
+    def _describe(self, data: Dataset, rows: Any) -> None:
+        super()._describe(data, rows)
         self.covariance_ = self._half.residual_covariance
         self.location_ = np.zeros(data.table.n_responses)
         if self._in_residuals:

@@ -13,7 +13,7 @@ from .._robust.support import find_ellipsoid_rows
 from .._utils.parameters import check_choice
 from ..cutoffs import Cutoff
 from . import _robust_checks
-from ._base import RowScores
+from ._least_squares import Scores
 from ._model_free import ModelFreeDetector
 
 _ALTERNATIVE = "HotellingDeletionDetector"  # works with fewer rows
@@ -158,17 +158,18 @@ class RobustDistanceDetector(ModelFreeDetector):
         self.support_ = data.expand(clean.support, False)
         return tests
 
-    def _compute_scores(self, data: Dataset, tests: DeletedResiduals) -> RowScores:
+    def _compute_scores(self, data: Dataset, tests: DeletedResiduals) -> Scores:
         if self._plain:
             spread = np.where(
                 tests.member, tests.residual, tests.t2_over_df * (1 + tests.leverage_odds)
             )
             squared = spread * ((tests.n_rows - 1) * self._kept_variance)
-            return RowScores(squared, log_chi2_sf(squared, max(tests.dims, 1)))
+            return squared, log_chi2_sf(squared, max(tests.dims, 1))
         tests = replace(tests, t2_over_df=tests.t2_over_df * self._kept_variance)
-        return RowScores(tests.t2_over_df * tests.dof, tests.log_pvalues())
+        return tests.t2_over_df * tests.dof, tests.log_pvalues()
 
-    def _describe(self, data: Dataset, tests: DeletedResiduals, verdict: RowScores) -> None:
+    def _describe(self, data: Dataset, rows: Any) -> None:
+        super()._describe(data, rows)
         fit = self._reference.fit
         # Below the intercept's row, the triangular factor is that of the centred columns.
         with np.errstate(over="ignore", invalid="ignore"):

@@ -7,7 +7,7 @@ import numpy as np
 from .._data.dataset import Dataset
 from .._least_squares.deleted_residuals import DeletedResiduals
 from ..cutoffs import Cutoff
-from ._base import RowScores
+from ._least_squares import Scores
 from ._regression import RegressionDetector
 
 
@@ -71,6 +71,6 @@ class StudentizedResidualDetector(RegressionDetector):
         self.fit_intercept = fit_intercept
         self.nan_policy = nan_policy
 
-    def _compute_scores(self, data: Dataset, tests: DeletedResiduals) -> RowScores:
+    def _compute_scores(self, data: Dataset, tests: DeletedResiduals) -> Scores:
         squared = tests.t2_over_df * tests.dof
-        return RowScores(np.sqrt(squared, out=squared), tests.log_pvalues())
+        return np.sqrt(squared, out=squared), tests.log_pvalues()

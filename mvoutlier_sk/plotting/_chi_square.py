@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy import stats
@@ -11,7 +11,6 @@ from .._distributions.tails import chi2_equivalent, matching_quantiles
 from ._axis import AxisData
 from ._display import PlainDisplay, cutoff_text
 from ._panel import Panel
-from ._scored_rows import WITH_DISTANCES, ScoredRows
 from ._style import CUTOFF, GUIDE
 
 if TYPE_CHECKING:
@@ -56,9 +55,9 @@ class ChiSquarePlotDisplay(PlainDisplay):
     (3, 9.35)
     """
 
-    _suited = WITH_DISTANCES
+    _part = "distances"
 
-    def __init__(self, scored: ScoredRows) -> None:
+    def __init__(self, scored: Any) -> None:
         super().__init__(scored)
         self.df, score = scored.dims, np.append(scored.rows.score, scored.threshold)
         self._is_converted = scored.kind == "pvalue"

@@ -9,11 +9,10 @@ import numpy as np
 from .._distributions.calibration import Calibration
 from .._distributions.monte_carlo import check_calibration, make_calibration
 from .._utils.arrays import FloatArray
-from ..detectors._multivariate import MultivariateRegressionOutlierDetector
 from ._axis import AxisData
 from ._display import Display, cutoff_text
 from ._panel import Panel, rows_with_cutoffs
-from ._scored_rows import ScoredRows
+from ._scored_rows import score_rows
 from ._style import CUTOFF, GUIDE, SIMULATED
 
 
@@ -52,7 +51,7 @@ class DeletionDiagnosticsDisplay(Display):
     1.87 1.72
     """
 
-    def __init__(self, scored: ScoredRows, simulation: Calibration | None = None) -> None:
+    def __init__(self, scored: Any, simulation: Calibration | None = None) -> None:
         super().__init__(scored)
         self.ld, self.lr = scored.deletion_statistics()
         self.adq, self.adq_critical = scored.leverage()
@@ -98,8 +97,7 @@ class DeletionDiagnosticsDisplay(Display):
         if n_simulations is not None:
             check_calibration("simulation", n_simulations, random_state)
             simulation = make_calibration("simulation", n_simulations, random_state, None, 0)
-        suited = [MultivariateRegressionOutlierDetector]
-        scored = ScoredRows(cls, suited, detector, X, y, sample_weight)
+        scored = score_rows(cls, "deletion_statistics", detector, X, y, sample_weight)
         return cls(scored, simulation).plot(ax, max_labels=max_labels)
 
     def plot(self, ax: Any = None, *, max_labels: int = 8) -> Self:

@@ -3,15 +3,13 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
 from types import ModuleType
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
 from .._utils.parameters import check_integer, import_extra
-from ..detectors._base import BaseDetector
-from ._scored_rows import ScoredRows
+from ._scored_rows import score_rows
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -20,7 +18,7 @@ if TYPE_CHECKING:
 class Display(ABC):
     """Holds the numbers of a picture, and neither the detector nor the data."""
 
-    def __init__(self, scored: ScoredRows) -> None:
+    def __init__(self, scored: Any) -> None:
         self._rows = scored.rows
         self.flagged = scored.rows.flagged
 
@@ -54,7 +52,7 @@ class Display(ABC):
 class PlainDisplay(Display):
     """A Display with no options of its own."""
 
-    _suited: ClassVar[Sequence[type[BaseDetector]]]
+    _part: ClassVar[str]  # what it needs of the detector's PlotData
 
     @classmethod
     def from_estimator(
@@ -80,11 +78,11 @@ class PlainDisplay(Display):
         max_labels : int, default=8
             How many of the strongest flagged rows are labelled with their index.
         """
-        scored = ScoredRows(cls, cls._suited, detector, X, y, sample_weight)
+        scored = score_rows(cls, cls._part, detector, X, y, sample_weight)
         return cls(scored).plot(ax, max_labels=max_labels)
 
 
-def cutoff_text(scored: ScoredRows) -> str:
+def cutoff_text(scored: Any) -> str:
     """The threshold, for a legend, in the terms of the detector's method."""
     threshold = scored.threshold
     if scored.kind in ("cook", "distance"):

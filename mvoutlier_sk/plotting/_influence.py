@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ._axis import AxisData
 from ._display import PlainDisplay, cutoff_text
 from ._panel import Panel
-from ._scored_rows import REGRESSION, ScoredRows
 from ._style import CUTOFF, GUIDE, crowding
 
 if TYPE_CHECKING:
@@ -53,9 +52,9 @@ class InfluenceDisplay(PlainDisplay):
     3.33 0.69
     """
 
-    _suited = REGRESSION
+    _part = "leverage"
 
-    def __init__(self, scored: ScoredRows) -> None:
+    def __init__(self, scored: Any) -> None:
         super().__init__(scored)
         self.leverage, self._leverage_limit = scored.leverage()
         self.residual_distance, self._limits = scored.residual_distance()

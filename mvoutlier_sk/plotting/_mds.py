@@ -11,7 +11,7 @@ import numpy as np
 from ._axis import AxisData
 from ._display import Display
 from ._panel import Panel
-from ._scored_rows import MODEL_FREE, ScoredRows
+from ._scored_rows import score_rows
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -54,7 +54,7 @@ class MDSDisplay(Display):
     ((21, 4), 20)
     """
 
-    def __init__(self, scored: ScoredRows) -> None:
+    def __init__(self, scored: Any) -> None:
         super().__init__(scored)
         self.embedding, self._is_refitted = scored.embedding()
         self._components = (0, 1)
@@ -86,7 +86,7 @@ class MDSDisplay(Display):
         max_labels : int, default=8
             How many of the strongest flagged rows are labelled with their index.
         """
-        scored = ScoredRows(cls, MODEL_FREE, detector, X, y)
+        scored = score_rows(cls, "embedding", detector, X, y)
         return cls(scored).plot(ax, components=components, max_labels=max_labels)
 
     def plot(

@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from ..detectors._high_breakdown import HighBreakdownRegressionDetector
 from ._axis import AxisData
 from ._display import PlainDisplay, cutoff_text
 from ._panel import Panel
-from ._scored_rows import ScoredRows
 from ._style import CUTOFF, GUIDE
 
 if TYPE_CHECKING:
@@ -46,9 +44,9 @@ class OutlierMapDisplay(PlainDisplay):
     True
     """
 
-    _suited = (HighBreakdownRegressionDetector,)
+    _part = "robust_leverage"
 
-    def __init__(self, scored: ScoredRows) -> None:
+    def __init__(self, scored: Any) -> None:
         super().__init__(scored)
         self.robust_leverage, self._leverage_limits = scored.robust_leverage()
         self.residual_distance, self._limits = scored.residual_distance()

@@ -9,9 +9,9 @@ import numpy as np
 
 from .._data.index import name_row
 from .._utils.arrays import BoolArray, FloatArray, IntArray
+from ..detectors._plot_data import PlottedRows
 from . import _style
 from ._axis import AxisData, AxisScale
-from ._scored_rows import PlottedRows
 from ._style import Line, RowKind
 
 if TYPE_CHECKING:

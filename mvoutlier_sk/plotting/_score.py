@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy.special import expit, logit
@@ -11,7 +11,6 @@ from .._utils.arrays import FloatArray
 from ._axis import AxisData
 from ._display import PlainDisplay, cutoff_text
 from ._panel import Panel
-from ._scored_rows import MODEL_FREE, REGRESSION, ScoredRows
 from ._style import CUTOFF, GUIDE
 
 if TYPE_CHECKING:
@@ -54,12 +53,12 @@ class ScoreDisplay(PlainDisplay):
     [4, 15]
     """
 
-    _suited = (*REGRESSION, *MODEL_FREE)
+    _part = "scores"
 
-    def __init__(self, scored: ScoredRows) -> None:
+    def __init__(self, scored: Any) -> None:
         super().__init__(scored)
         self.score, self.threshold = scored.rows.score, scored.threshold
-        self.prior = scored.priors() if scored.kind == "bayes" else None
+        self.prior = scored.priors() if hasattr(scored, "priors") else None
         self.posterior = None if self.prior is None else expit(logit(self.prior) - self.score)
         self._kind, self._cutoff_text = scored.kind, cutoff_text(scored)
 
