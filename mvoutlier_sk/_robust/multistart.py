@@ -54,12 +54,12 @@ def middle_sample(whitened: WhitenedData, seed: int) -> WhitenedData:
     return _subsample(whitened, 1500, 50, seed)
 
 
-def least_determinant(whitened: WhitenedData, size: int, effort: StartSettings) -> BoolArray:
+def least_determinant(whitened: WhitenedData, size: int, starts: StartSettings) -> BoolArray:
     """The subset of ``size`` rows with the least determinant that the search reaches."""
     # A sample's best subsets share its quirks, so the determinant is worth a larger one.
-    sample = _subsample(whitened, 600, 20, effort.seed)
-    fits = sample.fit(_finalists(sample, scaled_size(size, whitened, sample), effort, count=40))
-    middle = middle_sample(whitened, effort.seed)
+    sample = _subsample(whitened, 600, 20, starts.seed)
+    fits = sample.fit(_finalists(sample, scaled_size(size, whitened, sample), starts, count=40))
+    middle = middle_sample(whitened, starts.seed)
     _, fits = concentrate(middle, fits, scaled_size(size, whitened, middle), 8)
     fits = _pick(fits, best_distinct(fits.log_dets, _FINALISTS if len(whitened) <= _CHEAP else 3))
     if len(whitened) > _CHEAP:
@@ -71,14 +71,14 @@ def least_determinant(whitened: WhitenedData, size: int, effort: StartSettings) 
     return exchange(whitened, best) if len(whitened) <= _CHEAP else best
 
 
-def least_volume(whitened: WhitenedData, size: int, effort: StartSettings) -> SubsetFits:
+def least_volume(whitened: WhitenedData, size: int, starts: StartSettings) -> SubsetFits:
     """The shape of the smallest ellipsoid over ``size`` rows that the search reaches."""
-    sample = _search_sample(whitened, effort.seed)
+    sample = _search_sample(whitened, starts.seed)
     covered = scaled_size(size, whitened, sample)
-    fits = sample.fit(_finalists(sample, covered, effort, count=40, by_volume=True))
+    fits = sample.fit(_finalists(sample, covered, starts, count=40, by_volume=True))
     fits = shrink(sample, fits, covered, steps=1, updates=8)
     fits = _pick(fits, best_distinct(log_volumes(sample, fits, covered), 5))
-    middle = middle_sample(whitened, effort.seed)
+    middle = middle_sample(whitened, starts.seed)
     covered = scaled_size(size, whitened, middle)
     if middle is not sample:
         _, fits = concentrate(middle, fits, covered, 3)
@@ -89,7 +89,7 @@ def least_volume(whitened: WhitenedData, size: int, effort: StartSettings) -> Su
 
 
 def rival_h_subsets(
-    whitened: WhitenedData, n_discrete: int, size: int, effort: StartSettings
+    whitened: WhitenedData, n_discrete: int, size: int, starts: StartSettings
 ) -> list[SubsetFits]:
     """Fits to up to four h-subsets, of which at least one should be free of outliers.
 
@@ -97,12 +97,12 @@ def rival_h_subsets(
     determinant can miss outliers that are plain only in the residuals, so both are searched.
     A tight cluster can capture both winners; the rows that they leave out are then the clean ones.
     """
-    sample = _search_sample(whitened, effort.seed)
+    sample = _search_sample(whitened, starts.seed)
     size = scaled_size(size, whitened, sample)
     h_subsets = []
     for n_given in sorted({whitened.n_given, n_discrete}):
         view = sample.given(n_given)
-        finalists = _finalists(view, size, effort, count=5)
+        finalists = _finalists(view, size, starts, count=5)
         subsets, fits = concentrate(view, view.fit(finalists), size, 10)
         best = best_distinct(fits.log_dets, 1)
         h_subsets.append(_pick(fits, best))
@@ -122,14 +122,14 @@ def _pick(fits: SubsetFits, which: IntArray) -> SubsetFits:
 
 
 def _finalists(
-    whitened: WhitenedData, size: int, effort: StartSettings, count: int, by_volume: bool = False
+    whitened: WhitenedData, size: int, starts: StartSettings, count: int, by_volume: bool = False
 ) -> BoolArray:
     batch = min(_STARTS_PER_TASK, max(_CELLS_PER_TASK // whitened.n_columns**2, 2))
     tasks = [
-        (first, min(batch, effort.n_starts - first)) for first in range(0, effort.n_starts, batch)
+        (first, min(batch, starts.n_starts - first)) for first in range(0, starts.n_starts, batch)
     ]
-    shared = (whitened.points, whitened.n_given, size, effort.seed, by_volume)
-    results = list(run_tasks(_try_starts, shared, tasks, n_jobs=effort.n_jobs))
+    shared = (whitened.points, whitened.n_given, size, starts.seed, by_volume)
+    results = list(run_tasks(_try_starts, shared, tasks, n_jobs=starts.n_jobs))
     subsets, criteria = (np.concatenate(parts) for parts in zip(*results, strict=True))
     return subsets[best_distinct(criteria, count)]
 

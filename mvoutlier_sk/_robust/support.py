@@ -40,33 +40,33 @@ class CleanRows:
     unsearched: tuple[int, ...]  # columns too tied for the search
 
 
-def find_clean_rows(table: Table, screened: Screened, effort: StartSettings) -> CleanRows:
+def find_clean_rows(table: Table, screened: Screened, starts: StartSettings) -> CleanRows:
     """Peel off groups that are demonstrably apart from a regression, until none is left."""
     size = h_subset_size(len(screened.rows), len(screened.rows.fit.columns.kept))
-    unsplit, rows, edge_pvalue = _trim_clusters(screened.rows, size, effort)
+    unsplit, rows, edge_pvalue = _trim_clusters(screened.rows, size, starts)
     if unsplit is not rows:
         # The split may only part one level of a rating, or a common value, from the rest.
-        again = jitter(unsplit, rows, screened.duplicate_ids, effort.seed)
+        again = jitter(unsplit, rows, screened.duplicate_ids, starts.seed)
         if again is None and (tied := majority_ties(rows)):
             again = without_columns(unsplit, tied)
         if again is not None:
-            _, rows, edge_pvalue = _trim_clusters(again, size, effort)
+            _, rows, edge_pvalue = _trim_clusters(again, size, starts)
     return _finish(table, screened, rows, edge_pvalue)
 
 
 def _trim_clusters(
-    rows: SearchRows, size: int, effort: StartSettings
+    rows: SearchRows, size: int, starts: StartSettings
 ) -> tuple[SearchRows, SearchRows, float]:
     """The rows before the first split and after the last, and the tail that the splits cut off."""
     unsplit, edge_pvalue, splits = rows, 0.0, 0
     while splits < _MAX_SPLITS and len(rows) > size and rows.fit.response_rank:
         ordered = WhitenedRows.of(rows)
-        h_subsets = rival_h_subsets(ordered.whitened, ordered.n_discrete, size, effort)
+        h_subsets = rival_h_subsets(ordered.whitened, ordered.n_discrete, size, starts)
         if (resolved := resolve_flat_h_subset(rows, ordered, h_subsets, size)) is not None:
             rows = resolved
             unsplit = unsplit if splits else rows
             continue
-        split = _best_split(ordered, h_subsets, size, effort.seed)
+        split = _best_split(ordered, h_subsets, size, starts.seed)
         if split is None:
             break
         rows = rows.take(ordered.restore(split.inside))
@@ -144,7 +144,7 @@ def _likeliest(splits: list[Split], points: FloatArray) -> Split:
 def find_ellipsoid_rows(
     table: Table,
     screened: Screened,
-    effort: StartSettings,
+    starts: StartSettings,
     *,
     by_volume: bool,
     fraction: float,
@@ -160,11 +160,11 @@ def find_ellipsoid_rows(
         ordered = WhitenedRows.of(rows)
         whitened = ordered.whitened
         if by_volume:
-            h_subset = least_volume(whitened, size, effort)
+            h_subset = least_volume(whitened, size, starts)
             raw = nearest(whitened.distances(h_subset), size)[0]
             raw_fit = whitened.fit(raw[None])
         else:
-            raw = least_determinant(whitened, size, effort)
+            raw = least_determinant(whitened, size, starts)
             h_subset = raw_fit = whitened.fit(raw[None])
         if (resolved := resolve_flat_h_subset(rows, ordered, [raw_fit], size)) is not None:
             rows = resolved
@@ -173,7 +173,7 @@ def find_ellipsoid_rows(
         if one_step:
             split: Split | None = _reweight(whitened, h_subset, size, by_volume)
         else:
-            split = _search_forward_from(whitened, raw_fit, size, effort.seed)
+            split = _search_forward_from(whitened, raw_fit, size, starts.seed)
         edge_pvalue = 0.0 if split is None else split.edge_pvalue
         kept = rows if split is None else rows.take(ordered.restore(split.inside))
         if kept is not rows and (tied := majority_ties(kept)):

@@ -146,8 +146,8 @@ class HighBreakdownRegressionDetector(RegressionDetector):
         screened = _robust_checks.screen_enough_rows(
             data, data.table, self._uses_intercept(), _ALTERNATIVE
         )
-        effort = _robust_checks.make_start_settings(self.n_starts, self.n_jobs, self.random_state)
-        clean = find_clean_rows(data.table, screened, effort)
+        starts = _robust_checks.make_start_settings(self.n_starts, self.n_jobs, self.random_state)
+        clean = find_clean_rows(data.table, screened, starts)
         _robust_checks.warn_about_ties(data, list(clean.unsearched))
         _robust_checks.warn_about_fills(data, mostly_filled_predictors(screened.rows))
         tests = self._fit_reference(data, clean.support)
@@ -156,7 +156,7 @@ class HighBreakdownRegressionDetector(RegressionDetector):
 
         self.support_ = data.expand(clean.support, False)
         self.covariance_ = self._reference.fit.residual_covariance / self._kept_variance
-        self._bulk, distances, is_far = _robust_leverage(data.table, effort)
+        self._bulk, distances, is_far = _robust_leverage(data.table, starts)
         self.robust_leverage_ = data.expand(np.where(tests.untestable, np.nan, distances))
         self._is_far_in_x = data.expand(is_far, False)
         return tests
@@ -198,7 +198,7 @@ def _design(table: Table) -> Table:
 
 
 def _robust_leverage(
-    table: Table, effort: StartSettings
+    table: Table, starts: StartSettings
 ) -> tuple[PredictorBulk | None, FloatArray, BoolArray]:
     """The bulk of the predictors, each row's distance from it, and whether it is far.
 
@@ -209,8 +209,8 @@ def _robust_leverage(
         return None, np.zeros(len(table)), np.zeros(len(table), dtype=bool)
     design = _design(table)
     columns = _robust_checks.as_responses(design)
-    effort = replace(effort, n_starts=(effort.n_starts + 1) // 2)  # no label depends on it
-    clean = find_clean_rows(columns, screen(columns, intercept=True), effort)
+    starts = replace(starts, n_starts=(starts.n_starts + 1) // 2)  # no label depends on it
+    clean = find_clean_rows(columns, screen(columns, intercept=True), starts)
     reference, tests = fit_leave_one_out(design, True, clean.support)
     tests = tests.jointly()
     dims = max(tests.dims, 1)

@@ -57,14 +57,14 @@ class ChiSquarePlotDisplay(PlainDisplay):
 
     _part = "distances"
 
-    def __init__(self, scored: Any) -> None:
-        super().__init__(scored)
-        self.df, score = scored.dims, np.append(scored.rows.score, scored.threshold)
-        self._is_converted = scored.kind == "pvalue"
+    def __init__(self, judged: Any) -> None:
+        super().__init__(judged)
+        self.df, score = judged.dims, np.append(judged.rows.score, judged.threshold)
+        self._is_converted = judged.kind == "pvalue"
         squared = chi2_equivalent(score, self.df) if self._is_converted else -score
         self.squared_distance, self.cutoff = squared[:-1], float(squared[-1])
         self.quantile = matching_quantiles(self.squared_distance, self.df)
-        self._cutoff_text = cutoff_text(scored)
+        self._cutoff_text = cutoff_text(judged)
 
     def _draw(self, ax: Axes, max_labels: int) -> None:
         title, line, slope = "Squared distance on the χ² scale", "Expected of normal data", 1.0

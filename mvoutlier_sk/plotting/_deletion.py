@@ -51,16 +51,16 @@ class DeletionDiagnosticsDisplay(Display):
     1.87 1.72
     """
 
-    def __init__(self, scored: Any, simulation: Calibration | None = None) -> None:
-        super().__init__(scored)
-        self.ld, self.lr = scored.deletion_statistics()
-        self.adq, self.adq_critical = scored.leverage()
-        self.ld_critical, self.lr_critical = scored.deletion_cutoffs()
+    def __init__(self, judged: Any, simulation: Calibration | None = None) -> None:
+        super().__init__(judged)
+        self.ld, self.lr = judged.deletion_statistics()
+        self.adq, self.adq_critical = judged.leverage()
+        self.ld_critical, self.lr_critical = judged.deletion_cutoffs()
         self.ld_simulated: FloatArray | None = None
         self.lr_simulated: FloatArray | None = None
         if simulation is not None:
-            self.ld_simulated, self.lr_simulated = scored.deletion_cutoffs(simulation)
-        self._cutoff_text = cutoff_text(scored)
+            self.ld_simulated, self.lr_simulated = judged.deletion_cutoffs(simulation)
+        self._cutoff_text = cutoff_text(judged)
 
     @classmethod
     def from_estimator(
@@ -97,8 +97,8 @@ class DeletionDiagnosticsDisplay(Display):
         if n_simulations is not None:
             check_calibration("simulation", n_simulations, random_state)
             simulation = make_calibration("simulation", n_simulations, random_state, None, 0)
-        scored = score_rows(cls, "deletion_statistics", detector, X, y, sample_weight)
-        return cls(scored, simulation).plot(ax, max_labels=max_labels)
+        judged = score_rows(cls, "deletion_statistics", detector, X, y, sample_weight)
+        return cls(judged, simulation).plot(ax, max_labels=max_labels)
 
     def plot(self, ax: Any = None, *, max_labels: int = 8) -> Self:
         """Draw the picture again, without scoring the rows again.

@@ -18,9 +18,9 @@ if TYPE_CHECKING:
 class Display(ABC):
     """Holds the numbers of a picture, and neither the detector nor the data."""
 
-    def __init__(self, scored: Any) -> None:
-        self._rows = scored.rows
-        self.flagged = scored.rows.flagged
+    def __init__(self, judged: Any) -> None:
+        self._rows = judged.rows
+        self.flagged = judged.rows.flagged
 
     def plot(self, ax: Any = None, *, max_labels: int = 8) -> Self:
         """Draw the picture again, without scoring the rows again.
@@ -78,16 +78,16 @@ class PlainDisplay(Display):
         max_labels : int, default=8
             How many of the strongest flagged rows are labelled with their index.
         """
-        scored = score_rows(cls, cls._part, detector, X, y, sample_weight)
-        return cls(scored).plot(ax, max_labels=max_labels)
+        judged = score_rows(cls, cls._part, detector, X, y, sample_weight)
+        return cls(judged).plot(ax, max_labels=max_labels)
 
 
-def cutoff_text(scored: Any) -> str:
+def cutoff_text(judged: Any) -> str:
     """The threshold, for a legend, in the terms of the detector's method."""
-    threshold = scored.threshold
-    if scored.kind in ("cook", "distance"):
-        return f"Cutoff ({'D' if scored.kind == 'cook' else 'd²'} = {-threshold:.3g})"
-    name, log = ("p", threshold) if scored.kind == "pvalue" else ("Bayes factor", -threshold)
+    threshold = judged.threshold
+    if judged.kind in ("cook", "distance"):
+        return f"Cutoff ({'D' if judged.kind == 'cook' else 'd²'} = {-threshold:.3g})"
+    name, log = ("p", threshold) if judged.kind == "pvalue" else ("Bayes factor", -threshold)
     if abs(log) > 690:  # no float holds the value itself
         return f"Cutoff (ln {name} = {log:.3g})"
     return f"Cutoff ({name} = {np.exp(log):.3g})"

@@ -54,13 +54,13 @@ class InfluenceDisplay(PlainDisplay):
 
     _part = "leverage"
 
-    def __init__(self, scored: Any) -> None:
-        super().__init__(scored)
-        self.leverage, self._leverage_limit = scored.leverage()
-        self.residual_distance, self._limits = scored.residual_distance()
-        self.cooks_distance = scored.cooks_distance()
-        self._contours = scored.cooks_contours()
-        self._cutoff_text = cutoff_text(scored)
+    def __init__(self, judged: Any) -> None:
+        super().__init__(judged)
+        self.leverage, self._leverage_limit = judged.leverage()
+        self.residual_distance, self._limits = judged.residual_distance()
+        self.cooks_distance = judged.cooks_distance()
+        self._contours = judged.cooks_contours()
+        self._cutoff_text = cutoff_text(judged)
 
     def _draw(self, ax: Axes, max_labels: int) -> None:
         panel = Panel(

@@ -54,9 +54,9 @@ class MDSDisplay(Display):
     ((21, 4), 20)
     """
 
-    def __init__(self, scored: Any) -> None:
-        super().__init__(scored)
-        self.embedding, self._is_refitted = scored.embedding()
+    def __init__(self, judged: Any) -> None:
+        super().__init__(judged)
+        self.embedding, self._is_refitted = judged.embedding()
         self._components = (0, 1)
 
     @classmethod
@@ -86,8 +86,8 @@ class MDSDisplay(Display):
         max_labels : int, default=8
             How many of the strongest flagged rows are labelled with their index.
         """
-        scored = score_rows(cls, "embedding", detector, X, y)
-        return cls(scored).plot(ax, components=components, max_labels=max_labels)
+        judged = score_rows(cls, "embedding", detector, X, y)
+        return cls(judged).plot(ax, components=components, max_labels=max_labels)
 
     def plot(
         self, ax: Any = None, *, components: Sequence[int] | None = None, max_labels: int = 8

@@ -46,11 +46,11 @@ class OutlierMapDisplay(PlainDisplay):
 
     _part = "robust_leverage"
 
-    def __init__(self, scored: Any) -> None:
-        super().__init__(scored)
-        self.robust_leverage, self._leverage_limits = scored.robust_leverage()
-        self.residual_distance, self._limits = scored.residual_distance()
-        self._cutoff_text = cutoff_text(scored)
+    def __init__(self, judged: Any) -> None:
+        super().__init__(judged)
+        self.robust_leverage, self._leverage_limits = judged.robust_leverage()
+        self.residual_distance, self._limits = judged.residual_distance()
+        self._cutoff_text = cutoff_text(judged)
 
     def _draw(self, ax: Axes, max_labels: int) -> None:
         # The landmarks beyond the lines leave room for the regions, even for empty ones.

@@ -55,12 +55,12 @@ class ScoreDisplay(PlainDisplay):
 
     _part = "scores"
 
-    def __init__(self, scored: Any) -> None:
-        super().__init__(scored)
-        self.score, self.threshold = scored.rows.score, scored.threshold
-        self.prior = scored.priors() if hasattr(scored, "priors") else None
+    def __init__(self, judged: Any) -> None:
+        super().__init__(judged)
+        self.score, self.threshold = judged.rows.score, judged.threshold
+        self.prior = judged.priors() if hasattr(judged, "priors") else None
         self.posterior = None if self.prior is None else expit(logit(self.prior) - self.score)
-        self._kind, self._cutoff_text = scored.kind, cutoff_text(scored)
+        self._kind, self._cutoff_text = judged.kind, cutoff_text(judged)
 
     def _draw(self, ax: Axes, max_labels: int) -> None:
         if self.posterior is None or self.prior is None:

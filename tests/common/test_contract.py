@@ -24,23 +24,24 @@ from ..helpers.support import DETECTORS, REGRESSION_DETECTORS, build, each, igno
 
 X, Y = regression(outliers=[4])
 X_NEW, Y_NEW = (part[60:] for part in regression(n=90))
-NAMES = [
-    "pointwise",
-    "bonferroni",
-    "sidak",
-    "holm",
-    "fdr",
-    "iqr",
-    "chi2_plot",
-    "confidence",
-    "prior",
-]
+FOR_PVALUES = {"pointwise", "bonferroni", "sidak", "holm", "fdr", "iqr", "chi2_plot"}
+NAMES = sorted({*FOR_PVALUES, "confidence", "prior"})
+WORKING_CUTOFFS = {
+    "BayesianRealizedErrorDetector": {"iqr", "prior"},
+    "CooksDistanceDetector": {"iqr", "confidence"},
+    "HighBreakdownRegressionDetector": FOR_PVALUES,
+    "HotellingDeletionDetector": FOR_PVALUES,
+    "MultivariateRegressionOutlierDetector": FOR_PVALUES,
+    "ResidualRobustDistanceDetector": {"iqr", "chi2_plot"},
+    "RobustDistanceDetector": FOR_PVALUES,
+    "StudentizedResidualDetector": FOR_PVALUES,
+}
 
 
 @each(DETECTORS)
 def test_methods_agree_with_each_other_and_with_the_fit(cls):
     detector = build(cls).fit(X, Y)
-    assert detector.labels_[4] == -1 or cls.__name__.startswith("Cook")
+    assert detector.labels_[4] == -1
     assert detector.statistic_.argmax() == 4
     assert_array_equal(build(cls).fit_predict(X, Y), detector.labels_)
     assert_array_equal(detector.predict(X, Y), detector.labels_)
@@ -54,17 +55,14 @@ def test_methods_agree_with_each_other_and_with_the_fit(cls):
 @each(DETECTORS)
 @pytest.mark.parametrize("cutoff", [*NAMES, QuantileCutoff(0.2), FixedCutoff(3.0)], ids=str)
 def test_a_cutoff_works_or_is_refused_with_those_that_do(cls, cutoff):
-    detector, refusal = build(cls, cutoff=cutoff), None
-    try:
-        detector.fit(X, Y)
-    except ValueError as error:
-        refusal = str(error)
-    if refusal is None:
-        assert_array_equal(detector.predict(X, Y), detector.labels_)
+    detector, working = build(cls, cutoff=cutoff), WORKING_CUTOFFS[cls.__name__]
+    if cutoff in working or isinstance(cutoff, Cutoff):
+        assert_array_equal(detector.fit(X, Y).predict(X, Y), detector.labels_)
     else:
-        assert isinstance(cutoff, str)
-        assert f"does not suit {cls.__name__}" in refusal
-        assert repr(cls().cutoff) in refusal
+        with pytest.raises(ValueError, match=f"does not suit {cls.__name__}") as refusal:
+            detector.fit(X, Y)
+        offered = str(refusal.value).partition("Use")[2]
+        assert {name for name in NAMES if repr(name) in offered} == working
 
 
 @each(DETECTORS)

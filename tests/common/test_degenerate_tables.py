@@ -18,6 +18,45 @@ from ..helpers.subjects import ALL, each_of
 from ..helpers.support import DETECTORS, REGRESSION_DETECTORS, build, each, ignoring, regression
 from ..helpers.tied_tables import DUMMIES, X, Y, tied_tables
 
+# Beside the rows off a perfect fit, the model-free detectors flag two that are far out in X. The
+# half-sample detector measures the responses alone, and so misses rows that are ordinary in them.
+PLANTED = ([7], [7, 20, 41])
+OFF_A_PERFECT_FIT = {
+    "BayesianRealizedErrorDetector": PLANTED,
+    "CooksDistanceDetector": PLANTED,
+    "HighBreakdownRegressionDetector": PLANTED,
+    "HotellingDeletionDetector": ([7, 73, 79], [7, 20, 41, 73, 79]),
+    "MultivariateRegressionOutlierDetector": PLANTED,
+    "ResidualRobustDistanceDetector": ([7, 26, 70, 79], [13, 20, 26, 67, 70, 79]),
+    "RobustDistanceDetector": ([7, 73, 79], [7, 20, 41, 73, 79]),
+    "StudentizedResidualDetector": PLANTED,
+}
+# The most flags among the 200 rows of each tied table, in which 60 are off the tie.
+TIED = {name: (x, y) for name, x, y in tied_tables()}
+MOST_FLAGS_AMONG_TIES = {
+    "BayesianRealizedErrorDetector": (12, 0, 4, 3, 4, 0),
+    "CooksDistanceDetector": (0, 0, 0, 0, 0, 0),
+    "HighBreakdownRegressionDetector": (11, 0, 8, 3, 1, 0),
+    "HotellingDeletionDetector": (44, 22, 19, 21, 13, 16),
+    "MultivariateRegressionOutlierDetector": (30, 9, 14, 16, 11, 8),
+    "ResidualRobustDistanceDetector": (40, 11, 18, 18, 8, 16),
+    "RobustDistanceDetector": (34, 9, 14, 10, 5, 4),
+    "StudentizedResidualDetector": (8, 0, 2, 2, 1, 0),
+}
+# Where a fill value gets its row flagged. In X it pulls a plane through its row, which then has
+# a small realized error; in y alone it inflates the variance, which Cook's D divides by.
+FILLED = {"x": [0], "y": [3], "all": [0, 1, 2, 3, 4]}
+FILLS_FLAGGED = {
+    "BayesianRealizedErrorDetector": {"y"},
+    "CooksDistanceDetector": {"x", "all"},
+    "HighBreakdownRegressionDetector": set(FILLED),
+    "HotellingDeletionDetector": set(FILLED),
+    "MultivariateRegressionOutlierDetector": set(FILLED),
+    "ResidualRobustDistanceDetector": {"y", "all"},
+    "RobustDistanceDetector": set(FILLED),
+    "StudentizedResidualDetector": set(FILLED),
+}
+
 
 def assert_same(ours, expected, rtol=1e-6):
     assert_allclose(ours, expected, rtol=rtol, atol=1e-8)
@@ -110,7 +149,7 @@ def test_a_perfect_fit_flags_nothing(cls, y):
 
 
 @each(DETECTORS)
-@pytest.mark.parametrize("rows", [[7], [7, 20, 41]])
+@pytest.mark.parametrize("rows", PLANTED)
 def test_a_perfect_fit_but_for_a_few_rows(cls, rows):
     y = X @ [0.1, -7, 3]
     y[rows] += 5
@@ -118,20 +157,22 @@ def test_a_perfect_fit_but_for_a_few_rows(cls, rows):
         detector = build(cls).fit(X, y)
     assert np.isfinite(detector.score_samples(X, y)).all()
     assert_array_equal(detector.predict(X, y), detector.labels_)
-    if cls.__name__.startswith(("HighBreakdown", "Studentized")):
-        assert np.flatnonzero(detector.labels_ == -1).tolist() == rows
+    expected = OFF_A_PERFECT_FIT[cls.__name__][PLANTED.index(rows)]
+    assert np.flatnonzero(detector.labels_ == -1).tolist() == expected
 
 
 @each(DETECTORS)
-@pytest.mark.parametrize(("x", "y"), [pytest.param(x, y, id=name) for name, x, y in tied_tables()])
-def test_ties_give_finite_answers_and_spare_rows_off_the_tie(cls, x, y):
+@pytest.mark.parametrize("name", TIED)
+def test_ties_give_finite_answers_and_spare_rows_off_the_tie(cls, name):
+    x, y = TIED[name]
     with ignoring(DegenerateDataWarning):
         detector = build(cls).fit(x, y)
     scores = detector.score_samples(x, y)
     assert np.isfinite(scores).all()
     assert np.isfinite(detector.statistic_).all()
     assert_array_equal(detector.predict(x, y), detector.labels_)
-    assert np.mean(detector.labels_ == -1) < 0.25  # 30% of the rows are off the tie
+    most = MOST_FLAGS_AMONG_TIES[cls.__name__][list(TIED).index(name)]
+    assert np.sum(detector.labels_ == -1) <= most
     _, first, twin = np.unique(np.c_[x, y], axis=0, return_index=True, return_inverse=True)
     assert_same(detector.summary().score, detector.summary().score.to_numpy()[first[twin.ravel()]])
 
@@ -152,15 +193,13 @@ def test_units_do_not_matter(subject, x, y):
 
 @each(DETECTORS)
 @pytest.mark.parametrize("fill", [1e15, 9.97e36, -np.finfo(float).max])
-@pytest.mark.parametrize("columns", [[0], [3], [0, 1, 2, 3, 4]], ids=["x", "y", "all"])
-def test_a_fill_value_is_tested_and_gets_a_finite_score(cls, fill, columns):
+@pytest.mark.parametrize("place", FILLED)
+def test_a_fill_value_is_tested_and_gets_a_finite_score(cls, fill, place):
     Z = np.c_[regression(n=80)]
-    Z[9, columns] = fill
+    Z[9, FILLED[place]] = fill
     with ignoring(DegenerateDataWarning):
         detector = build(cls).fit(Z[:, :3], Z[:, 3:])
     assert not detector.untestable_.any()
     assert np.isfinite(detector.score_samples(Z[:, :3], Z[:, 3:])).all()
     assert_array_equal(detector.predict(Z[:, :3], Z[:, 3:]), detector.labels_)
-    is_test, is_cook = hasattr(detector, "pvalues_"), cls.__name__.startswith("Cook")
-    if (columns == [3] and not is_cook) or (columns == [0] and (is_cook or is_test)):
-        assert detector.labels_[9] == -1
+    assert (detector.labels_[9] == -1) == (place in FILLS_FLAGGED[cls.__name__])

@@ -6,7 +6,7 @@ import pytest
 from sklearn.base import clone
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
-from mvoutlier_sk import OutlierRemover
+import mvoutlier_sk as mv
 from mvoutlier_sk.cutoffs import QuantileCutoff
 
 from ..helpers.support import DETECTORS, ESTIMATORS, ignoring
@@ -15,10 +15,17 @@ PRECISION_WEIGHTS = "weights are precisions, as in weighted least squares, not c
 
 # These two demand a flag on clean blobs, where a test at the 5% level rightly finds none.
 NEED_A_FLAG = ("check_outliers_train", "check_outliers_fit_predict")
+FLAG_NO_BLOB = (
+    mv.BayesianRealizedErrorDetector,
+    mv.CooksDistanceDetector,
+    mv.HighBreakdownRegressionDetector,
+    mv.RobustDistanceDetector,
+    mv.StudentizedResidualDetector,
+)
 
 
 def expected_failures(estimator):
-    if type(estimator) not in (*DETECTORS, OutlierRemover):
+    if type(estimator) not in (*DETECTORS, mv.OutlierRemover):
         return {}
     return {
         f"check_sample_weight_equivalence_on_{form}_data": PRECISION_WEIGHTS
@@ -28,12 +35,8 @@ def expected_failures(estimator):
 
 @parametrize_with_checks([cls() for cls in ESTIMATORS], expected_failed_checks=expected_failures)
 def test_estimator(estimator, check):
-    if getattr(check, "func", check).__name__ in NEED_A_FLAG:
-        with ignoring():
-            try:
-                return check(estimator)
-            except AssertionError:
-                estimator = clone(estimator).set_params(cutoff=QuantileCutoff(0.1))
+    if getattr(check, "func", check).__name__ in NEED_A_FLAG and type(estimator) in FLAG_NO_BLOB:
+        estimator = clone(estimator).set_params(cutoff=QuantileCutoff(0.1))
     try:
         with ignoring():  # the checks omit y and use redundant columns, and we say so
             check(estimator)

@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
-from mvoutlier_sk._distributions import displacement, wilks
+from mvoutlier_sk._distributions import displacement as ld_distribution
+from mvoutlier_sk._distributions import wilks
 from mvoutlier_sk._distributions.calibration import Asymptotic, Exact, Saddlepoint
 from mvoutlier_sk._distributions.monte_carlo import Simulation
 from mvoutlier_sk._distributions.wilks import GroupShape
@@ -83,7 +84,7 @@ def test_a_pair_with_one_response_against_another_integral(residual_df, odds):
     """The pair's share b is Beta(1, (ν - 2)/2), and its direction is uniform."""
     for alpha in (0.3, 1e-3, 1e-8):
         shape = shape_of(2, 1, residual_df)
-        excess = np.expm1(displacement.exact_critical(alpha, np.array([odds]), shape))[0]
+        excess = np.expm1(ld_distribution.exact_critical(alpha, np.array([odds]), shape))[0]
 
         def tail(angle, excess=excess):
             mixed = odds[0] * np.cos(angle) ** 2 + odds[1] * np.sin(angle) ** 2
@@ -100,7 +101,7 @@ def test_huge_odds_give_the_law_of_a_determinant(dims, residual_df):
     """Then LD is log det B plus a constant, and √det B is Beta(m - 1, ν - m)."""
     odds, alpha = np.full((3, 2), 1e70), np.array([0.5, 1e-3, 1e-12])
     displacement = 2 * np.log(1e70 * stats.beta.isf(alpha, dims - 1, residual_df - dims))
-    found = displacement.exact_log_sf(displacement, odds, shape_of(2, dims, residual_df))
+    found = ld_distribution.exact_log_sf(displacement, odds, shape_of(2, dims, residual_df))
     assert_allclose(found, np.log(alpha), atol=5e-3)
 
 
@@ -108,7 +109,7 @@ def test_huge_odds_give_the_law_of_a_determinant(dims, residual_df):
 def test_long_tables_reach_the_limit_far_into_the_tail(size):
     shape, alpha = shape_of(size, 3, 10**8), np.array([0.05, 1e-4, 1e-12])
     displacement = 1e-8 * stats.chi2.isf(alpha, 3 * size) / 10**8
-    found = displacement.exact_log_sf(displacement, np.full((3, size), 1e-8), shape)
+    found = ld_distribution.exact_log_sf(displacement, np.full((3, size), 1e-8), shape)
     assert_allclose(found, np.log(alpha), atol=1e-3 if size == 2 else 0.15)
 
 

@@ -122,10 +122,17 @@ class KillsItsFirstWorker:
 
 @pytest.fixture(scope="module")
 def client():
+    import dask
     from distributed import Client, LocalCluster
 
     settings = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
-    with LocalCluster(2, threads_per_worker=1, **settings) as cluster, Client(cluster) as client:
+    # Every two seconds the memory manager drops a worker's idle copy of a result, to be sent
+    # again when it is needed. A slow run would count those as ours.
+    with (
+        dask.config.set({"distributed.scheduler.active-memory-manager.start": False}),
+        LocalCluster(2, threads_per_worker=1, **settings) as cluster,
+        Client(cluster) as client,
+    ):
         yield client
 
 
