@@ -4,7 +4,9 @@ __all__ = [
     "DegenerateDataWarning",
     "LabelsAsResponseWarning",
     "MissingResponsesWarning",
+    "ModelMisfitWarning",
     "MostRowsFlaggedWarning",
+    "NumbersAsTextWarning",
     "OutlierDetectionWarning",
     "PerfectFitWarning",
     "RedundantResponsesWarning",
@@ -48,6 +50,14 @@ class TooFewRowsWarning(OutlierDetectionWarning):
 
 class MostRowsFlaggedWarning(OutlierDetectionWarning):
     """A pipeline step dropped more than half of the rows, or of a class."""
+
+
+class ModelMisfitWarning(OutlierDetectionWarning):
+    """The flags are probably the model's fault: the data are not linear and normal."""
+
+
+class NumbersAsTextWarning(OutlierDetectionWarning):
+    """A column of text looks like numbers, and was taken for categories."""
 
 
 class TooFewRowsError(ValueError):

@@ -14,9 +14,18 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import column_or_1d, validate_data
 
 from .._utils.arrays import IntArray
-from .dataset import check_alignment, check_same_responses, text_names
-from .index import find_index
-from .matrix import Matrix, is_arrow_table, is_frame
+from .dataset import check_alignment, check_order, check_same_responses, label_texts
+from .frames import (
+    column_labels,
+    find_index,
+    in_memory,
+    is_frame,
+    is_pandas,
+    is_series,
+    take_frame_columns,
+    take_frame_rows,
+)
+from .matrix import Matrix
 
 _MOST_CLASS_CODES = 10
 
@@ -25,8 +34,8 @@ def as_rows(data: Any, title: str) -> Any:
     """The data in a container whose rows can be taken; a frame or a list is left as it is."""
     if sparse.issparse(data):
         return data if data.format in ("csr", "csc") else data.tocsr()
-    is_table = is_frame(data, "pandas") or is_frame(data, "polars") or is_arrow_table(data)
-    if is_table or isinstance(data, list | tuple):
+    data = in_memory(data)
+    if is_frame(data) or is_series(data) or isinstance(data, list | tuple):
         return data
     if np.ma.is_masked(data):  # scikit-learn would read what lies under the mask
         gap: Any = np.nan if data.dtype.kind in "biuf" else None
@@ -43,11 +52,19 @@ def count_rows(data: Any) -> int:
 
 def take_rows(data: Any, positions: IntArray) -> Any:
     """A copy of some rows of what ``as_rows`` returned. A pandas object keeps their labels."""
-    if is_frame(data, "pandas") or is_arrow_table(data):
-        return data.take(positions)
+    if is_frame(data) or is_series(data):
+        return take_frame_rows(data, positions)
     if isinstance(data, list | tuple):
         return [data[position] for position in positions]
     return data[positions]
+
+
+def take_columns(data: Any, positions: list[int]) -> Any:
+    if is_frame(data):
+        return take_frame_columns(data, positions)
+    if isinstance(data, list | tuple):
+        return [[row[j] for j in positions] for row in data]
+    return data[:, positions]
 
 
 def rows_beside(data: Any, title: str, X: Any) -> Any:
@@ -93,15 +110,24 @@ def check_columns(estimator: Any, X: Any, *, reset: bool) -> None:
     # explains better.
     if reset or getattr(X, "ndim", 2) != 1:
         validate_data(estimator, X, reset=reset, skip_check_array=True)
+        check_column_order(estimator, column_labels(X) if is_frame(X) else None, reset=reset)
+
+
+def check_column_order(estimator: Any, labels: list[Any] | None, *, reset: bool) -> None:
+    """scikit-learn compares labels only if all are strings, and others can be reordered too."""
+    if reset:
+        estimator._column_labels = label_texts(labels)
+    else:
+        check_order("X", label_texts(labels), getattr(estimator, "_column_labels", None))
 
 
 def column_names(y: Any) -> list[str] | None:
-    """The names of a frame's columns, if all are strings."""
-    return text_names(y.column_names if is_arrow_table(y) else list(getattr(y, "columns", ())))
+    """The labels of a frame's columns, as text."""
+    return label_texts(column_labels(y)) if is_frame(y) else None
 
 
 def check_target_names(y: Any, seen: list[str] | None) -> None:
-    names = column_names(y)
+    names = column_labels(y) if is_frame(y) else None
     if names is not None and seen is not None:
         check_same_responses(Matrix("y", np.empty((0, len(names))), names), len(seen), seen)
 
@@ -116,7 +142,7 @@ def read_classes(y: Any) -> tuple[NDArray[Any], NDArray[Any], IntArray]:
 
 def read_labels(y: Any) -> NDArray[Any]:
     # A gap in a column of text is None, NaN or pandas.NA, and none of them can be sorted.
-    has_gaps = is_frame(y, "pandas") and y.isna().to_numpy().any()
+    has_gaps = is_pandas(y) and y.isna().to_numpy().any()
     if not has_gaps:
         labels = column_or_1d(y, warn=True)
         has_gaps = labels.dtype.kind == "O" and any(label is None for label in labels)

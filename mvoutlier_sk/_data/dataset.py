@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._utils.arrays import BoolArray, IntArray
-from .._utils.messages import listing, warn
+from .._utils.messages import describe_rows, listing, warn
 from .._utils.parameters import check_choice, check_flag
 from ..exceptions import (
     LabelsAsResponseWarning,
@@ -54,7 +54,7 @@ class Dataset:
 
     def describe_rows(self, rows: IntArray) -> str:
         """How messages refer to rows of the table."""
-        return _describe_rows(self.table.positions[rows], self.index)
+        return describe_rows(self.table.positions[rows], self.index)
 
     def expand(self, values: NDArray[Any], fill: Any = np.nan) -> NDArray[Any]:
         """Per-row values of the table, at the caller's positions."""
@@ -66,7 +66,10 @@ class Dataset:
 
 
 def read_features(X: Any) -> Matrix:
-    matrix = read_matrix(X, "X")
+    return check_features(read_matrix(X, "X"))
+
+
+def check_features(matrix: Matrix) -> Matrix:
     shape = matrix.values.shape
     if matrix.flat:
         raise ValueError(
@@ -97,7 +100,7 @@ def read_weights(sample_weight: Any, X: Matrix) -> Matrix:
     negative = np.flatnonzero(matrix.values[:, 0] < 0)
     if len(negative):
         raise ValueError(
-            f"sample_weight is negative in {_describe_rows(negative, X.index)}. Weights are "
+            f"sample_weight is negative in {describe_rows(negative, X.index)}. Weights are "
             "precisions (1/variance); use 0 to leave a row out."
         )
     return Matrix("sample_weight", matrix.values, flat=True)
@@ -177,9 +180,19 @@ def read_regression(
     return assemble(features, read_responses(y, features), weights, nan_policy)
 
 
-def text_names(names: list[Any] | None) -> list[str] | None:
-    """Column names count only if all are strings, as in scikit-learn."""
-    return names if names and all(isinstance(name, str) for name in names) else None
+def label_texts(labels: list[Any] | None) -> list[str] | None:
+    return [str(label) for label in labels] if labels else None
+
+
+def check_order(title: str, given: list[str] | None, seen: list[str] | None) -> None:
+    """Refuse labels that ``fit`` saw at other positions. Wholly new labels say nothing."""
+    if given is None or seen is None or len(given) != len(seen):
+        return
+    if given != seen and sorted(given) == sorted(seen):
+        raise ValueError(
+            f"The columns of {title} ({listing(given)}) are in another order than those seen in "
+            f"fit ({listing(seen)}). Pass the same names in the same order."
+        )
 
 
 def check_same_responses(y: Matrix, count: int, names: list[str] | None) -> None:
@@ -188,12 +201,14 @@ def check_same_responses(y: Matrix, count: int, names: list[str] | None) -> None
             f"y has {y.values.shape[1]} column(s), but the estimator was fitted with {count}. "
             "Pass the same responses as in fit."
         )
-    given = text_names(y.names)
-    if names is not None and given is not None and given != names:
-        cause = "are in another order than" if sorted(given) == sorted(names) else "differ from"
+    given = label_texts(y.names)
+    check_order("y", given, names)
+    # As in scikit-learn, only strings are names; a frame of numbered columns has none.
+    is_named = all(isinstance(name, str) for name in y.names or [0])
+    if is_named and given and names and given != names and not all(map(str.isdigit, names)):
         raise ValueError(
-            f"The columns of y ({listing(given)}) {cause} those seen in fit ({listing(names)}). "
-            "Pass the same names in the same order."
+            f"The columns of y ({listing(given)}) differ from those seen in fit "
+            f"({listing(names)}). Pass the same names in the same order."
         )
 
 
@@ -234,14 +249,14 @@ def _rows_with_gaps(matrix: Matrix, nan_policy: str, index: Any) -> BoolArray | 
     if rows.any():
         raise ValueError(
             f"{matrix.title} contains infinity in {listing(map(matrix.label, columns))}, "
-            f"{_describe_rows(np.flatnonzero(rows), index)}. Correct those values, or set them "
+            f"{describe_rows(np.flatnonzero(rows), index)}. Correct those values, or set them "
             "to NaN and use nan_policy='omit'."
         )
     rows, columns = _locate(np.isnan, values)
     if rows.any() and nan_policy == "raise":
         raise ValueError(
             f"{matrix.title} has missing values (NaN) in {listing(map(matrix.label, columns))}, "
-            f"{_describe_rows(np.flatnonzero(rows), index)}. Use nan_policy='omit' to leave "
+            f"{describe_rows(np.flatnonzero(rows), index)}. Use nan_policy='omit' to leave "
             "those rows untested, or fill them first, for example with SimpleImputer."
         )
     return rows
@@ -256,16 +271,6 @@ def _locate(test: np.ufunc, values: NDArray[Any]) -> tuple[BoolArray, list[int]]
         rows[start : start + step] = found.any(axis=1)
         columns |= found.any(axis=0)
     return rows, np.flatnonzero(columns).tolist()
-
-
-def _describe_rows(positions: IntArray, index: Any) -> str:
-    shown = positions[:8]
-    text = f"row{'s' * (len(positions) > 1)} {listing(shown)}"
-    if len(positions) > len(shown):
-        text += f" and {len(positions) - len(shown):,} more"
-    if index is not None and listing(index[shown]) != listing(shown):
-        text += f" (index {listing(index[shown])})"
-    return text
 
 
 def warn_about_untestable(data: Dataset, untestable: BoolArray) -> None:

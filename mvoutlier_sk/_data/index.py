@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 
 from .._utils.parameters import import_extra
-from .matrix import is_frame
 
 
 def keep_index(index: Any) -> Any:
@@ -85,11 +84,6 @@ def _rebuild(kept: dict[str, Any]) -> Any:
 def make_frame(columns: dict[str, Any], kept_index: Any, purpose: str) -> Any:
     pandas = import_extra("pandas", "pandas", purpose)
     return pandas.DataFrame(columns, index=restore_index(kept_index), copy=True)
-
-
-def find_index(data: Any) -> Any:
-    """The row labels of a pandas object, and None for any other container."""
-    return data.index if is_frame(data, "pandas") else None
 
 
 def name_row(index: Any, position: int) -> str:

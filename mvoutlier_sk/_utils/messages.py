@@ -18,6 +18,16 @@ def listing(items: Iterable[Any], most: int = 8) -> str:
     return ", ".join(map(str, items[:most])) + more
 
 
+def describe_rows(positions: Any, index: Any) -> str:
+    shown = positions[:8]
+    text = f"row{'s' * (len(positions) > 1)} {listing(shown)}"
+    if len(positions) > len(shown):
+        text += f" and {len(positions) - len(shown):,} more"
+    if index is not None and listing(index[shown]) != listing(shown):
+        text += f" (index {listing(index[shown])})"
+    return text
+
+
 def warn(message: str, category: type[Warning]) -> None:
     """Warn at the first line outside this package."""
     frame, level = sys._getframe(), 1

@@ -13,9 +13,11 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .. import cutoffs
 from .._data import dataset
+from .._data.containers import check_column_order
 from .._data.dataset import Dataset
+from .._data.frames import in_memory
 from .._data.index import keep_index, make_frame
-from .._data.matrix import Matrix
+from .._data.matrix import Matrix, read_matrix
 from .._storage import StoredMixin
 from .._utils.arrays import BoolArray, FloatArray, IntArray
 from .._utils.parameters import check_probability
@@ -202,7 +204,7 @@ class BaseDetector(StoredMixin, OutlierMixin, BaseEstimator, metaclass=ABCMeta):
         self._takes_y, self._response_columns = self._find_responses(features, y)
         responses = dataset.read_responses(y, features) if self._takes_y else None
         data = self._assemble(features, responses, sample_weight)
-        self._response_names = None if responses is None else dataset.text_names(responses.names)
+        self._response_names = None if responses is None else dataset.label_texts(responses.names)
         self._n_responses = data.table.n_responses
         self._index = keep_index(data.index)
         used = data.table.weights
@@ -224,10 +226,15 @@ class BaseDetector(StoredMixin, OutlierMixin, BaseEstimator, metaclass=ABCMeta):
         return self._assemble(features, responses, weights)
 
     def _read_features(self, X: Any, *, reset: bool) -> Matrix:
-        features = dataset.read_features(X)
+        X = in_memory(X)
+        features = dataset.check_features(self._read_matrix(X, reset=reset))
         named = features.values if features.names is None else X
         validate_data(self, named, reset=reset, skip_check_array=True)
+        check_column_order(self, features.names, reset=reset)
         return features
+
+    def _read_matrix(self, X: Any, *, reset: bool) -> Matrix:
+        return read_matrix(X, "X")
 
     def _assemble(self, X: Matrix, y: Matrix | None, sample_weight: Any) -> Dataset:
         weights = None if sample_weight is None else dataset.read_weights(sample_weight, X)

@@ -4,7 +4,7 @@ import inspect
 from collections.abc import Iterator
 from typing import Any
 
-from .._data.index import find_index
+from .._data.frames import find_index
 from .._utils.wrappers import unwrap
 from ..detectors._base import BaseDetector
 

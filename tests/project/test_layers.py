@@ -23,6 +23,9 @@ LAYERS = [
     {"detectors"},
     {"diagnostics"},
     {"cutoffs", "datasets"},
+    {"_cells"},
+    {"_adaptive"},
+    {"_checks"},
     {"_influence", "_groups", "_robust"},
     {"_least_squares"},
     {"_data", "_distributions"},
@@ -35,6 +38,7 @@ HEIGHT = {name: -place for place, names in enumerate(LAYERS) for name in names}
 CONFINED = {
     "joblib": "_utils/parallel.py",
     "threadpoolctl": "_utils/parallel.py",
+    "narwhals": "_data/frames.py",
     "tqdm": "_utils/progress.py",
     "matplotlib": "plotting/",
 }

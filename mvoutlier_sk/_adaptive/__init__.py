@@ -1,0 +1,1 @@
+"""The flexible model: a learned centre, spread and tail for each response."""

@@ -1,0 +1,223 @@
+"""The columns of any data frame, read through narwhals so that each rule is written once."""
+
+from __future__ import annotations
+
+import datetime
+import sys
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+import narwhals.stable.v2 as nw
+import numpy as np
+from narwhals import dependencies
+from numpy.typing import NDArray
+
+from .._utils.arrays import FloatArray
+
+NUMBER, TEXT, CATEGORY, DATE, DURATION = "number", "text", "category", "date", "duration"
+_DAY = np.timedelta64(1, "D")
+
+
+@dataclass(frozen=True)
+class Column:
+    """Numbers, days (since 1970, for dates), or positions in ``levels``. A gap is NaN."""
+
+    kind: str
+    values: FloatArray
+    levels: list[str] = field(default_factory=list)
+
+
+def in_memory(data: Any) -> Any:
+    """A Dask object computed, and an Arrow record batch as a table. Anything else as it is."""
+    if dependencies.is_dask_dataframe(data) or _is_instance(data, "dask.dataframe", "Series"):
+        return data.compute()
+    if _is_instance(data, "pyarrow", "RecordBatch"):
+        return sys.modules["pyarrow"].Table.from_batches([data])
+    if _is_instance(data, "pyarrow", "Array"):
+        return sys.modules["pyarrow"].chunked_array([data])
+    return data.collect() if dependencies.is_polars_lazyframe(data) else data
+
+
+def is_frame(data: Any) -> bool:
+    """Whether data is a table of pandas, polars, Arrow or the like."""
+    return dependencies.is_into_dataframe(data)
+
+
+def is_series(data: Any) -> bool:
+    return dependencies.is_into_series(data)
+
+
+def is_pandas(data: Any) -> bool:
+    return dependencies.is_pandas_dataframe(data) or dependencies.is_pandas_series(data)
+
+
+def find_index(data: Any) -> Any:
+    """The row labels of a pandas object, and None for any other container."""
+    return data.index if is_pandas(data) else None
+
+
+def column_labels(data: Any) -> list[Any] | None:
+    """The labels of a frame's columns, of any type, or the name of a series."""
+    if is_series(data):
+        name = getattr(data, "name", None)
+        return None if name is None or name == "" else [name]
+    if is_frame(data):
+        return list(data.column_names if hasattr(data, "column_names") else data.columns)
+    return None
+
+
+def take_frame_rows(data: Any, positions: Any) -> Any:
+    return data.take(positions) if hasattr(data, "take") else data[positions]
+
+
+def take_frame_columns(data: Any, positions: list[int]) -> Any:
+    if is_pandas(data):
+        return data.iloc[:, positions]
+    return nw.from_native(data, eager_only=True)[:, positions].to_native()
+
+
+def with_cells(data: Any, columns: dict[int, tuple[NDArray[Any], FloatArray]]) -> Any:
+    """A copy of a frame in which, for each given column, the masked cells take new numbers."""
+    frame = _wrap(data)
+    for position, (mask, numbers) in columns.items():
+        old = frame[:, position]
+        values = read_column(old, "").values.copy()
+        values[mask] = numbers
+        new = nw.new_series(old.name, values, backend=frame.implementation)
+        if not is_pandas(data) or not isinstance(old.to_native().dtype, np.dtype):
+            new = new.fill_nan(None)
+        stays_whole = old.dtype.is_integer() and (numbers == np.round(numbers)).all()
+        if stays_whole or old.dtype.is_float():
+            new = _cast_like(new, old)
+        frame = frame.with_columns(new)
+    result = frame.to_native()
+    return result.set_axis(data.columns, axis=1).copy() if is_pandas(data) else result
+
+
+def _cast_like(new: Any, old: Any) -> Any:
+    if not is_pandas(old.to_native()):
+        return new.cast(old.dtype)
+    return nw.from_native(new.to_native().astype(old.to_native().dtype), series_only=True)
+
+
+def plain_numbers(data: Any) -> NDArray[Any] | None:
+    """A pandas object of NumPy numbers as a 2-D array, without a copy where it is one block."""
+    if not is_pandas(data):
+        return None
+    frame = data.to_frame() if data.ndim == 1 else data
+    dtypes = set(frame.dtypes)
+    if not all(isinstance(dtype, np.dtype) and dtype.kind in "iuf" for dtype in dtypes):
+        return None
+    return frame.to_numpy(dtype=None if dtypes == {np.dtype("float32")} else float)
+
+
+def series_of(data: Any) -> list[Any]:
+    """The columns of a frame or a series, for ``read_column``."""
+    if is_series(data):
+        return [nw.from_native(data, series_only=True)]
+    return list(_wrap(data).iter_columns())
+
+
+def _wrap(frame: Any) -> Any:
+    # narwhals wants distinct names, and pandas and Arrow do not.
+    names = [str(j) for j in range(frame.shape[1])]
+    if is_pandas(frame):
+        frame = frame.set_axis(names, axis=1)
+    elif len(set(column_labels(frame) or ())) < len(names):
+        frame = frame.rename_columns(names)
+    return nw.from_native(frame, eager_only=True)
+
+
+def read_column(series: Any, label: str) -> Column:
+    """Read a narwhals series or a 1-D array. ``label`` names it in errors."""
+    if isinstance(series, np.ndarray):
+        return _read_array(series, label)
+    dtype, native = series.dtype, series.to_native()
+    if dtype.is_numeric() or dtype == nw.Boolean:
+        if is_pandas(native):
+            return Column(NUMBER, native.to_numpy(dtype=float, na_value=np.nan))
+        return Column(NUMBER, np.asarray(series.cast(nw.Float64).to_numpy(), dtype=float))
+    if dtype == nw.Datetime or dtype == nw.Date:
+        if getattr(dtype, "time_zone", None):
+            series = series.dt.replace_time_zone(None)  # the clock on the wall
+        return _read_array(np.asarray(series.to_numpy()), label, _gaps(series))
+    if is_pandas(native) and native.dtype.name.startswith("period"):
+        return _read_array(native.dt.to_timestamp().to_numpy(), label)
+    cells = np.fromiter(series.to_list(), dtype=object, count=len(series))
+    cells[_gaps(series)] = None
+    if dtype == nw.Categorical or dtype == nw.Enum:
+        return encode(cells, CATEGORY)
+    return _read_array(cells, label)
+
+
+def _gaps(series: Any) -> NDArray[np.bool_]:
+    return np.asarray(series.is_null().to_numpy(), dtype=bool)
+
+
+def _read_array(cells: NDArray[Any], label: str, gaps: Any = None) -> Column:
+    kind = cells.dtype.kind
+    if kind in "biuf":
+        return Column(NUMBER, cells.astype(float))
+    if kind == "M":
+        return Column(DATE, (cells - np.datetime64(0, "D")) / _DAY)
+    if kind == "m":
+        return Column(DURATION, cells / _DAY)
+    if gaps is not None:
+        cells = np.where(gaps, None, cells)  # type: ignore[call-overload]
+    types = set(map(type, cells)) if kind == "O" else {cells.dtype.type}
+    if any(issubclass(found, complex | np.complexfloating) for found in types):
+        raise ValueError(
+            f"Complex data not supported, and {label} is complex. Pass the real and imaginary "
+            "parts as separate columns."
+        )
+    if any(issubclass(found, str | bytes) for found in types):
+        return encode(cells.tolist(), TEXT)
+    is_date = any(issubclass(found, datetime.date | np.datetime64) for found in types)
+    spans = (datetime.time, datetime.timedelta, np.timedelta64)
+    held = DATE if is_date else DURATION if any(issubclass(t, spans) for t in types) else NUMBER
+    convert = float if held == NUMBER else _days
+    try:
+        return Column(held, np.array([np.nan if _is_gap(c) else convert(c) for c in cells], float))
+    except (TypeError, OverflowError) as error:
+        raise TypeError(f"{label} holds a value that is not a real number: {error}") from error
+
+
+def _days(cell: Any) -> float:
+    if isinstance(cell, datetime.time):
+        return (cell.hour + cell.minute / 60 + cell.second / 3600) / 24
+    if isinstance(cell, datetime.timedelta | np.timedelta64):
+        return float(np.timedelta64(cell) / _DAY)
+    if isinstance(cell, datetime.datetime):
+        cell = cell.replace(tzinfo=None)
+    return float((np.datetime64(cell) - np.datetime64(0, "D")) / _DAY)
+
+
+def encode(cells: Iterable[Any], kind: str) -> Column:
+    """The levels are sorted text, so that they depend on no container and on no row order."""
+    first: dict[Any, int] = {}
+    places = np.array([first.setdefault(cell, len(first)) for cell in cells], dtype=np.intp)
+    names = [None if _is_gap(cell) else _level_name(cell) for cell in first]
+    levels = sorted({name for name in names if name is not None})
+    codes = {name: float(code) for code, name in enumerate(levels)}
+    values = np.array([np.nan if name is None else codes[name] for name in names])
+    return Column(kind, values[places], levels)
+
+
+def _level_name(cell: Any) -> str:
+    # A gap turns a column of whole numbers into floats, and 3.0 is still the category 3.
+    if isinstance(cell, float | np.floating) and float(cell).is_integer():
+        return str(int(cell))
+    return cell.decode(errors="replace") if isinstance(cell, bytes) else str(cell)
+
+
+def _is_gap(cell: Any) -> bool:
+    pandas = sys.modules.get("pandas")
+    if cell is None or (pandas is not None and (cell is pandas.NA or cell is pandas.NaT)):
+        return True
+    return isinstance(cell, float | np.floating) and bool(np.isnan(cell))
+
+
+def _is_instance(data: Any, module: str, name: str) -> bool:
+    """The library is never imported to ask."""
+    return module in sys.modules and isinstance(data, getattr(sys.modules[module], name))
