@@ -7,6 +7,7 @@ from .compose import (
     OutlierRemover,
     OutlierScoreTransformer,
 )
+from .detectors._adaptive import AdaptiveRegressionDetector
 from .detectors._bayesian import BayesianRealizedErrorDetector
 from .detectors._cook import CooksDistanceDetector
 from .detectors._high_breakdown import HighBreakdownRegressionDetector
@@ -21,6 +22,7 @@ from .metrics import make_outlier_scorer
 __version__ = "0.1.0"
 
 __all__ = [
+    "AdaptiveRegressionDetector",
     "BayesianRealizedErrorDetector",
     "CooksDistanceDetector",
     "HighBreakdownRegressionDetector",

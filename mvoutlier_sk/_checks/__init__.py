@@ -1,1 +1,1 @@
-"""Tests of the linear normal model."""
+"""Tests of the linear normal model, on the rows that a robust fit keeps."""

@@ -21,6 +21,8 @@ from ..exceptions import (
 from .matrix import Matrix, read_matrix
 from .table import Table
 
+NAN_POLICIES = ("raise", "omit")
+
 
 @dataclass(frozen=True)
 class Dataset:
@@ -30,6 +32,7 @@ class Dataset:
     n_rows: int
     X: Matrix
     y: Matrix | None
+    has_gaps: bool = False  # only under nan_policy="use", which keeps such rows in the table
 
     @property
     def index(self) -> Any:
@@ -144,11 +147,14 @@ def assemble(
     response_columns: Iterable[int] = (),
 ) -> Dataset:
     """The responses are y, or else the given columns of X."""
-    check_choice("nan_policy", nan_policy, ("raise", "omit"))
-    unusable = np.zeros(len(X.values), dtype=bool)
+    unusable, has_gaps = np.zeros(len(X.values), dtype=bool), False
     for matrix in (X, y, weights):
         if matrix is not None:
-            unusable |= _rows_with_gaps(matrix, nan_policy, X.index)
+            gaps = _rows_with_gaps(matrix, nan_policy, X.index, is_predictor=matrix is X)
+            if nan_policy == "use" and matrix is not weights:
+                has_gaps |= bool(gaps.any())
+            else:
+                unusable |= gaps
     source_weights = None
     if weights is not None:
         source_weights = np.asarray(weights.values[:, 0], dtype=float)
@@ -165,7 +171,7 @@ def assemble(
         source_weights=source_weights,
         rows=np.flatnonzero(~unusable) if unusable.any() else None,
     )
-    return Dataset(table, len(X.values), X, y)
+    return Dataset(table, len(X.values), X, y, has_gaps)
 
 
 def read_regression(
@@ -173,6 +179,7 @@ def read_regression(
 ) -> Dataset:
     """The input of a plain function. Without y, every column of X is a response."""
     check_flag("fit_intercept", fit_intercept)
+    check_choice("nan_policy", nan_policy, NAN_POLICIES)
     features = read_features(X)
     weights = None if sample_weight is None else read_weights(sample_weight, features)
     if y is None:
@@ -236,7 +243,9 @@ def check_alignment(matrix: Matrix, X: Matrix) -> None:
         )
 
 
-def _rows_with_gaps(matrix: Matrix, nan_policy: str, index: Any) -> BoolArray | np.bool_:
+def _rows_with_gaps(
+    matrix: Matrix, nan_policy: str, index: Any, *, is_predictor: bool
+) -> BoolArray | np.bool_:
     values = matrix.values
     if values.dtype.kind != "f":
         return np.False_
@@ -257,7 +266,10 @@ def _rows_with_gaps(matrix: Matrix, nan_policy: str, index: Any) -> BoolArray | 
         raise ValueError(
             f"{matrix.title} has missing values (NaN) in {listing(map(matrix.label, columns))}, "
             f"{describe_rows(np.flatnonzero(rows), index)}. Use nan_policy='omit' to leave "
-            "those rows untested, or fill them first, for example with SimpleImputer."
+            "those rows untested"
+            + ", or AdaptiveRegressionDetector, which judges the values that a row has"
+            * is_predictor
+            + "."
         )
     return rows
 

@@ -25,6 +25,7 @@ class Matrix:
     names: list[Any] | None = None
     index: Any = None
     flat: bool = False
+    source: Any = None  # the data as given, for a model that wants them so
 
     def label(self, column: int) -> str:
         """How messages refer to a column."""

@@ -12,7 +12,7 @@ from .._utils.arrays import FloatArray
 from .._utils.messages import warn
 from ..exceptions import NumbersAsTextWarning
 from .frames import CATEGORY, DATE, NUMBER, TEXT, Column, encode
-from .matrix import Matrix, read_columns
+from .matrix import Matrix, read_columns, refuse_other_than_numbers
 from .text import as_dates, describe_numbers_as_text
 
 RARE = -1.0
@@ -30,6 +30,10 @@ class Schema:
     @property
     def is_numeric(self) -> bool:
         return all(kind == NUMBER for kind in self.kinds)
+
+    @property
+    def numbers(self) -> list[int]:
+        return [j for j, kind in enumerate(self.kinds) if kind == NUMBER]
 
     def select(self, columns: list[int]) -> Schema:
         return Schema([self.kinds[j] for j in columns], [self.levels[j] for j in columns])
@@ -61,6 +65,13 @@ def apply_schema(X: Any, schema: Schema) -> Matrix:
     if columns is None:
         columns = [Column(NUMBER, values.astype(float)) for values in matrix.values.T]
     return _encode(matrix, columns, schema)
+
+
+def require_numbers(matrix: Matrix, schema: Schema, responses: list[int]) -> None:
+    """Refuse responses that are not numbers, with the advice that their cells call for."""
+    if others := [j for j in responses if schema.kinds[j] != NUMBER]:
+        columns = read_columns(matrix.source, "X")[1] or []
+        refuse_other_than_numbers(matrix, {j: columns[j] for j in others}, are_responses=True)
 
 
 def _encode(matrix: Matrix, columns: list[Column], schema: Schema) -> Matrix:

@@ -88,6 +88,16 @@ class LinearFit:
             coefficients[0] += center[p:]
         return coefficients
 
+    def residuals(self, table: Table) -> FloatArray:
+        """Shape (m, rows), unweighted and in the caller's units."""
+        first, residuals = 1 + self.n_predictors, np.empty((table.n_responses, len(table)))
+        for block in table.blocks():
+            values = self.scaling.standardize(table, block)[0]
+            fitted = self.solution.T @ values[self.columns.kept[: self.rank]]
+            residuals[:, block] = values[first:] - fitted
+        with np.errstate(over="ignore"):
+            return residuals * self.scaling.scale[self.n_predictors :, None]
+
     @property
     def residual_factor(self) -> FloatArray:
         """F such that a row's weighted residuals, in scaled responses, are w F."""

@@ -12,6 +12,7 @@ from .._least_squares.distances import measure
 from .._least_squares.fit import LinearFit, fit_linear
 from .._least_squares.scaling import HUGE
 from .._utils.arrays import BoolArray, FloatArray, IntArray, dot
+from .._utils.hashing import hash_rows
 from .c_steps import rows_needed
 from .modes import commonest_value, is_majority_tie, sorted_sample
 
@@ -22,7 +23,7 @@ _NEVER_GENUINE = 1e9  # no category lies this far from the others, but fill valu
 _FAR_OFF_A_TIE = 10.0  # in units of the median departure from the tie
 _FILL_GAP = 1e12  # fill values start near 1e15, so this allows genuine entries in the thousands
 _RATING_LEVELS = 11  # a scale from 0 to 10
-_MANY_COPIES = 0.1  # as a share of the rows; fewer cannot make a cluster significant by themselves
+MANY_COPIES = 0.1  # as a share of the rows; fewer cannot make a cluster significant by themselves
 # Copying repeats the rows about equally often: nearly all distinct rows, holding about half of the
 # table or more, have counts within a small factor of the median count.
 _COPY_FACTOR, _EVEN_DISTINCT_SHARE, _EVEN_ROW_SHARE = 4.5, 0.9, 0.45
@@ -104,7 +105,7 @@ class Screened:
 def screen(table: Table, intercept: bool) -> Screened:
     values, weights = table.read(), table.weights
     values += 0.0  # gives -0.0 the bits of 0.0
-    codes = _hash(values)
+    codes = hash_rows(values)  # in this order, no later sum depends on the order of the rows
     order = np.argsort(codes) if weights is None else np.lexsort((weights, codes))
     duplicate_ids = np.empty(len(table), dtype=np.intp)
     duplicate_ids[order] = np.cumsum(np.concatenate([[0], np.diff(codes[order]) != 0]))
@@ -121,19 +122,6 @@ def screen(table: Table, intercept: bool) -> Screened:
     if 0 < len(unit_leverage) < len(rows):
         rows = _without_ties(replace(rows.take(~has_unit_leverage), unsearched=()))
     return Screened(rows, unit_leverage, huge, duplicate_ids)
-
-
-def _hash(values: FloatArray) -> IntArray:
-    """Sorting by this makes every later sum, to the last bit, independent of the row order."""
-    codes = np.zeros(values.shape[1], dtype=np.uint64)
-    for start in range(0, len(codes), 2**14):
-        block = codes[start : start + 2**14]
-        for bits in values[:, start : start + 2**14].view(np.uint64):
-            block ^= bits
-            for _ in range(2):
-                block ^= block >> np.uint64(32)
-                block *= np.uint64(0x9E3779B97F4A7C15)  # 2⁶⁴ over the golden ratio
-    return codes
 
 
 def _reach(rows: SearchRows) -> FloatArray:
@@ -179,17 +167,17 @@ def _without_far_rows(rows: SearchRows, reach: FloatArray) -> SearchRows:
 def _without_copies(rows: SearchRows, duplicate_ids: IntArray) -> SearchRows:
     """Each row once, if many are copies: repeating a sample adds no evidence of a cluster."""
     last = np.flatnonzero(np.append(np.diff(duplicate_ids[rows.positions]) != 0, True))
-    if len(last) > (1 - _MANY_COPIES) * len(rows):
+    if len(last) > (1 - MANY_COPIES) * len(rows):
         return rows
     distinct, counts = rows.take(last), np.diff(last, prepend=-1)
-    if not _are_copies(distinct.values, counts):
+    if not are_copies(distinct.values, counts):
         return rows
     if len(distinct) < rows_needed(len(rows.fit.columns.kept)):
         return replace(rows, unsearched=(*rows.unsearched, *rows.searched))
     return distinct
 
 
-def _are_copies(values: FloatArray, counts: IntArray) -> bool:
+def are_copies(values: FloatArray, counts: IntArray) -> bool:
     """Counts and ratings repeat by chance, and there the number of equal rows is the evidence."""
     # Otherwise a few outliers, each of them different, could be most of the distinct rows.
     typical = np.abs(np.log(counts / np.median(counts))) < np.log(_COPY_FACTOR)

@@ -16,3 +16,9 @@ LARGEST_STATISTIC = 1e290
 def dot(left: FloatArray, right: FloatArray) -> FloatArray:
     """Dot products, column by column."""
     return np.einsum("ij,ij->j", left, right)
+
+
+def typical_size(deviations: FloatArray) -> float:
+    """A robust standard deviation, which ties do not bring to zero."""
+    sizes = np.abs(deviations)
+    return float(np.median(sizes) or np.median(sizes[sizes > 0] if sizes.any() else 1.0)) / 0.6745

@@ -10,6 +10,7 @@ from typing import Any
 
 _PACKAGE = str(Path(__file__).parent.parent)
 _PREFIX: ContextVar[str] = ContextVar("prefix", default="")
+_HELD: ContextVar[list[tuple[str, type[Warning]]] | None] = ContextVar("held", default=None)
 
 
 def listing(items: Iterable[Any], most: int = 8) -> str:
@@ -30,10 +31,24 @@ def describe_rows(positions: Any, index: Any) -> str:
 
 def warn(message: str, category: type[Warning]) -> None:
     """Warn at the first line outside this package."""
+    if (held := _HELD.get()) is not None:
+        held.append((message, category))
+        return
     frame, level = sys._getframe(), 1
     while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
     warnings.warn(_PREFIX.get() + message, category, stacklevel=level)
+
+
+@contextmanager
+def held_warnings() -> Iterator[list[tuple[str, type[Warning]]]]:
+    """Collect this package's warnings instead. Unlike ``catch_warnings``, it suits threads."""
+    held: list[tuple[str, type[Warning]]] = []
+    token = _HELD.set(held)
+    try:
+        yield held
+    finally:
+        _HELD.reset(token)
 
 
 @contextmanager

@@ -13,6 +13,11 @@ Item = TypeVar("Item")
 _SECONDS_BETWEEN_LINES = 5.0
 
 
+def report(verbose: int, stage: str) -> None:
+    if verbose:
+        print(stage, file=sys.stderr, flush=True)
+
+
 def with_progress(items: Iterable[Item], total: int, description: str) -> Iterator[Item]:
     """Yield ``items`` while showing how many of ``total`` are done and the time left."""
     try:

@@ -20,7 +20,7 @@ from .._data.index import keep_index, make_frame
 from .._data.matrix import Matrix, read_matrix
 from .._storage import StoredMixin
 from .._utils.arrays import BoolArray, FloatArray, IntArray
-from .._utils.parameters import check_probability
+from .._utils.parameters import check_choice, check_probability
 from ..cutoffs import Cutoff, Evidence
 from ._plot_data import PlotData
 from ._row_scores import RowScores
@@ -38,6 +38,7 @@ class BaseDetector(StoredMixin, OutlierMixin, BaseEstimator, metaclass=ABCMeta):
 
     _kind: ClassVar[str] = "pvalue"  # what the score is; see Evidence.kind
     _plot_data: ClassVar[type[PlotData]] = PlotData  # all that a Display may ask for
+    _nan_policies: ClassVar[tuple[str, ...]] = dataset.NAN_POLICIES
 
     cutoff: str | Cutoff
     nan_policy: str
@@ -134,7 +135,10 @@ class BaseDetector(StoredMixin, OutlierMixin, BaseEstimator, metaclass=ABCMeta):
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = True
-        tags.input_tags.allow_nan = isinstance(self.nan_policy, str) and self.nan_policy == "omit"
+        tags.input_tags.allow_nan = isinstance(self.nan_policy, str) and self.nan_policy in (
+            "omit",
+            "use",
+        )
         return tags
 
     # Fitting.
@@ -166,6 +170,7 @@ class BaseDetector(StoredMixin, OutlierMixin, BaseEstimator, metaclass=ABCMeta):
             self.pvalues_ = rows.at_full_length(data, np.exp(rows.score))
         self._describe(data, rows)
         self._warn_about_untestable(data, rows)
+        self._warn_about_model(data, rows)
 
     # Thresholding.
 
@@ -237,6 +242,7 @@ class BaseDetector(StoredMixin, OutlierMixin, BaseEstimator, metaclass=ABCMeta):
         return read_matrix(X, "X")
 
     def _assemble(self, X: Matrix, y: Matrix | None, sample_weight: Any) -> Dataset:
+        check_choice("nan_policy", self.nan_policy, self._nan_policies)
         weights = None if sample_weight is None else dataset.read_weights(sample_weight, X)
         return dataset.assemble(X, y, weights, self.nan_policy, self._response_columns)
 
@@ -266,3 +272,6 @@ class BaseDetector(StoredMixin, OutlierMixin, BaseEstimator, metaclass=ABCMeta):
 
     def _warn_about_untestable(self, data: Dataset, rows: RowScores) -> None:
         """Only a model knows why a row is untestable."""
+
+    def _warn_about_model(self, data: Dataset, rows: RowScores) -> None:
+        """Say if the flags, which are set by now, are probably the model's fault."""

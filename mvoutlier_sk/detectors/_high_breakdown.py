@@ -16,7 +16,7 @@ from .._robust.support import find_clean_rows
 from .._storage import stored
 from .._utils.arrays import BoolArray, FloatArray, IntArray
 from ..cutoffs import Cutoff, Evidence
-from . import _robust_checks
+from . import _misfit, _robust_checks
 from ._least_squares import Scores
 from ._regression import RegressionDetector, RegressionPlotData
 
@@ -28,6 +28,7 @@ _KINDS = ("regular", "vertical outlier", "good leverage", "bad leverage", "untes
 class HighBreakdownPlotData(RegressionPlotData):
     def robust_leverage(self) -> tuple[FloatArray, list[float]]:
         """The distances from the bulk of the predictors, and the limits on them."""
+        self._linear_view()
         if self._detector._bulk is None:
             raise ValueError(
                 "The outlier map needs predictors, and this detector was fitted with responses "
@@ -152,7 +153,7 @@ class HighBreakdownRegressionDetector(RegressionDetector):
         _robust_checks.warn_about_fills(data, mostly_filled_predictors(screened.rows))
         tests = self._fit_reference(data, clean.support)
         self._kept_variance = inverse_consistency_factor(clean.edge_pvalue, tests.dims)
-        self._huge = screened.huge  # for _evidence only
+        self._huge = screened.huge  # only while fitting
 
         self.support_ = data.expand(clean.support, False)
         self.covariance_ = self._reference.fit.residual_covariance / self._kept_variance
@@ -164,6 +165,10 @@ class HighBreakdownRegressionDetector(RegressionDetector):
     def _compute_scores(self, data: Dataset, tests: DeletedResiduals) -> Scores:
         tests = replace(tests, t2_over_df=tests.t2_over_df * self._kept_variance)
         return np.sqrt(tests.t2_over_df * tests.dof), tests.log_pvalues()
+
+    def _set_aside(self, rows: Any) -> BoolArray:
+        """The rows that the checks of the model are not to see."""
+        return _misfit.discoveries(rows.score, rows.untestable) | rows.always_outlier | self._huge
 
     def _evidence(self, rows: Any) -> Evidence:
         evidence, huge = super()._evidence(rows), self._huge[~rows.untestable]

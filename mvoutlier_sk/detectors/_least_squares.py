@@ -100,7 +100,8 @@ class LeastSquaresDetector(BaseDetector):
 
     def _score_predictors(self, data: Dataset, method: str) -> RowScores:
         warn_without_responses(type(self).__name__, method)
-        typical = None if self._mean_weight is None else np.full(data.n_rows, self._mean_weight)
+        weight = self._typical_weight()
+        typical = None if weight is None else np.full(data.n_rows, weight)
         tests = self._reference.test_predictors(replace(data.table, source_weights=typical))
         level = np.log(_PREDICTOR_LEVEL / np.count_nonzero(~self.untestable_))
         score = self.offset_ + tests.log_pvalues() - level
@@ -116,6 +117,9 @@ class LeastSquaresDetector(BaseDetector):
             self._n_responses = len(fit.scaling.center) - fit.n_predictors
 
     # Tools.
+
+    def _typical_weight(self) -> float | None:
+        return self._mean_weight
 
     def _fit_reference(self, data: Dataset, support: BoolArray | None = None) -> DeletedResiduals:
         """Make the support (all rows by default) what rows are judged against, and test them."""

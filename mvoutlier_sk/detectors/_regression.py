@@ -21,6 +21,7 @@ class RegressionPlotData(PlotData):
 
     def leverage(self) -> tuple[FloatArray, float]:
         """h, and 2q/n."""
+        self._linear_view()
         tests = self._scores.tests
         return self._spread(tests.leverage), critical_values.leverage_limit(
             tests.rank, tests.n_rows
@@ -28,6 +29,7 @@ class RegressionPlotData(PlotData):
 
     def residual_distance(self) -> tuple[FloatArray, list[float]]:
         """√T² against the other fitted rows, and the threshold if the score is its exact test."""
+        self._linear_view()
         distances = self._distances()
         if not self._is_exact_test():
             return self._spread(distances), []
@@ -39,11 +41,15 @@ class RegressionPlotData(PlotData):
         return self._spread(distances), self._lines(distances, limits)
 
     def cooks_distance(self) -> FloatArray:
+        self._linear_view()
         return self._spread(self._scores.tests.cooks_distance())
 
     def cooks_contours(self) -> list[tuple[FloatArray, FloatArray]]:
         """The threshold as curves, where it is one on Cook's distance."""
         return []
+
+    def _linear_view(self) -> None:
+        """Turn to the rows and the tests of the linear fit, where those are not the detector's."""
 
     def _distances(self) -> FloatArray:
         return np.sqrt(self._scores.tests.t2_over_df * self._dof)

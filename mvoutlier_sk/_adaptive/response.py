@@ -1,0 +1,129 @@
+"""The fitted model of one response: its centre, its spread and its tail, given other columns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._storage import stored
+from .._utils.arrays import FloatArray, IntArray
+from .basis import NO_COLUMN, Basis, Term, stack, waves
+from .margins import NUMERIC, Filled, Margins, gap_patterns
+from .ridge import CrossFit
+from .scale import Scale
+from .tail import Tail
+
+LEAST_SPREAD = 1e-4  # of the response's own: no smooth fit is trusted beyond that
+_CENTER_ORDER = 4
+_CODE_CHANCE = 0.01  # the least share of its tail that one value is taken to hold
+_BLOCK = 4096
+
+
+@stored("ignorance")
+@dataclass(frozen=True)
+class Ignorance:
+    """The variance that the centre gains where a value is unknown, or lies beyond the others."""
+
+    slopes: FloatArray  # of the centre, on the columns' normal scores
+    rest: FloatArray  # what a column explains beyond its slope
+    bends: FloatArray  # how far its curve departs from a line
+    limits: FloatArray  # of the bulk of ``Basis.lines``, the lower and the upper
+
+    def variance(self, margins: Margins, rows: Filled, lines: FloatArray) -> FloatArray:
+        is_number = margins.n_levels[:, None] == NUMERIC
+        variance = self.rest @ (rows.unknown & ~is_number)
+        variance += self.bends @ (lines - np.clip(lines, *self.limits[:, :, None])) ** 2
+        for some, columns, covariance in gap_patterns(margins.precision, rows.unknown & is_number):
+            slopes = self.slopes[columns]
+            variance[some] += np.einsum("ij,ijk,ik->i", slopes, covariance, slopes)
+            variance[some] += np.einsum("ij,ijj->i", self.rest[columns], covariance)
+        return variance
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """For each row, on the model's scale."""
+
+    center: FloatArray
+    spread: FloatArray
+
+
+@stored("response_model")
+@dataclass(frozen=True)
+class ResponseModel:
+    margins: Margins
+    basis: Basis
+    scale: Scale
+    step: float
+    piles: FloatArray
+    pile_shares: FloatArray
+    codes: FloatArray  # piles that stand apart, as sentinels do
+    center: CrossFit
+    spread: CrossFit
+    center_knots: tuple[FloatArray, FloatArray]
+    spread_range: tuple[float, float]
+    ignorance: Ignorance
+    weight_exponent: float
+    tail: Tail
+
+    def forecast(
+        self,
+        inputs: FloatArray,
+        folds: IntArray,
+        log_weights: FloatArray | None = None,
+        given_center: FloatArray | None = None,
+    ) -> Forecast:
+        """Each row by its fold's model. ``given_center`` replaces the model's own."""
+        center, spread = np.empty((2, len(folds)))
+        order = np.argsort(folds, kind="stable")
+        for start in range(0, len(order), _BLOCK):
+            block = order[start : start + _BLOCK]
+            rows, fold = self.margins.fill(inputs[:, block]), folds[block]
+            variance = self.ignorance.variance(self.margins, rows, self.basis.lines(rows))
+            if given_center is None:
+                features = stack(self.basis.center_terms(rows))
+                center[block] = self.center.mean(features, fold)
+                variance += self.center.variance(features, fold)
+            else:
+                center[block] = self.scale.forward(given_center[block])
+            terms = self.basis.spread_terms(rows) + level_terms(center[block], self.center_knots)
+            log_spread = np.clip(self.spread.mean(stack(terms), fold), *self.spread_range)
+            if log_weights is not None:
+                log_spread -= self.weight_exponent * log_weights[block] / 2
+            spread[block] = np.sqrt(np.exp(2 * log_spread) + variance + LEAST_SPREAD**2)
+        return Forecast(center, spread)
+
+    def log_tails(self, y: FloatArray, forecast: Forecast) -> tuple[FloatArray, FloatArray]:
+        """log P(Y ≤ y) and log P(Y ≥ y). A rounded value stands for its whole interval."""
+        below, above = self._log_tails(y + self.step / 2, forecast)
+        if self.step:
+            above = self._log_tails(y - self.step / 2, forecast)[1]
+        if (coded := np.isin(y, self.codes)).any():
+            # A clean row would hardly hit this very value, even if it could come near.
+            nearer = np.minimum(below, above)
+            chance = np.maximum(np.expm1(np.logaddexp(below, above)), _CODE_CHANCE * np.exp(nearer))
+            with np.errstate(divide="ignore"):
+                hit = np.clip(np.log(chance), nearer + np.log(_CODE_CHANCE), nearer)
+            below, above = (
+                np.where(coded & (tail == nearer), hit, tail) for tail in (below, above)
+            )
+        for value, share in zip(self.piles, self.pile_shares, strict=True):
+            at_pile = y == value
+            for tail in (below, above):
+                tail[at_pile] = np.maximum(tail[at_pile], np.log(share))
+        return below, above
+
+    def _log_tails(self, y: FloatArray, forecast: Forecast) -> tuple[FloatArray, FloatArray]:
+        return self.tail.log_tails((self.scale.forward(y) - forecast.center) / forecast.spread)
+
+    def quantile(
+        self, forecast: Forecast, probability: float, *, from_above: bool = False
+    ) -> FloatArray:
+        z = self.tail.quantile(probability, from_above=from_above)
+        return self.scale.backward(forecast.center + z * forecast.spread)
+
+
+def level_terms(center: FloatArray, knots: tuple[FloatArray, FloatArray]) -> list[Term]:
+    """Let the spread follow the level of the response."""
+    return waves(NO_COLUMN, np.interp(center, *knots), _CENTER_ORDER)

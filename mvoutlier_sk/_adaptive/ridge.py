@@ -1,0 +1,129 @@
+"""Cross-fitted Bayesian ridge regression, with a prior variance for each group of features.
+
+The variances are learned by MacKay's (1992) updates, so a group that explains nothing is shrunk
+away. Each fold gets its own coefficients, from the other folds alone.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg import blas, lapack
+
+from .._storage import stored
+from .._utils.arrays import FloatArray, IntArray
+
+_UPDATES = 4
+_POOLING = 0.3  # how many coefficients' worth of evidence a group borrows from its family
+_WIDEST, _NARROWEST = 100.0, 1e-12  # prior variances, for a standardized response
+_LEAST_NOISE = 1e-10
+
+
+@dataclass(frozen=True)
+class Prior:
+    """Feature 0 is the intercept, in a group of its own."""
+
+    groups: IntArray  # of each feature
+    families: IntArray  # of each group
+    variances: FloatArray  # of each group
+
+
+@stored("cross_fit")
+@dataclass(frozen=True)
+class CrossFit:
+    """For each fold: coefficients, and a triangular root of their posterior covariance."""
+
+    coefficients: FloatArray
+    roots: NDArray[Any] | None
+
+    def mean(self, features: FloatArray, folds: IntArray) -> FloatArray:
+        """``features`` has shape (features, rows), and ``folds`` is sorted."""
+        mean = np.empty(len(folds))
+        for fold, rows in enumerate(fold_slices(folds, len(self.coefficients))):
+            mean[rows] = self.coefficients[fold] @ features[:, rows]
+        return mean
+
+    def variance(self, features: FloatArray, folds: IntArray) -> FloatArray:
+        """How little the other folds know about the mean."""
+        variance = np.zeros(len(folds))
+        for fold, rows in enumerate(fold_slices(folds, len(self.coefficients))):
+            if self.roots is not None and rows.start < rows.stop:
+                root = self.roots[fold].astype(float)
+                spread = blas.dtrmm(1.0, root.T, features[:, rows].T, side=1)
+                variance[rows] = np.einsum("ij,ij->i", spread, spread)
+        return variance
+
+
+def fold_slices(folds: IntArray, count: int) -> Iterator[slice]:
+    bounds = np.searchsorted(folds, np.arange(count + 1))
+    return map(slice, bounds[:-1], bounds[1:])
+
+
+def fit_ridge(
+    features: FloatArray,
+    target: FloatArray,
+    weights: FloatArray,
+    folds: IntArray,
+    n_folds: int,
+    prior: Prior,
+    *,
+    n_rows: float,
+    with_variance: bool = False,
+) -> tuple[CrossFit, Prior]:
+    """The fit and the learned prior. ``n_rows`` counts the rows that the weights leave in."""
+    width, root = len(features), np.sqrt(weights)
+    moments = np.empty((n_folds, width + 1, width + 1))
+    for fold, rows in enumerate(fold_slices(folds, n_folds)):
+        block = np.empty((width + 1, rows.stop - rows.start))
+        np.multiply(features[:, rows], root[rows], out=block[:width])
+        block[width] = target[rows] * root[rows]
+        moments[fold] = block @ block.T
+    total = moments.sum(axis=0)
+    prior, noise = _learn_prior(total, prior, n_rows)
+    scales = np.sqrt(prior.variances[prior.groups])
+    coefficients = np.empty((n_folds, width))
+    roots = np.empty((n_folds, width, width), dtype=np.float32) if with_variance else None
+    for fold in range(n_folds):
+        factor, scaled = _solve(total - moments[fold], scales, noise)
+        coefficients[fold] = scaled * scales
+        if roots is not None:
+            roots[fold] = lapack.dtrtri(factor, lower=True)[0] * scales
+    return CrossFit(coefficients, roots), prior
+
+
+def _solve(moments: FloatArray, scales: FloatArray, noise: float) -> tuple[FloatArray, FloatArray]:
+    """The Cholesky factor of the posterior precision, and the mean, in units of the prior."""
+    precision = moments[:-1, :-1] * np.outer(scales, scales / noise)
+    diagonal = np.einsum("ii->i", precision)
+    diagonal += 1 + 1e-11 * diagonal  # the second term outweighs the rounding of the moments
+    factor, failed = lapack.dpotrf(precision.T, lower=True)
+    if failed:
+        spectrum, axes = np.linalg.eigh(precision)
+        floor = max(1.0, 1e-10 * spectrum[-1])
+        factor = np.linalg.cholesky((axes * np.maximum(spectrum, floor)) @ axes.T)
+    return factor, lapack.dpotrs(factor, moments[-1, :-1] * scales / noise, lower=True)[0]
+
+
+def _learn_prior(moments: FloatArray, prior: Prior, n_rows: float) -> tuple[Prior, float]:
+    variances, groups, families = prior.variances, prior.groups, prior.families
+    least = _LEAST_NOISE * moments[0, 0] / n_rows + 1e-300
+    noise = max(0.1 * moments[-1, -1] / n_rows, least)
+    for update in range(_UPDATES + 1):
+        scales = np.sqrt(variances[groups])
+        factor, scaled = _solve(moments, scales, noise)
+        inverse = lapack.dtrtri(factor, lower=True)[0]
+        determined = np.clip(1 - np.einsum("ij,ij->j", inverse, inverse), 0, 1)
+        errors = np.append(scaled * scales, -1.0)
+        noise = max(errors @ moments @ errors / max(n_rows - determined.sum(), 1.0), least)
+        if not update:
+            continue  # the first noise was a guess
+        size, count = np.bincount(groups, errors[:-1] ** 2), np.bincount(groups, determined)
+        pooled = np.bincount(families, size) / (np.bincount(families, count) + 1e-12)
+        variances = (size + _POOLING * pooled[families]) / (count + _POOLING)
+        variances = np.clip(variances, _NARROWEST, _WIDEST)
+        variances[0] = _WIDEST
+    return replace(prior, variances=variances), float(noise)

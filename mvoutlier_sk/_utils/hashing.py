@@ -1,0 +1,18 @@
+"""A hash of each row's values. Stored models assign rows to folds by it, so it must not change."""
+
+import numpy as np
+
+from .arrays import FloatArray, IntArray
+
+
+def hash_rows(values: FloatArray) -> IntArray:
+    """One code for each row of (columns, rows). -0.0 differs from 0.0, so add 0.0 first."""
+    codes = np.zeros(values.shape[1], dtype=np.uint64)
+    for start in range(0, len(codes), 2**14):
+        block = codes[start : start + 2**14]
+        for bits in values[:, start : start + 2**14].view(np.uint64):
+            block ^= bits
+            for _ in range(2):
+                block ^= block >> np.uint64(32)
+                block *= np.uint64(0x9E3779B97F4A7C15)  # 2⁶⁴ over the golden ratio
+    return codes

@@ -1,0 +1,341 @@
+"""Exact where the linear normal model holds, and learned where it does not."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from sklearn.base import is_classifier
+
+from .._adaptive.design import LinearDesign, complete_rows, judge_with_gaps
+from .._adaptive.flexible import FlexibleModel, Learning, learn_flexible
+from .._checks.findings import Finding, failures
+from .._checks.weights import precision_exponent
+from .._data.dataset import Dataset
+from .._data.matrix import Matrix
+from .._data.schema import Schema, apply_schema, learn_schema, require_numbers
+from .._utils.arrays import BoolArray
+from .._utils.messages import held_warnings, warn
+from .._utils.parallel import shared_seed
+from .._utils.parameters import check_choice, check_verbose, require
+from .._utils.progress import report
+from ..cutoffs import Cutoff, Evidence
+from ..exceptions import TooFewRowsError
+from . import _misfit
+from ._base import BaseDetector
+from ._high_breakdown import HighBreakdownPlotData, HighBreakdownRegressionDetector
+from ._least_squares import TestedRows
+from ._row_scores import RowScores
+
+_FEWEST_ROWS = 40  # for the flexible model to be chosen; a tail cannot be learned from fewer
+_FEWEST_ROWS_IF_ASKED = 15
+_MOST_DUMMIES = 60  # the robust search slows with their square; larger categories are checked
+_MOSTLY_COMPLETE = 0.5  # the linear fit speaks for the table only if it sees so many of its rows
+
+
+class AdaptivePlotData(HighBreakdownPlotData):
+    """The flags are the detector's. Leverages and distances describe the linear fit."""
+
+    def _linear_view(self) -> None:
+        detector = self._detector
+        if not hasattr(detector, "_reference"):
+            raise ValueError(
+                "This picture shows the linear fit, and the table had too few complete rows for "
+                "one. ResidualDisplay and ScoreDisplay suit it."
+            )
+        if not isinstance(self._scores, TestedRows):
+            self._data = complete_rows(detector._encode(self._data))[0]
+            self._scores = HighBreakdownRegressionDetector._score_rows(detector, self._data)
+            self._testable = ~self._scores.untestable
+
+    def _is_exact_test(self) -> bool:
+        return self._detector.model_ == "linear" and super()._is_exact_test()
+
+
+class AdaptiveRegressionDetector(HighBreakdownRegressionDetector):
+    """Find the rows whose responses are wrong, in a table as it comes.
+
+    It first makes the high-breakdown linear fit, and checks that model on the rows which the fit
+    keeps. If the checks pass, the result is that fit's, with its exact p-values. Otherwise it
+    learns each response's centre, spread and tail, and judges every row by a model fitted to the
+    other rows. The predictors may hold text, categories, dates and gaps. The score is log p.
+
+    Parameters
+    ----------
+    alpha : float, default=0.05
+        The level, in the sense that ``cutoff`` gives it.
+    cutoff : str or Cutoff, default="fdr"
+        See :mod:`mvoutlier_sk.cutoffs`.
+    responses : "all" or list of str or int, optional
+        The columns of X that are the responses; y is then ignored. "all", and ``fit(X)``, take
+        every column of numbers, and any others are the predictors.
+    model : {"auto", "linear", "flexible"}, default="auto"
+        "auto" lets the checks choose. With fewer than 40 rows it is linear, and warns if they fail.
+    regressor : estimator, optional
+        A scikit-learn regressor or Pipeline, as the centre of the flexible model. Five copies for
+        each response are fitted to the rows that look clean, and get X as you gave it, less any
+        ``responses``.
+    fit_intercept : bool, default=True
+        Whether the linear fit has an intercept. The flexible model always has one.
+    n_starts : int, default=100
+        Random starts for each of the linear fit's two searches.
+    nan_policy : {"use", "omit", "raise"}, default="use"
+        With "use", a row is judged on the values that it has. With "omit", a row that has a
+        missing value is untestable.
+    n_jobs : int, optional
+        Workers for the starts and for the copies of ``regressor``. The result does not depend on
+        it.
+    random_state : int, RandomState or None, default=0
+        Seeds the starts, and a ``regressor`` that has no seed. The flexible model draws nothing.
+    verbose : int, default=0
+        Show the progress, and the reason for the choice of model, on standard error.
+
+    Attributes
+    ----------
+    model_ : {"linear", "flexible"}
+        The model that decided.
+    labels_ : ndarray of shape (n_samples,)
+        -1 for an outlier and +1 for any other row.
+    statistic_ : ndarray of shape (n_samples,)
+        The residual distance; in the flexible model, the row's largest standardized residual.
+    pvalues_, untestable_ : ndarray of shape (n_samples,)
+        The unadjusted p-values, and a mask of the rows that have no test.
+    offset_ : float
+        The threshold on the score.
+    support_, coef_, intercept_, covariance_, robust_leverage_, leverage_, rank_
+        As in :class:`HighBreakdownRegressionDetector`, whichever model decided. They describe the
+        linear fit to the complete rows, with dummies for small categories, and are absent if
+        those rows are too few for one.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from mvoutlier_sk import AdaptiveRegressionDetector
+    >>> rng = np.random.RandomState(0)
+    >>> X = rng.uniform(0, 3, size=(500, 2))
+    >>> price = np.exp(X[:, 0] + np.sin(3 * X[:, 1]) + rng.normal(0, 0.1, 500))
+    >>> price[[7, 300]] *= 10
+    >>> detector = AdaptiveRegressionDetector().fit(X, price)
+    >>> print(detector.model_, np.flatnonzero(detector.labels_ == -1))
+    flexible [  7 300]
+    """
+
+    _plot_data = AdaptivePlotData
+    _nan_policies = ("use", "omit", "raise")
+
+    _flexible: FlexibleModel | None
+
+    def __init__(
+        self,
+        *,
+        alpha: float = 0.05,
+        cutoff: str | Cutoff = "fdr",
+        responses: Any = None,
+        model: str = "auto",
+        regressor: Any = None,
+        fit_intercept: bool = True,
+        n_starts: int = 100,
+        nan_policy: str = "use",
+        n_jobs: int | None = None,
+        random_state: Any = 0,
+        verbose: int = 0,
+    ) -> None:
+        super().__init__(
+            alpha=alpha,
+            cutoff=cutoff,
+            responses=responses,
+            fit_intercept=fit_intercept,
+            n_starts=n_starts,
+            nan_policy=nan_policy,
+            n_jobs=n_jobs,
+            random_state=random_state,
+        )
+        self.model = model
+        self.regressor = regressor
+        self.verbose = verbose
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        check_choice("model", self.model, ("auto", "linear", "flexible"))
+        check_verbose(self.verbose)
+        if (regressor := self.regressor) is not None:
+            can_fit = all(hasattr(regressor, name) for name in ("get_params", "fit", "predict"))
+            is_one = can_fit and not isinstance(regressor, type) and not is_classifier(regressor)
+            require(is_one, "regressor", "None or a scikit-learn regressor", regressor)
+
+    # Reading.
+
+    def _read_matrix(self, X: Any, *, reset: bool) -> Matrix:
+        if reset:
+            matrix, self._schema = learn_schema(X)
+        else:
+            matrix = apply_schema(X, self._schema)
+        return replace(matrix, source=X)
+
+    def _find_responses(self, X: Matrix, y: Any) -> tuple[bool, list[int]]:
+        takes_y, columns = super()._find_responses(X, y)
+        if self.responses is None or (isinstance(self.responses, str) and self.responses == "all"):
+            columns = [j for j in columns if j in self._schema.numbers] or columns
+        require_numbers(X, self._schema, columns)
+        return takes_y, columns
+
+    def _predictor_schema(self, data: Dataset) -> Schema:
+        return self._schema.select(list(data.table.columns[: data.table.n_predictors]))
+
+    def _encode(self, data: Dataset) -> Dataset:
+        """The rows as the linear fit takes them, with the weights that the residuals bore out."""
+        weights, exponent = data.table.source_weights, self._weight_exponent
+        if weights is not None:
+            weights = weights**exponent if exponent else None
+        return self._design.encode(replace(data, table=replace(data.table, source_weights=weights)))
+
+    # Fitting.
+
+    def _fit_model(self, data: Dataset) -> RowScores:
+        n_rows, self._flexible, self._pinned = len(data.table), None, None
+        may_bend = self.model != "linear" and n_rows >= _FEWEST_ROWS
+        report(self.verbose, f"Linear fit to {n_rows:,} rows")
+        with held_warnings() as held:
+            try:
+                findings = self._fit_linear(data, may_bend)
+            except TooFewRowsError:
+                if not (may_bend or (self.model == "flexible" and n_rows >= _FEWEST_ROWS_IF_ASKED)):
+                    raise
+                findings = None
+        if self.model == "flexible" or (may_bend and self._is_misfit(findings)):
+            return self._fit_flexible(data)
+        self.model_ = "linear"
+        for message, category in dict.fromkeys(held):
+            warn(message, category)
+        if findings:
+            opening = "The linear model does not fit, so its flags may be its own fault."
+            way_out = f"The flexible model needs {_FEWEST_ROWS} rows, and there are {n_rows}."
+            is_forced = self.model == "linear" and n_rows >= _FEWEST_ROWS
+            _misfit.warn_about_misfit(
+                findings, opening, "Or use model='auto'." if is_forced else way_out
+            )
+        return self._with_gap_rows(self._encode(data), self._linear_rows[1])
+
+    def _fit_linear(self, data: Dataset, may_bend: bool) -> list[Finding] | None:
+        """Make the linear fit and check it. None if it misses too many rows to speak for them."""
+        most = _MOST_DUMMIES if may_bend else len(data.table)
+        most = min(most, len(data.table) // 3)
+        self._design = LinearDesign.learn(data, self._predictor_schema(data), most)
+        self._weight_exponent = 0.0
+        complete, kept = complete_rows(self._encode(data))
+        rows: Any = super()._fit_model(complete)
+        if (weights := data.table.weights) is not None:
+            residuals = self._reference.fit.residuals(complete.table)
+            self._weight_exponent = precision_exponent(residuals, np.log(weights[kept]))
+            if self._weight_exponent:
+                complete = complete_rows(self._encode(data))[0]
+                rows = super()._fit_model(complete)
+        self._linear_rows = complete, rows
+        super()._describe(complete, rows)
+        if self.model == "flexible" or kept.mean() < _MOSTLY_COMPLETE:
+            return None
+        return self._check_fit(data, kept)
+
+    def _check_fit(self, data: Dataset, kept: BoolArray, row_order: bool = False) -> list[Finding]:
+        (complete, rows), design = self._linear_rows, self._design
+        codes = data.table.select(design.left_out, []).read()[:, kept]
+        return _misfit.run_checks(
+            complete,
+            self._set_aside(rows),
+            bool(self.fit_intercept),
+            dates=design.dates,
+            left_out=dict(zip(map(data.name, design.left_out), codes, strict=True)),
+            row_order=row_order,
+        )
+
+    def _is_misfit(self, findings: list[Finding] | None) -> bool:
+        if findings is None:
+            report(self.verbose, "Too few complete rows for the linear model")
+            return True
+        failed = failures(findings, _misfit.CHOICE_LEVEL)
+        named = ", ".join(f"{finding.check} ({finding.column})" for finding in failed)
+        report(self.verbose, f"Checks failed: {named}" if failed else "Checks passed")
+        return bool(failed)
+
+    def _fit_flexible(self, data: Dataset) -> RowScores:
+        if len(data.table) < _FEWEST_ROWS_IF_ASKED:
+            raise TooFewRowsError(
+                f"The flexible model needs at least {_FEWEST_ROWS_IF_ASKED} rows, but there are "
+                f"{len(data.table)} sample(s). Use model='auto', or add rows."
+            )
+        seed = shared_seed(self.random_state) if self.regressor is not None else 0
+        learning = Learning(self.regressor, seed, self.n_jobs, int(self.verbose))
+        self.model_ = "flexible"
+        self._flexible = learn_flexible(data, self._predictor_schema(data), learning)
+        return self._score_rows(data)
+
+    def _evidence(self, rows: Any) -> Evidence:
+        if isinstance(rows, TestedRows):
+            return super()._evidence(rows)
+        self.__dict__.pop("_huge", None)
+        return BaseDetector._evidence(self, rows)
+
+    def _describe(self, data: Dataset, rows: Any) -> None:
+        self.__dict__.pop("_linear_rows", None)
+
+    def _warn_about_model(self, data: Dataset, rows: Any) -> None:
+        """The checks have been made by now."""
+
+    def _summary_columns(self) -> dict[str, Any]:
+        return super()._summary_columns() if hasattr(self, "_reference") else {}
+
+    # Scoring.
+
+    def _score_rows(self, data: Dataset) -> RowScores:
+        if self._flexible is not None:
+            verdict = self._flexible.judge(data)
+            scores = RowScores.of(verdict.distances, verdict.log_pvalues, data.table.n_responses)
+            return replace(scores, untestable=verdict.untestable)
+        encoded = self._encode(data)
+        complete = complete_rows(encoded)[0]
+        rows = super()._score_rows(complete) if len(complete.table) else None
+        return self._with_gap_rows(encoded, rows)
+
+    def _with_gap_rows(self, encoded: Dataset, rows: RowScores | None) -> RowScores:
+        """Add the linear tests of the rows that have gaps to those of the complete rows."""
+        complete = complete_rows(encoded)[1]
+        if rows is not None and complete.all():
+            return rows
+        fit, n_rows = self._reference.fit, len(complete)
+        tests = judge_with_gaps(fit, encoded.table.take(~complete), self._kept_variance)
+        parts = {
+            "statistic": tests.distances,
+            "score": tests.log_pvalues,
+            "untestable": tests.untestable,
+            "always_outlier": np.zeros(len(tests.untestable), dtype=bool),
+        }
+        merged = {name: np.empty(n_rows, part.dtype) for name, part in parts.items()}
+        for name, part in parts.items():
+            merged[name][~complete] = part
+            merged[name][complete] = () if rows is None else getattr(rows, name)
+        return RowScores(**merged, n_dimensions=fit.response_rank)
+
+    def _score_predictors(self, data: Dataset, method: str) -> RowScores:
+        if not hasattr(self, "_reference"):
+            return BaseDetector._score_predictors(self, data, method)
+        complete, kept = complete_rows(self._encode(data))
+        scores = RowScores.of(*np.zeros((2, len(kept))))
+        untestable = ~kept
+        if kept.any():
+            rows = super()._score_predictors(complete, method)
+            scores.score[kept], untestable[kept] = rows.score, rows.untestable
+            scores = replace(scores, always_outlier=np.zeros(len(kept), dtype=bool))
+            scores.always_outlier[kept] = rows.always_outlier
+        return replace(scores, untestable=untestable)
+
+    def _typical_weight(self) -> float | None:
+        weight, exponent = self._mean_weight, self._weight_exponent
+        return weight**exponent if weight is not None and exponent else None
+
+    def _warn_about_untestable(self, data: Dataset, rows: RowScores) -> None:
+        if self._flexible is None:
+            complete = complete_rows(self._encode(data))[1]
+            super()._warn_about_untestable(
+                data, replace(rows, untestable=rows.untestable & complete)
+            )
