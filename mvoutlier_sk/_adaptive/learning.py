@@ -25,6 +25,9 @@ _STRAY_SAY = 0.25  # in the spread: strays that gather in one place show a noisy
 _GAPS_TO_LEARN_FROM = 10  # from about so many gaps on, the spread learns what they cost
 _OUT_OF_REACH = 0.002  # a tail probability; most rows at a cap have a larger one
 _LEAST_TRUST = 0.3  # a share of the rows; fewer could not contradict the others
+_OFF_THE_RELATION = (
+    6.0  # in typical spreads; well past what a bend at the edge of the data explains
+)
 _TARGET_LIMIT = 1e6
 
 
@@ -42,6 +45,7 @@ class Sample:
     log_weights: FloatArray | None = None
     given_center: FloatArray | None = None
     time_columns: tuple[int, ...] = ()
+    allow_shoulder: bool = True
 
     def take(self, rows: BoolArray) -> Sample:
         per_row = ("inputs", "y", "folds", "uniform", "trust", "log_weights", "given_center")
@@ -56,8 +60,14 @@ def learn_response(sample: Sample) -> tuple[ResponseModel, FloatArray]:
     piles = find_piles(y[used], step)
     used &= ~np.isin(y, [pile.value for pile in piles])
     spread_out = y + step * (sample.uniform - 0.5)
-    fit = _best_start(replace(sample, y=spread_out).take(used), step)
-    fit.refine()
+    # A batch may look like a shoulder until the centre has shaken it off, so that is judged last.
+    for allow_shoulder in (True, False):
+        fit = _best_start(
+            replace(sample, y=spread_out, allow_shoulder=allow_shoulder).take(used), step
+        )
+        fit.refine()
+        if not fit.mixture.has_shoulder:
+            break
 
     clean = np.ones(len(y))
     clean[used] = fit.mixture.clean
@@ -139,8 +149,13 @@ class _Fit:
                 z = self.residuals / self.spread
                 weights = trust / (1 + (z / typical_size(z) / _CAUCHY) ** 2) / self.spread**2
                 self._fit_center(weights, trust.sum(), with_variance=True)
-        self.mixture = fit_mixture(self.residuals / self.spread)
+        self.mixture = self._fit_mixture()
         self.trust = trust
+        # Remote rows come back if, as a group, they continue the relation of the others.
+        self.remote = (trust == 0) & (self.sample.trust > 0)
+        misses = np.abs(self.residuals)[self.remote] / np.exp(np.median(self.log_spread))
+        if self.remote.any() and np.median(misses) > _OFF_THE_RELATION:
+            self.sample = replace(self.sample, trust=trust)
 
     def _follow_the_majority(self, trust: FloatArray) -> None:
         """Least absolute deviations, and then Cauchy's weights."""
@@ -163,7 +178,7 @@ class _Fit:
             weights = clean * self.mixture.t_weights / noise
             self._fit_center(weights, clean.sum(), with_variance=True)
             self._update_spread()
-            self.mixture = fit_mixture(self.residuals / self.spread)
+            self.mixture = self._fit_mixture()
 
     def model(self, step: float) -> ResponseModel:
         """As yet without piles."""
@@ -192,6 +207,9 @@ class _Fit:
     def spread(self) -> FloatArray:
         known = self.variance + self.added_variance + LEAST_SPREAD**2
         return np.sqrt(np.exp(2 * self.log_spread) + known)
+
+    def _fit_mixture(self) -> Mixture:
+        return fit_mixture(self.residuals / self.spread, allow_shoulder=self.sample.allow_shoulder)
 
     def _set_basis(self, basis: Basis) -> None:
         self.basis, self.terms = basis, basis.center_terms(self.rows)
@@ -281,6 +299,8 @@ class _Fit:
         straight = ((centered * effects) @ weights) ** 2 / (centered**2 @ weights + 1e-12)
         bends = np.maximum(importance - straight, 0)
         edge = max(0.002, min(3 / len(weights), 0.25))
-        limits = np.quantile(lines, [edge, 1 - edge], axis=1)
+        # Rows that were set aside at an edge teach the curve nothing there.
+        known = lines[:, (clean > 0.5 * clean.max()) | self.remote] if clean.any() else lines
+        limits = np.quantile(known, [edge, 1 - edge], axis=1)
         self.ignorance = Ignorance(slopes * np.sqrt(novelty), rest * novelty, bends, limits)
         self.added_variance = self.ignorance.variance(self.margins, rows, lines)

@@ -31,6 +31,7 @@ class Filled:
 @dataclass(frozen=True)
 class Margins:
     n_levels: IntArray
+    gap_is_level: BoolArray  # the last one; so an unseen level does not take on the gaps' effect
     knots: list[FloatArray]
     knot_ranks: list[FloatArray]
     score_mean: FloatArray
@@ -52,13 +53,22 @@ class Margins:
         scale = np.sqrt(np.sum(scores**2, axis=1) / counts)
         scale[scale < 1e-9] = 1.0
         scores /= scale[:, None]
-        return cls(n_levels, knots, knot_ranks, mean, scale, _precision(scores, seen))
+        gap_is_level = (n_levels != NUMERIC) & ((~seen).sum(axis=1) > 1)
+        precision = _precision(scores, seen)
+        return cls(n_levels + gap_is_level, gap_is_level, knots, knot_ranks, mean, scale, precision)
 
     def fill(self, values: FloatArray) -> Filled:
         """Put each gap at its expected normal score, given the numbers that the row has."""
         is_category, gaps = self.n_levels[:, None] != NUMERIC, np.isnan(values)
-        unknown = gaps | (is_category & ((values < 0) | (values >= self.n_levels[:, None])))
-        values, gaps = np.where(unknown, -1.0, values), gaps & ~is_category
+        named, at_level = (
+            (self.n_levels - self.gap_is_level)[:, None],
+            gaps & self.gap_is_level[:, None],
+        )
+        unknown = (gaps & ~at_level) | (is_category & ((values < 0) | (values >= named)))
+        values, gaps = (
+            np.where(unknown, -1.0, np.where(at_level, named, values)),
+            gaps & ~is_category,
+        )
         ranks = _ranks(values, self.knots, self.knot_ranks)
         scores = (ndtri(ranks) - self.score_mean[:, None]) / self.score_scale[:, None]
         if gaps.any():

@@ -52,8 +52,8 @@ class CrossFit:
         variance = np.zeros(len(folds))
         for fold, rows in enumerate(fold_slices(folds, len(self.coefficients))):
             if self.roots is not None and rows.start < rows.stop:
-                root = self.roots[fold].astype(float)
-                spread = blas.dtrmm(1.0, root.T, features[:, rows].T, side=1)
+                part = features[:, rows].T.astype(np.float32)  # as coarse as the roots are
+                spread = blas.strmm(1.0, self.roots[fold].T, part, side=1, overwrite_b=True)
                 variance[rows] = np.einsum("ij,ij->i", spread, spread)
         return variance
 

@@ -24,12 +24,13 @@ _CAUTION = 0.4  # added to 1/df, over √n: about half the standard error of its
 _BATCH_DISTANCE = 3.5  # in scales; a nearer batch cannot be told from a skewed tail
 _BATCH_PRICE = 1.0  # times log n, in log likelihood
 _VALLEY = 0.9  # as a share of the batch's peak
+# So large a share on one side is a second population, such as part-time workers, if it adjoins the
+# other rows and they thin out nowhere before it. The strays are then held to log odds of 2%.
+_MANY_ERRORS, _FEW_STRAYS = 0.125, -4.0
 _MOST_ERRORS = 1 / 3  # a larger group is a second population
 _STRAY_CENTER, _STRAY_WIDTH = np.log(15.0), 0.8  # of the log distance, in scales
-_EVEN_ERRORS, _EVEN_SHARE = (
-    3,
-    0.01,
-)  # imagined on each side, so that a few real ones hardly tilt the test
+# Imagined on each side, so that a few real errors hardly tilt the test.
+_EVEN_ERRORS, _EVEN_SHARE = 3, 0.01
 _LEAST_UNIT = 0.2  # residuals far below their stated spread are rounding, not a narrow tail
 _BIN = 0.04
 _FARTHEST = 1e3
@@ -83,9 +84,10 @@ class Mixture:
     in_batch: FloatArray
     t_weights: FloatArray
     log_density: FloatArray
+    has_shoulder: bool
 
 
-def fit_mixture(z: FloatArray) -> Mixture:
+def fit_mixture(z: FloatArray, *, allow_shoulder: bool = False) -> Mixture:
     center = np.median(z)
     unit = max(np.quantile(np.abs(z - center), 0.4) / 0.5244, _LEAST_UNIT)
     scaled = np.clip((z - center) / unit, -_FARTHEST, _FARTHEST)
@@ -94,6 +96,9 @@ def fit_mixture(z: FloatArray) -> Mixture:
     )
     points = np.bincount(bins, scaled) / counts
     fits = [_maximize(points, counts, start) for start in _starts(scaled)]
+    if not allow_shoulder:
+        fits = [fit for fit in fits if fit and not _has_a_shoulder(fit[1], points, counts)]
+        fits = fits or [_maximize(points, counts, _starts(scaled)[0], _FEW_STRAYS)]
     best = max((fit for fit in fits if fit is not None), key=lambda fit: fit[0])[1]
 
     clean, stray, batch = (part[0] for part in _densities(best[None], scaled))
@@ -112,6 +117,7 @@ def fit_mixture(z: FloatArray) -> Mixture:
         batch / total,
         (1 + heaviness[side]) / (1 + heaviness[side] * squared),
         np.log(total / unit),
+        _has_a_shoulder(best, points, counts),
     )
 
 
@@ -130,12 +136,12 @@ def _starts(scaled: FloatArray) -> list[FloatArray]:
 
 
 def _maximize(
-    points: FloatArray, counts: IntArray, start: FloatArray
+    points: FloatArray, counts: IntArray, start: FloatArray, most_strays: float = -1.5
 ) -> tuple[float, FloatArray] | None:
     """The penalised log likelihood and the parameters; None if a batch is too large for one."""
     has_batch, n_rows = start[_BATCH] > _NONE, counts.sum()
     bounds = [(-3.0, 3.0), *[(-3.0, 3.0)] * 2, *[(0.002, _MOST_HEAVINESS)] * 2]
-    bounds += [(-12.0, -1.5)] * 2
+    bounds += [(-12.0, most_strays)] * 2
     bounds += [(-8.0, 0.5) if has else (_NONE, _NONE) for has in has_batch]
     bounds += [(np.log(_BATCH_DISTANCE), np.log(_FARTHEST))] * 2 + [(0.04, 0.6)] * 2
     steps = np.vstack([np.zeros(len(start)), 1e-6 * np.eye(len(start))])
@@ -166,6 +172,30 @@ def _batches_stand_apart(parameters: FloatArray) -> bool:
         if (per_log_distance > _VALLEY * later_peaks).all():
             return False
     return True
+
+
+def _has_a_shoulder(parameters: FloatArray, points: FloatArray, counts: IntArray) -> bool:
+    """Whether many rows on one side pass for errors, though nothing parts them from the rest."""
+    clean, stray, batch = (part[0] for part in _densities(parameters[None], points))
+    errors = counts * (stray + batch) / (clean + stray + batch)
+    for sign in (-1, 1):
+        distances = sign * (points - parameters[_MODE])[::sign]
+        side = distances > 0
+        distances, rows, wrong = (
+            distances[side],
+            np.cumsum(counts[::sign][side]),
+            np.cumsum(errors[::sign][side]),
+        )
+        if len(wrong) and wrong[-1] > _MANY_ERRORS * counts.sum():
+            near, middle = np.interp([0.25, 0.6], wrong / wrong[-1], distances)
+            starts = np.geomspace(min(1.5, near / 1.5), near / 1.5, 6)
+            low, high = np.append(starts, near), np.append(1.5 * starts, middle)
+            density = (np.interp(high, distances, rows) - np.interp(low, distances, rows)) / (
+                high - low + 1e-9
+            )
+            if near < _BATCH_DISTANCE and density[:-1].min() > density[-1]:
+                return True
+    return False
 
 
 def _masses(parameters: FloatArray) -> FloatArray:

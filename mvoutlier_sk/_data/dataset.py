@@ -150,8 +150,9 @@ def assemble(
     unusable, has_gaps = np.zeros(len(X.values), dtype=bool), False
     for matrix in (X, y, weights):
         if matrix is not None:
-            gaps = _rows_with_gaps(matrix, nan_policy, X.index, is_predictor=matrix is X)
-            if nan_policy == "use" and matrix is not weights:
+            policy = "raise" if nan_policy == "use" and matrix is weights else nan_policy
+            gaps = _rows_with_gaps(matrix, policy, X.index, is_predictor=matrix is X)
+            if policy == "use":
                 has_gaps |= bool(gaps.any())
             else:
                 unusable |= gaps

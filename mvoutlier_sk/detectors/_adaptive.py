@@ -12,7 +12,7 @@ from .._adaptive.design import LinearDesign, complete_rows, judge_with_gaps
 from .._adaptive.flexible import FlexibleModel, Learning, learn_flexible
 from .._checks.findings import Finding, failures
 from .._checks.weights import precision_exponent
-from .._data.dataset import Dataset
+from .._data.dataset import Dataset, warn_if_labels
 from .._data.matrix import Matrix
 from .._data.schema import Schema, apply_schema, learn_schema, require_numbers
 from .._utils.arrays import BoolArray
@@ -264,6 +264,7 @@ class AdaptiveRegressionDetector(HighBreakdownRegressionDetector):
                 f"The flexible model needs at least {_FEWEST_ROWS_IF_ASKED} rows, but there are "
                 f"{len(data.table)} sample(s). Use model='auto', or add rows."
             )
+        warn_if_labels(data)
         seed = shared_seed(self.random_state) if self.regressor is not None else 0
         learning = Learning(self.regressor, seed, self.n_jobs, int(self.verbose))
         self.model_ = "flexible"

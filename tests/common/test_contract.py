@@ -27,6 +27,7 @@ X_NEW, Y_NEW = (part[60:] for part in regression(n=90))
 FOR_PVALUES = {"pointwise", "bonferroni", "sidak", "holm", "fdr", "iqr", "chi2_plot"}
 NAMES = sorted({*FOR_PVALUES, "confidence", "prior"})
 WORKING_CUTOFFS = {
+    "AdaptiveRegressionDetector": FOR_PVALUES,
     "BayesianRealizedErrorDetector": {"iqr", "prior"},
     "CooksDistanceDetector": {"iqr", "confidence"},
     "HighBreakdownRegressionDetector": FOR_PVALUES,
@@ -174,8 +175,8 @@ def test_a_failed_fit_changes_nothing(cls):
             method()
     detector = build(cls).fit(X, Y)
     before = pickle.dumps(detector)
-    with pytest.raises(ValueError, match="NaN"):
-        detector.fit(np.full((30, 7), np.nan), Y[:30])
+    with pytest.raises(ValueError, match="infinity"):
+        detector.fit(np.full((30, 7), np.inf), Y[:30])
     assert pickle.dumps(detector) == before
 
 

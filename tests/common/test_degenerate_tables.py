@@ -22,6 +22,7 @@ from ..helpers.tied_tables import DUMMIES, X, Y, tied_tables
 # half-sample detector measures the responses alone, and so misses rows that are ordinary in them.
 PLANTED = ([7], [7, 20, 41])
 OFF_A_PERFECT_FIT = {
+    "AdaptiveRegressionDetector": PLANTED,
     "BayesianRealizedErrorDetector": PLANTED,
     "CooksDistanceDetector": PLANTED,
     "HighBreakdownRegressionDetector": PLANTED,
@@ -34,6 +35,7 @@ OFF_A_PERFECT_FIT = {
 # The most flags among the 200 rows of each tied table, in which 60 are off the tie.
 TIED = {name: (x, y) for name, x, y in tied_tables()}
 MOST_FLAGS_AMONG_TIES = {
+    "AdaptiveRegressionDetector": (0, 0, 0, 0, 0, 0),
     "BayesianRealizedErrorDetector": (12, 0, 4, 3, 4, 0),
     "CooksDistanceDetector": (0, 0, 0, 0, 0, 0),
     "HighBreakdownRegressionDetector": (11, 0, 8, 3, 1, 0),
@@ -47,6 +49,7 @@ MOST_FLAGS_AMONG_TIES = {
 # a small realized error; in y alone it inflates the variance, which Cook's D divides by.
 FILLED = {"x": [0], "y": [3], "all": [0, 1, 2, 3, 4]}
 FILLS_FLAGGED = {
+    "AdaptiveRegressionDetector": set(FILLED),
     "BayesianRealizedErrorDetector": {"y"},
     "CooksDistanceDetector": {"x", "all"},
     "HighBreakdownRegressionDetector": set(FILLED),

@@ -18,7 +18,7 @@ from mvoutlier_sk import StudentizedResidualDetector
 from mvoutlier_sk.exceptions import TooFewRowsError
 
 from ..helpers.indexes import INDEXES
-from ..helpers.subjects import ALL, GROUPS, PER_ROW, each_of
+from ..helpers.subjects import ALL, GROUPS, NUMBERS_ONLY, PER_ROW, each_of
 from ..helpers.support import DETECTORS, build, each, regression
 
 X, Y = (np.round(4 * part) for part in regression(n=40, outliers=[4]))
@@ -138,7 +138,7 @@ def gaps():
     yield pl.DataFrame(x.to_dict("list")).fill_nan(None)
 
 
-@each_of(ALL)
+@each_of(NUMBERS_ONLY)
 def test_a_gap_is_refused_by_name(subject):
     for x in gaps():
         with pytest.raises(ValueError, match=r"X has missing values.*'b', row 30.*nan_policy"):
@@ -198,9 +198,15 @@ BAD_INPUT = {
 }
 
 
-@each_of(ALL)
-@pytest.mark.parametrize(("x", "y", "message"), BAD_INPUT.values(), ids=list(BAD_INPUT))
-def test_bad_input_is_named(subject, x, y, message):
+RAW = ("text", "digits_as_text", "category", "date", "polars_text", "mixed_list")
+
+
+@pytest.mark.parametrize(
+    ("name", "case"),
+    [(name, case) for case in BAD_INPUT for name in (NUMBERS_ONLY if case in RAW else ALL)],
+)
+def test_bad_input_is_named(name, case):
+    subject, (x, y, message) = ALL[name], BAD_INPUT[case]
     with pytest.raises(ValueError, match=message):
         subject(x, y)
 

@@ -16,6 +16,7 @@ PRECISION_WEIGHTS = "weights are precisions, as in weighted least squares, not c
 # These two demand a flag on clean blobs, where a test at the 5% level rightly finds none.
 NEED_A_FLAG = ("check_outliers_train", "check_outliers_fit_predict")
 FLAG_NO_BLOB = (
+    mv.AdaptiveRegressionDetector,
     mv.BayesianRealizedErrorDetector,
     mv.CooksDistanceDetector,
     mv.HighBreakdownRegressionDetector,

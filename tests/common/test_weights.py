@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from mvoutlier_sk import StudentizedResidualDetector
 
 from ..helpers.refits import deletion_pvalues, prediction_pvalue, with_ones
-from ..helpers.subjects import PER_ROW, REGRESSIONS, each_of
+from ..helpers.subjects import PER_ROW, REGRESSIONS, WEIGHTED_AS_GIVEN, each_of
 from ..helpers.support import REGRESSION_DETECTORS, each, regression
 
 X, Y = regression(n=50, outliers=[4])
@@ -51,7 +51,7 @@ def test_equal_rows_of_different_weights_are_told_apart(cls):
     assert_allclose(detector.score_samples(x, y, weights), detector.summary().score, rtol=1e-8)
 
 
-@each_of(REGRESSIONS)
+@each_of(WEIGHTED_AS_GIVEN)
 def test_rescaling_changes_nothing(subject):
     expected = subject(X, Y, sample_weight=WEIGHTS)
     assert not np.allclose(expected, subject(X, Y))

@@ -1,4 +1,4 @@
-"""TODO"""
+"""Ekiz's posterior probabilities."""
 
 from pathlib import Path
 

@@ -1,4 +1,4 @@
-"""TODO"""
+"""Cook's distance, against published values and refits."""
 
 import numpy as np
 import pandas as pd

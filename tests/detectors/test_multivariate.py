@@ -1,4 +1,4 @@
-"""TODO"""
+"""Xu, Abraham and Steiner's tests of rows and groups."""
 
 import pickle
 from functools import cache

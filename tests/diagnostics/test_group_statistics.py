@@ -1,4 +1,4 @@
-"""TODO"""
+"""The statistics of given groups, against refits."""
 
 import numpy as np
 import pandas as pd

@@ -1,4 +1,4 @@
-"""TODO"""
+"""The search for the strongest groups, against enumeration."""
 
 from itertools import combinations
 

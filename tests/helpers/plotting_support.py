@@ -19,7 +19,7 @@ SUITED = {
     ],
     plotting.MDSDisplay: [mv.HotellingDeletionDetector, mv.RobustDistanceDetector],
     plotting.InfluenceDisplay: REGRESSION_DETECTORS,
-    plotting.OutlierMapDisplay: [mv.HighBreakdownRegressionDetector],
+    plotting.OutlierMapDisplay: [mv.HighBreakdownRegressionDetector, mv.AdaptiveRegressionDetector],
     plotting.DeletionDiagnosticsDisplay: [mv.MultivariateRegressionOutlierDetector],
 }
 TYPICAL = {display: suited[0] for display, suited in SUITED.items()} | {

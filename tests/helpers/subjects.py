@@ -42,6 +42,9 @@ GROUPS = {"group_statistics": _groups, "top_groups": _top}
 ALL = PER_ROW | GROUPS
 _MODEL_FREE = {cls.__name__ for cls in DETECTORS if cls not in REGRESSION_DETECTORS}
 REGRESSIONS = {name: subject for name, subject in ALL.items() if name not in _MODEL_FREE}
+_ADAPTIVE = "AdaptiveRegressionDetector"  # takes raw tables, and doubts that weights are precisions
+NUMBERS_ONLY = {name: subject for name, subject in ALL.items() if name != _ADAPTIVE}
+WEIGHTED_AS_GIVEN = {name: subject for name, subject in REGRESSIONS.items() if name != _ADAPTIVE}
 
 
 def each_of(subjects):

@@ -1,4 +1,4 @@
-"""TODO"""
+"""The null distributions of the group statistics."""
 
 import mpmath
 import numpy as np

@@ -1,4 +1,4 @@
-"""TODO"""
+"""The same results, and no leftovers, on every joblib backend."""
 
 import os
 import sys
@@ -18,6 +18,7 @@ from mvoutlier_sk._distributions import monte_carlo
 from mvoutlier_sk._groups import branch_and_bound
 from mvoutlier_sk._utils.parallel import run_tasks
 
+from ..helpers.cluster import local_client
 from ..helpers.support import regression
 
 
@@ -122,17 +123,7 @@ class KillsItsFirstWorker:
 
 @pytest.fixture(scope="module")
 def client():
-    import dask
-    from distributed import Client, LocalCluster
-
-    settings = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
-    # Every two seconds the memory manager drops a worker's idle copy of a result, to be sent
-    # again when it is needed. A slow run would count those as ours.
-    with (
-        dask.config.set({"distributed.scheduler.active-memory-manager.start": False}),
-        LocalCluster(2, threads_per_worker=1, **settings) as cluster,
-        Client(cluster) as client,
-    ):
+    with local_client() as client:
         yield client
 
 

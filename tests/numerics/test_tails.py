@@ -1,4 +1,4 @@
-"""TODO"""
+"""Tail probabilities, far past the point where they underflow."""
 
 import mpmath
 import numpy as np
