@@ -4,11 +4,13 @@ from . import compose, cutoffs, datasets, exceptions, metrics, plotting
 from .compose import (
     OutlierFilteredClassifier,
     OutlierFilteredRegressor,
+    OutlierImputer,
     OutlierRemover,
     OutlierScoreTransformer,
 )
 from .detectors._adaptive import AdaptiveRegressionDetector
 from .detectors._bayesian import BayesianRealizedErrorDetector
+from .detectors._cellwise import CellwiseDetector
 from .detectors._cook import CooksDistanceDetector
 from .detectors._high_breakdown import HighBreakdownRegressionDetector
 from .detectors._hotelling import HotellingDeletionDetector
@@ -16,7 +18,7 @@ from .detectors._multivariate import MultivariateRegressionOutlierDetector
 from .detectors._residual_robust import ResidualRobustDistanceDetector
 from .detectors._robust_distance import RobustDistanceDetector
 from .detectors._studentized import StudentizedResidualDetector
-from .diagnostics import group_statistics, influence_measures, top_groups
+from .diagnostics import check_model, group_statistics, influence_measures, top_groups
 from .metrics import make_outlier_scorer
 
 __version__ = "0.1.0"
@@ -24,17 +26,20 @@ __version__ = "0.1.0"
 __all__ = [
     "AdaptiveRegressionDetector",
     "BayesianRealizedErrorDetector",
+    "CellwiseDetector",
     "CooksDistanceDetector",
     "HighBreakdownRegressionDetector",
     "HotellingDeletionDetector",
     "MultivariateRegressionOutlierDetector",
     "OutlierFilteredClassifier",
     "OutlierFilteredRegressor",
+    "OutlierImputer",
     "OutlierRemover",
     "OutlierScoreTransformer",
     "ResidualRobustDistanceDetector",
     "RobustDistanceDetector",
     "StudentizedResidualDetector",
+    "check_model",
     "compose",
     "cutoffs",
     "datasets",

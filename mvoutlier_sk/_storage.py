@@ -1,6 +1,7 @@
 """The pickle format: arrays, numbers, builtin containers and public classes, with a number."""
 
 import dataclasses
+import inspect
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -65,4 +66,7 @@ class StoredMixin:
                 f"mvoutlier_sk, and this release reads formats up to {FORMAT}. Upgrade "
                 "mvoutlier_sk, or fit the estimator again."
             )
+        # A parameter that is newer than the pickle gets its default, which is the old behaviour.
+        parameters = inspect.signature(type(self)).parameters.values()
+        vars(self).update({p.name: p.default for p in parameters if p.default is not p.empty})
         vars(self).update(_rebuild(state))

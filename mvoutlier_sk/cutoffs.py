@@ -2,7 +2,7 @@
 
 A row is an outlier when its score is below the threshold. A detector's ``cutoff`` is one of
 these objects, a subclass of :class:`Cutoff` of your own, or a name: "pointwise", "bonferroni",
-"sidak", "holm", "fdr", "iqr", "chi2_plot", "confidence" or "prior".
+"sidak", "holm", "fdr", "conformal", "iqr", "chi2_plot", "confidence" or "prior".
 """
 
 from abc import ABCMeta, abstractmethod
@@ -17,13 +17,14 @@ from ._distributions import thresholds
 from ._utils.arrays import FloatArray
 from ._utils.messages import warn
 from ._utils.parameters import check_between, check_flag
-from .exceptions import DegenerateDataWarning
+from .exceptions import DegenerateDataWarning, TooFewRowsError
 
 __all__ = [
     "BayesFactorCutoff",
     "BonferroniCutoff",
     "ChiSquarePlotCutoff",
     "ConfidenceCutoff",
+    "ConformalCutoff",
     "Cutoff",
     "Evidence",
     "FDRCutoff",
@@ -141,6 +142,37 @@ class FDRCutoff(Cutoff):
 
     def threshold(self, evidence: Evidence) -> float:
         return thresholds.step_up_level(evidence.scores, evidence.alpha, evidence.n_tests)
+
+
+class ConformalCutoff(Cutoff):
+    """Flag a share α of clean new rows, whatever their distribution.
+
+    The threshold is the ⌊α(n + 1)⌋-th lowest score of the n training rows, each of which was
+    judged against the others. It needs new rows that are like the training rows, and at least
+    1/α - 1 of those. Outliers among the training rows make it more lenient.
+
+    Parameters
+    ----------
+    alpha : float, optional
+        The share. By default the detector's ``alpha``, or 0.05 if it has none.
+    """
+
+    def __init__(self, alpha: float | None = None) -> None:
+        self.alpha = alpha
+
+    def threshold(self, evidence: Evidence) -> float:
+        alpha = evidence.alpha if self.alpha is None else self.alpha
+        check_between("ConformalCutoff's alpha", alpha, 0, 1)
+        count = len(evidence.scores)
+        rank = min(int(alpha * (count + 1) + 1e-9), count)
+        if rank < 1:
+            raise TooFewRowsError(
+                f"A conformal cutoff at alpha={alpha:g} needs at least "
+                f"{int(np.ceil(1 / alpha - 1 - 1e-9))} testable rows, but there are {count} "
+                "sample(s). Raise alpha, or add rows."
+            )
+        score = float(np.partition(evidence.scores, rank - 1)[rank - 1])
+        return score - 1e-6 * abs(score) - 1e-12  # so that rounding cannot flag that very row
 
 
 class IQRCutoff(Cutoff):
@@ -307,6 +339,7 @@ _NAMED: dict[str, type[Cutoff]] = {
     "sidak": SidakCutoff,
     "holm": HolmCutoff,
     "fdr": FDRCutoff,
+    "conformal": ConformalCutoff,
     "iqr": IQRCutoff,
     "chi2_plot": ChiSquarePlotCutoff,
     "confidence": ConfidenceCutoff,

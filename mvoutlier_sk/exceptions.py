@@ -1,15 +1,20 @@
 """The package's own warnings and errors, so that each can be filtered or caught by its class."""
 
 __all__ = [
+    "AmbiguousLabelsWarning",
     "DegenerateDataWarning",
     "LabelsAsResponseWarning",
     "MissingResponsesWarning",
+    "MissingWeightsWarning",
     "ModelMisfitWarning",
     "MostRowsFlaggedWarning",
     "NumbersAsTextWarning",
+    "OneClassFoldWarning",
     "OutlierDetectionWarning",
     "PerfectFitWarning",
     "RedundantResponsesWarning",
+    "RoundingWarning",
+    "SharedValueWarning",
     "TooFewRowsError",
     "TooFewRowsWarning",
     "UntestableRowsWarning",
@@ -58,6 +63,26 @@ class ModelMisfitWarning(OutlierDetectionWarning):
 
 class NumbersAsTextWarning(OutlierDetectionWarning):
     """A column of text looks like numbers, and was taken for categories."""
+
+
+class SharedValueWarning(OutlierDetectionWarning):
+    """Many flagged rows share one value, which may be a code for a gap, or genuine."""
+
+
+class MissingWeightsWarning(OutlierDetectionWarning):
+    """Rows that were fitted with weights came back without them, and could not be matched."""
+
+
+class RoundingWarning(OutlierDetectionWarning):
+    """Some rows are nearly training rows, and would have other labels if they were."""
+
+
+class AmbiguousLabelsWarning(OutlierDetectionWarning):
+    """Integers could be labels or positions, and were read as positions."""
+
+
+class OneClassFoldWarning(OutlierDetectionWarning):
+    """A scorer was given rows among which there is no known outlier, or nothing else."""
 
 
 class TooFewRowsError(ValueError):

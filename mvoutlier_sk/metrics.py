@@ -7,8 +7,9 @@ import numpy as np
 from sklearn import metrics
 
 from ._data.containers import read_labels
-from ._utils.messages import listing
+from ._utils.messages import listing, warn
 from ._utils.parameters import check_choice
+from .exceptions import OneClassFoldWarning
 
 __all__ = ["make_outlier_scorer"]
 
@@ -17,6 +18,7 @@ _OF_RANKS = {
     "roc_auc": metrics.roc_auc_score,
 }
 _OF_FLAGS = {
+    "balanced_accuracy": metrics.balanced_accuracy_score,
     "f1": metrics.f1_score,
     "precision": metrics.precision_score,
     "recall": metrics.recall_score,
@@ -36,7 +38,7 @@ def make_outlier_scorer(
 
     Parameters
     ----------
-    metric : {"average_precision", "roc_auc", "f1", "precision", "recall"}
+    metric : {"average_precision", "roc_auc", "balanced_accuracy", "f1", "precision", "recall"}
         The first two judge the ranking by ``decision_function``, which ``alpha`` and ``cutoff``
         do not change. The others judge the flags of ``predict``, and can tune those two.
     outlier_label : int, bool or str, default=-1
@@ -83,6 +85,13 @@ def _outlier_metric(
             "response, put it in X, name it with responses=[...], and pass the known labels as y."
         )
     is_outlier = np.array([label == outlier_label for label in labels.tolist()])
+    if not is_outlier.any() or is_outlier.all():
+        warn(
+            f"These {len(labels)} rows hold {'only' if is_outlier.any() else 'no'} known outliers "
+            f"(y = {outlier_label!r}), so {metric} says little about them. In a search, stratify "
+            "the folds: cv=StratifiedKFold(...).",
+            OneClassFoldWarning,
+        )
     if metric in _OF_RANKS:
         return float(_OF_RANKS[metric](is_outlier, -y_pred, sample_weight=sample_weight))
     if not np.isin(y_pred, (-1, 1)).all():

@@ -64,6 +64,9 @@ class Chain:
     folds: Folds
     links: list[Link]
 
+    def link_of(self, column: int) -> Link | None:
+        return next((link for link in self.links if link.column == column), None)
+
     def judge(self, rows: Rows, folds: IntArray, alternative: str = "two-sided") -> Verdict:
         n_rows = rows.values.shape[1]
         least, distances, counts = np.zeros((3, n_rows))

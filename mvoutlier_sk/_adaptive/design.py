@@ -12,7 +12,7 @@ from .._data.frames import CATEGORY, DATE
 from .._data.matrix import Matrix
 from .._data.schema import Schema
 from .._data.table import Table
-from .._distributions.tails import log_ratio_sf
+from .._distributions.tails import log_ratio_sf, ratio_at
 from .._least_squares.fit import LinearFit
 from .._storage import stored
 from .._utils.arrays import LARGEST_STATISTIC, BoolArray, FloatArray
@@ -63,6 +63,11 @@ class LinearDesign:
         dates = [place for place, j in enumerate(columns) if schema.kinds[j] == DATE]
         is_plain = not left_out and CATEGORY not in schema.kinds
         return cls(columns, levels, names, dates, sorted(left_out), is_plain)
+
+    @property
+    def not_numbers(self) -> list[int]:
+        """The places of the dummies and the dates."""
+        return [*self.dates, *(j for j, level in enumerate(self.levels) if level != _NO_LEVEL)]
 
     def encode(self, data: Dataset) -> Dataset:
         """The same rows, with dummies. An unknown level is a gap in each of them."""
@@ -140,3 +145,23 @@ def judge_with_gaps(fit: LinearFit, table: Table, kept_variance: float) -> Parti
         ratio = np.minimum(ratio, LARGEST_STATISTIC)
         distances[rows], log_pvalues[rows] = np.sqrt(ratio * dof), log_ratio_sf(ratio, dims, dof)
     return PartialTests(distances, log_pvalues, untestable, residuals.T)
+
+
+def predict_with_gaps(
+    fit: LinearFit, table: Table, kept_variance: float, response: int, log_level: float
+) -> tuple[FloatArray, FloatArray]:
+    """One response's expected value, and how far from it its own test reaches ``log_level``."""
+    values, column = table.read(), table.n_predictors + response
+    probe, probes = np.full_like(values, np.nan), []
+    probe[: table.n_predictors] = values[: table.n_predictors]
+    # The distance is proportional to the residual, so two trial values give its unit.
+    for trial in fit.scaling.center[column] + np.array([1, 0]) * fit.scaling.scale[column]:
+        probe[column] = trial
+        tried = Table((probe.T,), tuple(range(len(probe))), table.n_predictors, table.weights)
+        probes.append(judge_with_gaps(fit, tried, kept_variance))
+    sizes = sum(np.abs(one.residuals[response]) for one in probes)
+    with np.errstate(invalid="ignore"):
+        unit = sizes / sum(one.distances for one in probes)
+    dof = fit.residual_df
+    reach = unit * np.sqrt(ratio_at(min(np.exp(log_level), 1.0), 1, dof) * dof)
+    return trial - probes[1].residuals[response], reach

@@ -14,7 +14,7 @@ from .._data.frames import CATEGORY, DATE
 from .._data.schema import Schema
 from .._distributions.thresholds import step_up_level
 from .._storage import stored
-from .._utils.arrays import IntArray
+from .._utils.arrays import FloatArray, IntArray
 from .._utils.parallel import one_blas_thread
 from ..exceptions import TooFewRowsError
 from .chain import FEWEST_VALUES, Chain, Rows, Verdict, learn_chain
@@ -56,6 +56,21 @@ class FlexibleModel:
         rows, folds = self.rows(data)
         with one_blas_thread():
             return self.chain.judge(rows, folds, alternative)
+
+    def band(self, data: Dataset, response: int, log_level: float, alternative: str) -> FloatArray:
+        """A response's median, and the least and the greatest value that would pass its link."""
+        link = self.chain.link_of(data.table.n_predictors + response)
+        if link is None:
+            return np.full((3, len(data.table)), np.nan)
+        with one_blas_thread():
+            forecast = link.forecast(*self.rows(data))
+        model, level = link.model, np.exp(min(log_level, -1e-9))
+        level = -np.expm1(np.log1p(-level) / len(self.chain.links))
+        share = {"less": 0.0, "greater": 1.0}.get(alternative, model.tail.upper_share)
+        low = model.quantile(forecast, level * (1 - share)) - model.step / 2
+        high = model.quantile(forecast, level * share, from_above=True) + model.step / 2
+        low, high = np.where(share < 1, low, -np.inf), np.where(share > 0, high, np.inf)
+        return np.array([model.quantile(forecast, 0.5), low, high])
 
 
 def learn_flexible(data: Dataset, schema: Schema, learning: Learning) -> FlexibleModel:

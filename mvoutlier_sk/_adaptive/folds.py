@@ -43,9 +43,12 @@ class TrainingRows:
 
 
 def choose_training_rows(
-    values: FloatArray, n_folds: int, weights: FloatArray | None = None
+    values: FloatArray,
+    n_folds: int,
+    weights: FloatArray | None = None,
+    most: int = MOST_TRAINING_ROWS,
 ) -> tuple[Folds, TrainingRows]:
-    sample = sample_rows(values, MOST_TRAINING_ROWS, weights)
+    sample = sample_rows(values, most, weights)
     values = values[:, sample.positions]
     folds = Folds([_edges(column) for column in values], n_folds)
     # Rows that are equal by chance, as counts are, must not all vanish from one fold's model.

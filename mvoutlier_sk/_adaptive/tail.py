@@ -6,6 +6,7 @@ values, and on either side a narrower one for a batch, where the data demand it.
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -66,6 +67,12 @@ class Tail:
             beyond[rows] = np.log(self.masses[side]) + log_ratio_sf(ratio / dof, 1, dof)
         within = np.log1p(-np.exp(beyond))
         return np.where(above, within, beyond), np.where(above, beyond, within)
+
+    def log_density(self, z: FloatArray) -> FloatArray:
+        """Up to a constant."""
+        side = (z > self.mode).astype(int)
+        squared = np.minimum(np.abs(z - self.mode) / self.scales[side], 1e150) ** 2
+        return -(self.dofs[side] + 1) / 2 * np.log1p(squared / self.dofs[side])
 
     def quantile(self, probability: float, *, from_above: bool = False) -> float:
         side = int(from_above)
@@ -174,28 +181,41 @@ def _batches_stand_apart(parameters: FloatArray) -> bool:
     return True
 
 
+@dataclass(frozen=True)
+class ErrorSide:
+    """The rows on one side that pass for errors. Distances are from the mode."""
+
+    count: float
+    near: float
+    middle: float
+    approach: float  # the least density of the rows before them, over their own
+
+
+def error_sides(offsets: FloatArray, counts: IntArray, errors: FloatArray) -> Iterator[ErrorSide]:
+    """``offsets`` are sorted and in scales. So many rows lie at each, and so many are errors."""
+    for sign in (-1, 1):
+        side = np.flatnonzero(sign * offsets > 0)[::sign]
+        distances, rows, wrong = sign * offsets[side], counts[side].cumsum(), errors[side].cumsum()
+        if len(side) and wrong[-1] > 0:
+            near, middle = np.interp([0.25, 0.6], wrong / wrong[-1], distances)
+            starts = np.geomspace(min(1.5, near / 1.5), near / 1.5, 6)
+            ends = np.array([np.append(starts, near), np.append(1.5 * starts, middle)])
+            density = np.diff(np.interp(ends, distances, rows), axis=0)[0] / (
+                ends[1] - ends[0] + 1e-9
+            )
+            yield ErrorSide(wrong[-1], near, middle, density[:-1].min() / (density[-1] + 1e-9))
+
+
 def _has_a_shoulder(parameters: FloatArray, points: FloatArray, counts: IntArray) -> bool:
     """Whether many rows on one side pass for errors, though nothing parts them from the rest."""
     clean, stray, batch = (part[0] for part in _densities(parameters[None], points))
     errors = counts * (stray + batch) / (clean + stray + batch)
-    for sign in (-1, 1):
-        distances = sign * (points - parameters[_MODE])[::sign]
-        side = distances > 0
-        distances, rows, wrong = (
-            distances[side],
-            np.cumsum(counts[::sign][side]),
-            np.cumsum(errors[::sign][side]),
-        )
-        if len(wrong) and wrong[-1] > _MANY_ERRORS * counts.sum():
-            near, middle = np.interp([0.25, 0.6], wrong / wrong[-1], distances)
-            starts = np.geomspace(min(1.5, near / 1.5), near / 1.5, 6)
-            low, high = np.append(starts, near), np.append(1.5 * starts, middle)
-            density = (np.interp(high, distances, rows) - np.interp(low, distances, rows)) / (
-                high - low + 1e-9
-            )
-            if near < _BATCH_DISTANCE and density[:-1].min() > density[-1]:
-                return True
-    return False
+    return any(
+        side.count > _MANY_ERRORS * counts.sum()
+        and side.near < _BATCH_DISTANCE
+        and side.approach > 1
+        for side in error_sides(points - parameters[_MODE], counts, errors)
+    )
 
 
 def _masses(parameters: FloatArray) -> FloatArray:

@@ -35,6 +35,10 @@ class Finding:
     def advice(self) -> str:
         return _ADVICE[self.check].format(repr(self.column)) if self.column is not None else ""
 
+    @property
+    def symptom(self) -> str:
+        return _ADVICE[self.check].partition(". ")[0].format(repr(self.column)) + "."
+
 
 def strongest(check: str, tests: Iterable[tuple[str, float, float]]) -> Finding:
     """The least p-value of (column, statistic, p) tests, adjusted by Bonferroni's rule."""

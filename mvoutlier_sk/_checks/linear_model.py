@@ -17,6 +17,7 @@ from .remote import is_counter, remote_in_predictors, remote_in_time
 from .statistics import orthonormal, ranks_of, shapes
 
 _FEWEST_FLAGS = 3
+_MOST_CONDITIONED = 12  # responses; each one's test given the others costs their square
 _EXACT = 1e-7  # residuals below this share of a response's spread are rounding
 _LIMIT = 1e6  # standardized; keeps a fill value's square finite
 
@@ -112,7 +113,7 @@ class _KeptFit:
             return
         for j in varies:
             yield _Residuals(names[j], errors[j], (y - errors)[j] / self.root, self.design, False)
-        for j in varies if len(varies) > 1 else ():
+        for j in varies if 1 < len(varies) <= _MOST_CONDITIONED else ():
             others = _span(errors[varies[varies != j]])
             rest = _without(others, errors[j])
             if rest.std() > 1e-4 * errors[j].std():

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any
 
@@ -14,10 +14,12 @@ from .._utils.arrays import BoolArray, IntArray
 from .._utils.messages import describe_rows, listing, warn
 from .._utils.parameters import check_choice, check_flag
 from ..exceptions import (
+    AmbiguousLabelsWarning,
     LabelsAsResponseWarning,
     MissingResponsesWarning,
     UntestableRowsWarning,
 )
+from .frames import is_index
 from .matrix import Matrix, read_matrix
 from .table import Table
 
@@ -50,6 +52,14 @@ class Dataset:
         if matrix.names is not None:
             return str(matrix.names[place])
         return matrix.title.lower() + ("" if matrix.flat else str(place))
+
+    def column_label(self, column: int) -> Any:
+        """The caller's own label, of any type, or else the ``name``."""
+        matrix, place = self._origin(column)
+        return self.name(column) if matrix.names is None else matrix.names[place]
+
+    def take(self, rows: IntArray | BoolArray) -> Dataset:
+        return replace(self, table=self.table.take(rows))
 
     def _origin(self, column: int) -> tuple[Matrix, int]:
         source, width = self.table.columns[column], self.X.values.shape[1]
@@ -113,7 +123,7 @@ def find_columns(parameter: str, wanted: Any, X: Matrix) -> list[int]:
     """The positions of columns of X that are given by name or by position."""
     width = X.values.shape[1]
     items = [wanted] if isinstance(wanted, str) or not isinstance(wanted, Iterable) else wanted
-    positions = []
+    items, positions = _resolve_labels(parameter, list(items), is_index(wanted), X), []
     for item in items:
         if isinstance(item, str):
             if X.names is None or X.names.count(item) != 1:
@@ -137,6 +147,30 @@ def find_columns(parameter: str, wanted: Any, X: Matrix) -> list[int]:
     if not positions or len(set(positions)) < len(positions):
         raise ValueError(f"{parameter} must list at least one column, each once; got {wanted!r}.")
     return positions
+
+
+def _resolve_labels(parameter: str, items: list[Any], are_labels: bool, X: Matrix) -> list[Any]:
+    """Labels other than strings, as positions. A plain integer is a position if it can be."""
+    names = X.names or []
+    places = [
+        names.index(item) if isinstance(item, Hashable) and names.count(item) == 1 else None
+        for item in items
+    ]
+    if None in places or any(isinstance(item, bool | np.bool_) for item in items):
+        return items
+    in_range = all(
+        isinstance(item, Integral) and abs(2 * int(item) + 1) < 2 * len(names) for item in items
+    )
+    if are_labels or not in_range:
+        return places
+    if places != items:
+        warn(
+            f"{parameter}={items} is read as positions, which are the columns labelled "
+            f"{listing(names[item] for item in items)}. If you mean labels, pass "
+            f"pandas.Index({items}); to be clear about positions, pass X.columns[{items}].",
+            AmbiguousLabelsWarning,
+        )
+    return items
 
 
 def assemble(
@@ -222,7 +256,7 @@ def check_same_responses(y: Matrix, count: int, names: list[str] | None) -> None
 
 def placeholder_responses(count: int, n_rows: int) -> Matrix:
     """Zeros in place of the responses, for a question about the predictors alone."""
-    return Matrix("y", np.broadcast_to(0.0, (n_rows, count)))
+    return Matrix("y", np.broadcast_to(0.0, (n_rows, count)), is_placeholder=True)
 
 
 def check_alignment(matrix: Matrix, X: Matrix) -> None:
@@ -318,3 +352,9 @@ def warn_without_responses(detector: str, method: str) -> None:
         "responses=[...] (include_y=False for a model-free detector).",
         MissingResponsesWarning,
     )
+
+
+def find_name(parameter: str, wanted: Any, names: list[str]) -> int:
+    """The position of one column that is given by name or by position."""
+    outline = Matrix("X", np.empty((0, len(names))), names)
+    return find_columns(parameter, [wanted], outline)[0]

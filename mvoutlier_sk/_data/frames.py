@@ -48,6 +48,11 @@ def is_series(data: Any) -> bool:
     return dependencies.is_into_series(data)
 
 
+def is_index(data: Any) -> bool:
+    """Whether data is a pandas Index, which holds labels and not positions."""
+    return dependencies.is_pandas_index(data)
+
+
 def is_pandas(data: Any) -> bool:
     return dependencies.is_pandas_dataframe(data) or dependencies.is_pandas_series(data)
 
@@ -67,6 +72,12 @@ def column_labels(data: Any) -> list[Any] | None:
     return None
 
 
+def cells_of(data: Any) -> list[Any]:
+    """The items of any iterable, and of any library's series as Python objects."""
+    data = in_memory(data)
+    return nw.from_native(data, series_only=True).to_list() if is_series(data) else list(data)
+
+
 def take_frame_rows(data: Any, positions: Any) -> Any:
     return data.take(positions) if hasattr(data, "take") else data[positions]
 
@@ -77,28 +88,18 @@ def take_frame_columns(data: Any, positions: list[int]) -> Any:
     return nw.from_native(data, eager_only=True)[:, positions].to_native()
 
 
-def with_cells(data: Any, columns: dict[int, tuple[NDArray[Any], FloatArray]]) -> Any:
-    """A copy of a frame in which, for each given column, the masked cells take new numbers."""
+def with_numbers(data: Any, changes: dict[int, tuple[NDArray[Any], FloatArray]]) -> Any:
+    """A copy of a polars or Arrow frame, with new values in some rows of some columns."""
     frame = _wrap(data)
-    for position, (mask, numbers) in columns.items():
+    for position, (rows, numbers) in changes.items():
         old = frame[:, position]
-        values = read_column(old, "").values.copy()
-        values[mask] = numbers
-        new = nw.new_series(old.name, values, backend=frame.implementation)
-        if not is_pandas(data) or not isinstance(old.to_native().dtype, np.dtype):
-            new = new.fill_nan(None)
-        stays_whole = old.dtype.is_integer() and (numbers == np.round(numbers)).all()
-        if stays_whole or old.dtype.is_float():
-            new = _cast_like(new, old)
-        frame = frame.with_columns(new)
-    result = frame.to_native()
-    return result.set_axis(data.columns, axis=1).copy() if is_pandas(data) else result
-
-
-def _cast_like(new: Any, old: Any) -> Any:
-    if not is_pandas(old.to_native()):
-        return new.cast(old.dtype)
-    return nw.from_native(new.to_native().astype(old.to_native().dtype), series_only=True)
+        numbers = (
+            np.round(numbers) if old.dtype.is_integer() or old.dtype == nw.Boolean else numbers
+        )
+        new = nw.new_series(old.name, numbers, backend=frame.implementation).fill_nan(None)
+        frame = frame.with_columns(old.scatter(rows.tolist(), new.cast(old.dtype)))
+    result, labels = frame.to_native(), column_labels(data)
+    return result if frame.columns == labels else result.rename_columns(labels)
 
 
 def plain_numbers(data: Any) -> NDArray[Any] | None:
@@ -178,7 +179,7 @@ def _read_array(cells: NDArray[Any], label: str, gaps: Any = None) -> Column:
     held = DATE if is_date else DURATION if any(issubclass(t, spans) for t in types) else NUMBER
     convert = float if held == NUMBER else _days
     try:
-        return Column(held, np.array([np.nan if _is_gap(c) else convert(c) for c in cells], float))
+        return Column(held, np.array([np.nan if is_gap(c) else convert(c) for c in cells], float))
     except (TypeError, OverflowError) as error:
         raise TypeError(f"{label} holds a value that is not a real number: {error}") from error
 
@@ -197,7 +198,7 @@ def encode(cells: Iterable[Any], kind: str) -> Column:
     """The levels are sorted text, so that they depend on no container and on no row order."""
     first: dict[Any, int] = {}
     places = np.array([first.setdefault(cell, len(first)) for cell in cells], dtype=np.intp)
-    names = [None if _is_gap(cell) else _level_name(cell) for cell in first]
+    names = [None if is_gap(cell) else _level_name(cell) for cell in first]
     levels = sorted({name for name in names if name is not None})
     codes = {name: float(code) for code, name in enumerate(levels)}
     values = np.array([np.nan if name is None else codes[name] for name in names])
@@ -211,7 +212,7 @@ def _level_name(cell: Any) -> str:
     return cell.decode(errors="replace") if isinstance(cell, bytes) else str(cell)
 
 
-def _is_gap(cell: Any) -> bool:
+def is_gap(cell: Any) -> bool:
     pandas = sys.modules.get("pandas")
     if cell is None or (pandas is not None and (cell is pandas.NA or cell is pandas.NaT)):
         return True

@@ -26,6 +26,7 @@ class Matrix:
     index: Any = None
     flat: bool = False
     source: Any = None  # the data as given, for a model that wants them so
+    is_placeholder: bool = False
 
     def label(self, column: int) -> str:
         """How messages refer to a column."""

@@ -83,6 +83,9 @@ class Table:
             out[places] = part.T[wanted]
         return out
 
+    def read_responses(self) -> FloatArray:
+        return self.select([], list(range(self.n_predictors, len(self.columns)))).read()
+
     @cached_property
     def _layout(self) -> list[tuple[NDArray[Any], IntArray | slice, IntArray | slice]]:
         """For each source in use: which of its columns are read, and where they go."""

@@ -10,7 +10,7 @@ from scipy import special
 from scipy.interpolate import CubicSpline
 from scipy.special import betainc, chdtrc, chdtri
 
-from .._utils.arrays import FloatArray
+from .._utils.arrays import BoolArray, FloatArray
 from .roots import solve_increasing
 
 _SERIES_BELOW = 1e-200
@@ -33,6 +33,11 @@ def log_ratio_sf(ratio: ArrayLike, dims: int, dof: ArrayLike) -> FloatArray:
         rows = dof == value
         result[rows] = log_ratio_sf(ratio[rows], dims, value)
     return result
+
+
+def one_sided(log_p: FloatArray, toward: BoolArray) -> FloatArray:
+    """From a symmetric two-sided test, and whether each row departs in the tested direction."""
+    return np.where(toward, log_p - np.log(2), np.log1p(-np.exp(log_p) / 2))
 
 
 def ratio_at(pvalue: float, dims: int, dof: float) -> float:

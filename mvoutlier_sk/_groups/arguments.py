@@ -8,27 +8,64 @@ from typing import Any
 
 import numpy as np
 
+from .._data.dataset import Dataset, check_alignment
+from .._data.frames import cells_of, find_index, is_gap, is_index
+from .._data.matrix import Matrix
 from .._utils.arrays import IntArray
+from .._utils.messages import warn
 from .._utils.parameters import (
     check_between,
     check_n_jobs,
     check_probability,
     check_verbose,
 )
+from ..exceptions import AmbiguousLabelsWarning
 
 _HOW_TO_GIVE_GROUPS = (
-    "groups must list groups, each a sequence of 0-based row positions, such as [[13, 24], [4]]. "
-    "For a column of labels, pass frame.groupby('site').indices.values()."
+    "groups must list groups, each a sequence of 0-based row positions, such as [[13, 24], [4]], "
+    "or give one group label for each row."
 )
 
 
-def read_groups(groups: Any, n_rows: int) -> list[IntArray]:
-    """Each group's positions, ascending."""
-    if isinstance(groups, Mapping):
-        groups = groups.values()
+def read_groups(groups: Any, data: Dataset) -> tuple[list[IntArray], list[Any] | None]:
+    """Each group's positions, ascending; and the groups' labels, if they have any."""
     if isinstance(groups, str) or not isinstance(groups, Iterable) or hasattr(groups, "columns"):
         raise ValueError(f"{_HOW_TO_GIVE_GROUPS} Got {type(groups).__name__}.")
-    return [_read_group(group, number, n_rows) for number, group in enumerate(groups)]
+    labels = list(groups) if isinstance(groups, Mapping) else None
+    listed = list(groups.values()) if isinstance(groups, Mapping) else cells_of(groups)
+    is_flat = not any(np.iterable(item) and not isinstance(item, str) for item in listed)
+    if labels is None and is_flat and len(listed) == data.n_rows:
+        check_alignment(Matrix("groups", data.X.values, index=find_index(groups)), data.X)
+        return _by_label(listed)
+    if data.index is None and any(map(is_index, listed)):
+        warn(
+            "These groups are pandas indexes, which hold labels, but X has no index, so they are "
+            "read as positions. Pass X as a frame, or groupby(...).indices.",
+            AmbiguousLabelsWarning,
+        )
+    elif any(map(is_index, listed)):
+        listed = [_locate(group, data.index) if is_index(group) else group for group in listed]
+    return [_read_group(group, j, data.n_rows) for j, group in enumerate(listed)], labels
+
+
+def _by_label(labels: list[Any]) -> tuple[list[IntArray], list[Any]]:
+    """A row without a label is in no group."""
+    members: dict[Any, list[int]] = {}
+    for row, label in enumerate(labels):
+        if not is_gap(label):
+            members.setdefault(label, []).append(row)
+    ordered = sorted(members, key=lambda label: (isinstance(label, str), label))
+    return [np.array(members[label]) for label in ordered], ordered
+
+
+def _locate(labels: Any, index: Any) -> IntArray:
+    positions = index.get_indexer_for(labels)
+    if len(positions) != len(labels) or (positions < 0).any():
+        raise ValueError(
+            "A group that is a pandas Index holds row labels, and each must occur once in the "
+            "index of X. Pass positions, such as groupby(...).indices, or one label for each row."
+        )
+    return np.asarray(positions)
 
 
 def _read_group(group: Any, number: int, n_rows: int) -> IntArray:

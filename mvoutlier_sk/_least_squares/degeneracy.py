@@ -3,20 +3,37 @@
 import numpy as np
 
 from .._data.dataset import Dataset
+from .._data.table import Table
 from .._utils.messages import listing, warn
 from ..exceptions import PerfectFitWarning, RedundantResponsesWarning, TooFewRowsError
 from .fit import LinearFit
+from .scaling import Scaling
 
 
 def check_row_count(data: Dataset, intercept: bool, fit: LinearFit | None = None) -> None:
     """Each row needs others that leave a degree of freedom for every response.
 
-    Before a fit only the columns can be counted; after it, their rank.
+    Before a fit, a rough rank spares a hopeless table the cost of one.
     """
     usable, width = len(data.table), len(data.table.columns)
-    if usable > (width if fit is None else max(fit.rank + fit.response_rank, 1)):
+    if (
+        has_rows_to_spare(data.table, intercept)
+        if fit is None
+        else usable > max(fit.rank + fit.response_rank, 1)
+    ):
         return
     raise too_few_rows(data, usable, width, intercept, width + intercept + 1)
+
+
+def has_rows_to_spare(table: Table, intercept: bool) -> bool:
+    """Whether the rows outnumber the columns, or at least the distinct rows their rank."""
+    if len(table) > len(table.columns):
+        return True
+    if len(table) < 3:
+        return False
+    values = np.unique(Scaling.of(table, intercept).standardize(table)[0], axis=1)
+    values /= np.maximum(np.abs(values).max(axis=0), 1.0)  # or a fill value would hide the rest
+    return bool(np.linalg.matrix_rank(values) < values.shape[1])
 
 
 def too_few_rows(

@@ -3,6 +3,9 @@
 A row's keys are its unweighted leverage and residual distance, on a coarse grid, and one fixed
 combination of its standardized values, on a fine one. They pack into one sorted integer, so a
 look-up is four range searches: the two nearest cells of each coarse key.
+
+That only finds a candidate. It is accepted if further combinations of the values, the row's sketch,
+agree too. Pickles of format 1 have no sketches, and accept every candidate.
 """
 
 from __future__ import annotations
@@ -12,9 +15,10 @@ from functools import cached_property
 from itertools import product
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from .._storage import stored
-from .._utils.arrays import FloatArray, IntArray
+from .._utils.arrays import BoolArray, FloatArray, IntArray
 
 # These constants are part of the pickle format.
 _COARSE_CELLS = 4096
@@ -23,6 +27,11 @@ _FINE_TOLERANCE = 2e-5  # float32 arithmetic upstream moves the fine key by abou
 _FINE_LIMIT = 2000.0
 _VALUE_LIMIT = 128.0  # keeps a fill value from drowning the other columns
 _WEIGHT_SHARE = 0.37
+# Two combinations refute a chance candidate. Eight also tell a row that rounding has moved far
+# from a new one, which matters only where one row can sway the fit.
+_SHORT_SKETCH, _LONG_SKETCH, _FEW_ROWS = 2, 8, 20_000
+
+_NEAR, _NEARER = 0.1, 0.1  # between sketches, and as a share of the distance to the next
 
 
 @dataclass(frozen=True)
@@ -32,16 +41,19 @@ class RowKeys:
     leverage: FloatArray
     residual: FloatArray
     tie_breaker: FloatArray
+    sketch: FloatArray  # shape (combinations, rows)
 
     def take(self, rows: IntArray | slice) -> RowKeys:
-        return RowKeys(self.leverage[rows], self.residual[rows], self.tie_breaker[rows])
+        return RowKeys(
+            self.leverage[rows], self.residual[rows], self.tie_breaker[rows], self.sketch[:, rows]
+        )
 
     def weighted(self, relative_weights: FloatArray | None) -> RowKeys:
         """Keys that also tell equal rows of different weights apart."""
         if relative_weights is None:
             return self
         shift = (_WEIGHT_SHARE * np.log(relative_weights)).astype(np.float32)
-        return replace(self, tie_breaker=self.tie_breaker + shift)
+        return replace(self, tie_breaker=self.tie_breaker + shift, sketch=self.sketch + shift)
 
 
 def coarse_key(distance: FloatArray, n_rows: int) -> FloatArray:
@@ -63,6 +75,19 @@ def tie_breaker(direction: FloatArray, values: FloatArray, peak: float) -> Float
     return direction @ limited
 
 
+def sketch_directions(width: int, n_rows: int) -> FloatArray:
+    count = _LONG_SKETCH if n_rows <= _FEW_ROWS else _SHORT_SKETCH
+    multiples = np.sqrt([3.0, 5, 7, 11, 13, 17, 19, 23])[:count, None]
+    return np.sin(multiples * np.arange(1, width + 1) ** 2) / np.sqrt(width)
+
+
+def sketch(directions: FloatArray, values: FloatArray, peak: float) -> FloatArray:
+    if peak > _VALUE_LIMIT:
+        excess = np.maximum(np.abs(values) / _VALUE_LIMIT, 1.0)
+        values = values / excess * (1 + np.log(excess))
+    return directions @ values
+
+
 @stored("row_index")
 @dataclass(frozen=True)
 class RowIndex:
@@ -70,12 +95,13 @@ class RowIndex:
 
     codes: IntArray
     with_origins: bool
+    sketches: FloatArray | None = None
 
     @classmethod
-    def of(cls, keys: RowKeys, *, with_origins: bool = True) -> RowIndex:
+    def of(cls, keys: RowKeys) -> RowIndex:
         codes = _cell(keys.leverage, keys.residual)
         codes += _fine(keys.tie_breaker)
-        return cls(codes, with_origins)
+        return cls(codes, True, keys.sketch)
 
     @cached_property
     def _sorted(self) -> tuple[IntArray, IntArray | None]:
@@ -91,7 +117,33 @@ class RowIndex:
             for start in range(0, len(found), 2**18):
                 block = slice(start, start + 2**18)
                 found[block] = self._find_block(keys.take(block))
+        if self.sketches is None:
+            return found
+        rows = np.flatnonzero(found >= 0)
+        rows = rows[~self._agree(found[rows], keys.sketch[:, rows])]
+        if len(rows):  # the true match may have been the second-best candidate
+            tree, origins = self._tree
+            nearest = origins[tree.query(keys.sketch[:, rows].T)[1]]
+            found[rows] = np.where(self._agree(nearest, keys.sketch[:, rows]), nearest, -1)
         return found
+
+    def are_near(self, keys: RowKeys) -> BoolArray:
+        """Whether each row is so much nearer to one row than to any other as to be it, rounded."""
+        if self.sketches is None or len(self.sketches) < _LONG_SKETCH:
+            return np.zeros(len(keys.tie_breaker), dtype=bool)
+        first, second = self._tree[0].query(keys.sketch.T, 2)[0].T
+        return (first < _NEAR) & (first < _NEARER * second)
+
+    def _agree(self, origins: IntArray, sketches: FloatArray) -> BoolArray:
+        assert self.sketches is not None
+        gaps = np.abs(self.sketches[:, origins] - sketches)
+        return np.all(gaps < _FINE_TOLERANCE * (2 + np.abs(sketches).max(axis=0)), axis=0)
+
+    @cached_property
+    def _tree(self) -> tuple[KDTree, IntArray]:
+        assert self.sketches is not None
+        distinct, origins = np.unique(self.sketches.T, axis=0, return_index=True)
+        return KDTree(distinct), origins
 
     def _find_block(self, keys: RowKeys) -> IntArray:
         # Sorted queries walk through the codes in order, which the cache rewards.

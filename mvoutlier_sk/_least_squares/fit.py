@@ -88,15 +88,24 @@ class LinearFit:
             coefficients[0] += center[p:]
         return coefficients
 
-    def residuals(self, table: Table) -> FloatArray:
-        """Shape (m, rows), unweighted and in the caller's units."""
-        first, residuals = 1 + self.n_predictors, np.empty((table.n_responses, len(table)))
+    def fitted_values(self, table: Table) -> FloatArray:
+        """Shape (m, rows), in the caller's units."""
+        responses, fitted = (
+            slice(self.n_predictors, None),
+            np.empty((table.n_responses, len(table))),
+        )
         for block in table.blocks():
             values = self.scaling.standardize(table, block)[0]
-            fitted = self.solution.T @ values[self.columns.kept[: self.rank]]
-            residuals[:, block] = values[first:] - fitted
+            fitted[:, block] = self.solution.T @ values[self.columns.kept[: self.rank]]
         with np.errstate(over="ignore"):
-            return residuals * self.scaling.scale[self.n_predictors :, None]
+            return (
+                fitted * self.scaling.scale[responses, None] + self.scaling.center[responses, None]
+            )
+
+    def residuals(self, table: Table) -> FloatArray:
+        """Shape (m, rows), unweighted and in the caller's units."""
+        with np.errstate(over="ignore"):
+            return table.read_responses() - self.fitted_values(table)
 
     @property
     def residual_factor(self) -> FloatArray:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -18,6 +19,9 @@ from .scaling import huge_rows
 DOMINANT = 1e-4
 """Where 1 - h - r is below this, subtraction is not trusted and the row is refitted without."""
 
+# Where 1 - h - r is below the inverse of this, not even an expected value survives subtraction.
+_OVERWHELMING, _MOST_REFITS_KEPT = 1e9, 16
+
 
 @stored("dominant_rows")
 @dataclass(frozen=True)
@@ -29,6 +33,7 @@ class DominantRows:
     ratio: FloatArray
     untestable: BoolArray
     broken: BoolArray
+    refits: dict[int, LinearFit] = field(default_factory=dict)  # of the overwhelming ones
 
 
 @stored("reference")
@@ -102,6 +107,19 @@ class LeaveOneOutFit:
             self.fit.response_rank,
         )
 
+    def fits_for(self, tests: DeletedResiduals) -> Iterator[tuple[IntArray, LinearFit, FloatArray]]:
+        """Groups of the tested rows, each with a fit to take it out of, and its weights there.
+
+        An overwhelming row comes with the fit of the others, or in no group if that was not kept.
+        """
+        apart = tests.member & _overwhelms(tests.leverage_odds, tests.t2_over_df)
+        rows = np.flatnonzero(~apart)
+        yield rows, self.fit, tests.own_weight[rows]
+        rows = np.flatnonzero(apart)
+        found = self.dominant.index.find(tests.keys.take(rows))
+        for place, fit in self.dominant.refits.items():
+            yield rows[found == place], fit, np.zeros(np.count_nonzero(found == place))
+
     def test_predictors(self, table: Table) -> DeletedResiduals:
         """Judge the predictors alone, as new rows; the table's responses are ignored."""
         p, typical = table.n_predictors, self.fit.scaling.center
@@ -141,14 +159,16 @@ def fit_leave_one_out(
     places = rows if isinstance(inside, slice) else np.searchsorted(inside, rows)
     reference = LeaveOneOutFit(
         fit,
-        RowIndex.of(keys.take(inside), with_origins=weights is not None),
-        None
-        if weights is None
-        else RowIndex.of(keys.weighted(weights).take(inside), with_origins=True),
+        RowIndex.of(keys.take(inside)),
+        None if weights is None else RowIndex.of(keys.weighted(weights).take(inside)),
         None if weights is None else weights[inside],
         _refit_dominant(fitted, fit, places, index, distances.leverage[rows]),
     )
     return reference, reference._test(distances, own_weight)
+
+
+def _overwhelms(odds: FloatArray, ratio: FloatArray) -> BoolArray:
+    return 1 + odds > _OVERWHELMING / (1 + ratio)
 
 
 def _find_dominant(distances: Distances, member: BoolArray) -> IntArray:
@@ -173,7 +193,7 @@ def _refit_dominant(
     table: Table, fit: LinearFit, rows: IntArray, index: RowIndex, leverage: FloatArray
 ) -> DominantRows:
     odds, ratio = np.zeros(len(rows)), np.zeros(len(rows))
-    broken = np.zeros(len(rows), dtype=bool)
+    broken, kept = np.zeros(len(rows), dtype=bool), dict[int, LinearFit]()
     untestable = _surely_unit_leverage(table, fit, rows, leverage)
     pending = np.flatnonzero(~untestable)
     # With too few rows to test any, every row is dominant and the caller is about to say so.
@@ -185,7 +205,13 @@ def _refit_dominant(
             odds[place] = row.leverage[0]
             ratio[place] = row.residual[0] / (1 + odds[place]) + row.response_excess[0]
             broken[place] = row.response_excess[0] > 0 and not untestable[place]
-    return DominantRows(index, odds, ratio, untestable, broken)
+            if (
+                not untestable[place]
+                and _overwhelms(odds, ratio)[place]
+                and len(kept) < _MOST_REFITS_KEPT
+            ):
+                kept[int(place)] = reduced
+    return DominantRows(index, odds, ratio, untestable, broken, kept)
 
 
 def _surely_unit_leverage(

@@ -29,14 +29,26 @@ def resolve_flat_h_subset(
         flat = rows.take(departures == 0)
         exact = _exact_responses(flat) - _exact_responses(rows)
         # Either gross outliers made ordinary rows look flat, or a true relation has exceptions.
-        if not exact or len(flat) >= (1 - _FEW) * len(rows):
+        if not exact:
             return flat
         column = max(exact)
-        if 2 * len(np.unique(flat.values[column])) > len(flat):
+        is_discrete = 2 * len(np.unique(flat.values[column])) <= len(flat)
+        is_rule = len(flat) >= (1 - _FEW) * len(rows)
+        if not is_discrete or (is_rule and not _is_coincidence(rows, flat, column)):
             return flat
         # Counts and ratings often agree exactly, and the rows that do not are no outliers.
         return replace(rows.take(near_a_tie(departures)), unsearched=(*rows.unsearched, column))
     return None
+
+
+def _is_coincidence(rows: SearchRows, flat: SearchRows, column: int) -> bool:
+    """Whether a relation rests on hardly more combinations of values than any plane would hold."""
+    order = [*range(flat.n_predictors), *flat.unsearched, *flat.searched]
+    columns = flat.fit.columns
+    involved = columns.involved[columns.dropped.tolist().index(1 + order.index(column)), 1:]
+    taking_part = np.array(order)[involved]
+    on, everywhere = (np.unique(part.values[taking_part], axis=1).shape[1] for part in (flat, rows))
+    return len(taking_part) > 1 and on - len(taking_part) < everywhere - on
 
 
 def _departures(whitened: WhitenedData, h_subset: SubsetFits, size: int) -> FloatArray | None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import threading
 import warnings
 from collections.abc import Callable, Generator, Iterable, Iterator
-from contextlib import AbstractContextManager, closing, nullcontext
+from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
 from functools import cache
 from numbers import Integral
 from typing import Any, TypeVar
@@ -42,7 +42,7 @@ def run_tasks(
     """
     tasks = list(tasks)
     results: Generator[Result, None, None]
-    if len(tasks) <= 1 or n_jobs == 1 or (_dask_client() is None and effective_n_jobs(n_jobs) == 1):
+    if len(tasks) <= 1 or n_jobs == 1 or _count_workers(n_jobs) == 1:
         results = (_run_one(function, shared, task) for task in tasks)
     else:
         results = _run_in_parallel(function, shared, tasks, n_jobs)
@@ -84,9 +84,16 @@ def _run_in_parallel(
                 results.close()
 
 
+def _count_workers(n_jobs: int | None) -> int:
+    """With one, joblib runs the calls in the caller. A cluster that is yet to start has none."""
+    client = _dask_client()
+    return effective_n_jobs(n_jobs) if client is None else sum(client.nthreads().values())
+
+
 def _dask_client() -> Any:
+    """joblib has no public way to ask. Without it the data only travel with every task."""
     backend = get_active_backend()[0]
-    return backend.client if type(backend).__name__ == "DaskDistributedBackend" else None
+    return getattr(backend, "client", None) if "Dask" in type(backend).__name__ else None
 
 
 class _Parcel:
@@ -112,13 +119,19 @@ def _libraries() -> ThreadpoolController:
     return ThreadpoolController().select(user_api="blas")  # finding them takes milliseconds
 
 
-def one_blas_thread() -> AbstractContextManager[Any]:
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
     libraries = _libraries()
+    # A thread that saved another thread's limit, or half of it, would put it back for good.
     with _LOCK:
-        # A thread that saved another thread's limit would put it back for good.
-        if all(library["num_threads"] == 1 for library in libraries.info()):
-            return nullcontext()
-        return libraries.limit(limits=1)
+        is_limited = all(library["num_threads"] == 1 for library in libraries.info())
+        limit = None if is_limited else libraries.limit(limits=1)
+    try:
+        yield
+    finally:
+        if limit is not None:
+            with _LOCK:
+                limit.restore_original_limits()
 
 
 def blas_threads_for(n_columns: int) -> AbstractContextManager[Any]:

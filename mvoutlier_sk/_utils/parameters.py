@@ -59,6 +59,14 @@ def check_seed(value: Any) -> None:
         )
 
 
+def read_numbers(name: str, value: Any) -> tuple[float, ...]:
+    items = [] if value is None else value
+    is_list = np.iterable(items) and not isinstance(items, str)
+    holds = is_list and all(_is(item, Real) and math.isfinite(item) for item in items)
+    require(holds, name, "None or a list of numbers", value)
+    return tuple(map(float, items))
+
+
 def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
     """Import an optional dependency, or say which extra brings it."""
     try:

@@ -1,6 +1,7 @@
 """Steps that bring an outlier detector into a scikit-learn pipeline."""
 
 from ._classifier import OutlierFilteredClassifier
+from ._imputer import OutlierImputer
 from ._regressor import OutlierFilteredRegressor
 from ._remover import OutlierRemover
 from ._transformer import OutlierScoreTransformer
@@ -8,6 +9,7 @@ from ._transformer import OutlierScoreTransformer
 __all__ = [
     "OutlierFilteredClassifier",
     "OutlierFilteredRegressor",
+    "OutlierImputer",
     "OutlierRemover",
     "OutlierScoreTransformer",
 ]

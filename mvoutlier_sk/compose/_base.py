@@ -1,21 +1,24 @@
 """What the steps share: the estimators that they wrap, and the way of fit parameters to those."""
 
+from collections.abc import Callable
 from typing import Any, ClassVar, Self
 
 from sklearn import get_config
 from sklearn.base import BaseEstimator, MetaEstimatorMixin, clone
-from sklearn.pipeline import Pipeline
 from sklearn.utils import Tags, get_tags
 from sklearn.utils.metadata_routing import UNUSED, MetadataRouter, MethodMapping, process_routing
 from sklearn.utils.validation import has_fit_parameter
 
 from .._storage import StoredMixin
+from .._utils.wrappers import unwrap
+from ..detectors._base import BaseDetector
 
 
 class BaseStep(StoredMixin, MetaEstimatorMixin, BaseEstimator):
     """An estimator whose parameters are other estimators, its parts. None means the default."""
 
-    _defaults: ClassVar[dict[str, type]]
+    _defaults: ClassVar[dict[str, Callable[[], Any]]]
+    _may_pass_through: ClassVar = False  # whether detector="passthrough" is allowed
 
     detector: Any
 
@@ -33,12 +36,23 @@ class BaseStep(StoredMixin, MetaEstimatorMixin, BaseEstimator):
 
     def _clone_part(self, name: str) -> Any:
         part = self._part(name)
+        if self._is_passed_through(name):
+            return None
         if not _is_estimator(part):
             raise ValueError(
                 f"{name} must be None or an instance of an estimator, such as "
-                f"{self._defaults[name].__name__}(); got {part!r}."
+                f"{type(self._defaults[name]()).__name__}(); got {part!r}."
             )
         return clone(part)
+
+    def _is_passed_through(self, name: str) -> bool:
+        part = getattr(self, name)
+        return (
+            self._may_pass_through
+            and name == "detector"
+            and isinstance(part, str)
+            and part == "passthrough"
+        )
 
     def _part_tags(self, name: str) -> Tags:
         """Tags are read before ``fit`` can refuse a bad part, so they must not fail on one."""
@@ -59,6 +73,8 @@ class BaseStep(StoredMixin, MetaEstimatorMixin, BaseEstimator):
 class RoutingStep(BaseStep):
     """A step that hands the parameters of ``fit`` on to its parts."""
 
+    _may_pass_through = True
+
     # With metadata routing on, it is the parts that request the weights.
     __metadata_request__fit: ClassVar = {"sample_weight": UNUSED}
 
@@ -67,6 +83,8 @@ class RoutingStep(BaseStep):
         router = MetadataRouter(owner=type(self).__name__)
         for name in self._defaults:
             part = self._part(name)
+            if self._is_passed_through(name) or _is_frozen_detector(part):
+                continue
             if getattr(self, name) is None:
                 part = _requesting_weights(part)
             router.add(method_mapping=self._method_mapping(name), **{name: part})
@@ -79,8 +97,19 @@ class RoutingStep(BaseStep):
         """Each part's fit parameters, at full length."""
         weights = {} if sample_weight is None else {"sample_weight": sample_weight}
         if is_routing_enabled():
-            routed = process_routing(self, "fit", **params, **weights)
-            return {name: dict(routed[name]["fit"]) for name in self._defaults}
+            detector = unwrap(self._part("detector")).final
+            # A frozen detector cannot be asked for its requests, and it scores by the weights.
+            frozen = (
+                weights
+                if _is_frozen_detector(self._part("detector")) and _takes_weights(detector)
+                else {}
+            )
+            unrouted = self._is_passed_through("detector") or _is_frozen_detector(
+                self._part("detector")
+            )
+            names = [name for name in self._defaults if not (unrouted and name == "detector")]
+            routed = process_routing(self, "fit", **params, **weights) if names else {}
+            return {"detector": frozen} | {name: dict(routed[name]["fit"]) for name in names}
         shares = {name: {} if name == "detector" else dict(params) for name in self._defaults}
         if weights:
             for name, share in shares.items():
@@ -99,14 +128,19 @@ def _is_estimator(part: Any) -> bool:
     return hasattr(part, "fit") and not isinstance(part, type)
 
 
+def _is_frozen_detector(part: Any) -> bool:
+    inner = unwrap(part)
+    return inner.is_frozen and isinstance(inner.final, BaseDetector)
+
+
+def _takes_weights(estimator: Any) -> bool:
+    return _is_estimator(estimator) and has_fit_parameter(estimator, "sample_weight")
+
+
 def _weight_parameter(estimator: Any) -> str | None:
     """The name under which ``fit`` takes weights with routing off. A Pipeline's last step does."""
-    if isinstance(estimator, Pipeline):
-        name, last = estimator.steps[-1]
-        key = _weight_parameter(last)
-        return None if key is None else f"{name}__{key}"
-    takes_weights = _is_estimator(estimator) and has_fit_parameter(estimator, "sample_weight")
-    return "sample_weight" if takes_weights else None
+    inner = unwrap(estimator)
+    return f"{inner.prefix}sample_weight" if _takes_weights(inner.final) else None
 
 
 def _requesting_weights(default: Any) -> Any:

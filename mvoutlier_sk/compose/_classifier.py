@@ -16,6 +16,11 @@ from ._filtered import FilteredModel
 from ._inliers import find_inliers_or_keep_all
 
 
+def _default_detector() -> RobustDistanceDetector:
+    # A pointwise cutoff would drop its share of every clean class.
+    return RobustDistanceDetector(calibration="adaptive", cutoff="fdr", nan_policy="use")
+
+
 def _classifier_has(method: str) -> Callable[[Any], bool]:
     def check(step: Any) -> bool:
         is_fitted = hasattr(step, "classifier_")
@@ -38,9 +43,11 @@ class OutlierFilteredClassifier(ClassifierMixin, FilteredModel):
     ----------
     classifier : estimator, optional
         Any classifier, or a Pipeline that ends in one. The default is ``LogisticRegression()``.
-    detector : estimator, optional
+    detector : estimator or "passthrough", optional
         Any outlier detector that labels rows -1 and +1, or a Pipeline that ends in one. The
-        default is ``RobustDistanceDetector()``, which takes each class to be one normal cloud.
+        default is ``RobustDistanceDetector(calibration="adaptive", cutoff="fdr",
+        nan_policy="use")``, which learns each class's shape and also takes text, dates and gaps.
+        "passthrough" keeps every row, so that a search can ask whether to filter.
 
     Attributes
     ----------
@@ -48,7 +55,7 @@ class OutlierFilteredClassifier(ClassifierMixin, FilteredModel):
         A clone of the classifier, fitted on the kept rows.
     detectors_ : dict
         For each class, the clone of the detector that was fitted on its rows. None for a class
-        that was too small.
+        that was too small, or for "passthrough".
     inlier_mask_ : ndarray of shape (n_samples,)
         True for the kept rows. A row that the detector could not test is kept.
     classes_ : ndarray of shape (n_classes,)
@@ -70,7 +77,7 @@ class OutlierFilteredClassifier(ClassifierMixin, FilteredModel):
     0 ['common' 'rare']
     """
 
-    _defaults: ClassVar = {"classifier": LogisticRegression, "detector": RobustDistanceDetector}
+    _defaults: ClassVar = {"classifier": LogisticRegression, "detector": _default_detector}
     _model = "classifier"
     _predictions = ("predict", "predict_proba", "predict_log_proba", "decision_function")
 
@@ -105,7 +112,7 @@ class OutlierFilteredClassifier(ClassifierMixin, FilteredModel):
             share = containers.take_parameters(routed["detector"], X, members)
             with within(f"class {label!r}"):
                 detectors[label], inliers[members] = find_inliers_or_keep_all(
-                    clone(detector), containers.take_rows(X, members), None, share
+                    clone(detector, safe=False), containers.take_rows(X, members), None, share
                 )
         targets = y if np.ndim(y) == 1 else labels
         self._fit_model(classifier, X, targets, routed["classifier"], inliers)

@@ -3,13 +3,13 @@
 from typing import Any
 
 import numpy as np
-from sklearn.frozen import FrozenEstimator
+from sklearn import config_context
 from sklearn.neighbors import LocalOutlierFactor
 
 from .._data.containers import count_rows
 from .._utils.arrays import BoolArray
 from .._utils.messages import listing, warn
-from .._utils.wrappers import last_step
+from .._utils.wrappers import last_step, unwrap
 from ..detectors._base import BaseDetector
 from ..exceptions import MostRowsFlaggedWarning, TooFewRowsError, TooFewRowsWarning
 
@@ -17,8 +17,10 @@ _FEWEST_ROWS = 3  # of two rows, neither is the odd one out
 
 
 def find_inliers(detector: Any, X: Any, y: Any, params: dict[str, Any]) -> BoolArray:
-    """Fit the detector, and return a mask of the rows that it does not flag."""
+    """Fit the detector, and return a mask of the rows that it does not flag. None flags none."""
     n_rows = count_rows(X)
+    if detector is None:
+        return np.ones(n_rows, dtype=bool)
     if n_rows < _FEWEST_ROWS:
         raise TooFewRowsError(
             f"Too few rows: no detector can judge fewer than {_FEWEST_ROWS}, and there are "
@@ -61,24 +63,46 @@ def read_flags(detector: Any, labels: Any, n_rows: int) -> BoolArray:
     return labels == -1
 
 
+def fit_detector(detector: Any, X: Any, y: Any, params: dict[str, Any]) -> None:
+    """Fit, and put the detector's advice in the terms of the step that holds it."""
+    try:
+        detector.fit(X, y, **params)
+    except ValueError as error:
+        if type(error) is ValueError and "nan_policy='omit'" in (message := str(error)):
+            advice = (
+                f"nan_policy belongs to the detector: set detector__{unwrap(detector).prefix}"
+                "nan_policy, and follow it with a model that takes gaps."
+            )
+            if message.startswith("y has missing"):
+                message = message.partition(" Use nan_policy")[0]
+                advice = "A model cannot learn from a row without y, so leave those rows out."
+            error.args = (f"{message} {advice}",)
+        raise
+
+
 def _fit_predict(detector: Any, X: Any, y: Any, params: dict[str, Any]) -> Any:
-    # A Pipeline's fit_predict would have weights requested for predict as well, so ours get fit.
-    if hasattr(detector, "fit_predict") and not isinstance(last_step(detector), BaseDetector):
+    inner = unwrap(detector)
+    is_ours = isinstance(inner.final, BaseDetector)
+    if hasattr(detector, "fit_predict") and not is_ours:
         return detector.fit_predict(X, y, **params)
     if not hasattr(detector, "predict"):
         raise ValueError(
             f"detector must have fit_predict or predict, and {_name(detector)} has neither."
         )
-    detector.fit(X, y, **params)
-    fitted = getattr(detector, "best_estimator_", detector)
-    last = last_step(fitted)
-    if isinstance(last, BaseDetector) and not isinstance(detector, FrozenEstimator):
-        return last.labels_
-    if isinstance(last, LocalOutlierFactor) and not isinstance(detector, FrozenEstimator):
+    if is_ours and inner.is_frozen:
+        with config_context(enable_metadata_routing=False):
+            detector.fit(X, y)  # the steps before it may still have to learn
+        inner = unwrap(detector)
+        return inner.final.predict(inner.transform(X), y, *params.values())
+    # A Pipeline's fit_predict would have weights requested for predict as well, so ours get fit.
+    fit_detector(detector, X, y, params)
+    final = last_step(detector)
+    if is_ours and hasattr(final, "labels_"):
+        return final.labels_
+    if isinstance(final, LocalOutlierFactor) and not inner.is_frozen:
         # With novelty=True, predict would count each row as its own neighbour.
-        return np.where(last.negative_outlier_factor_ < last.offset_, -1, 1)
-    judge = last_step(last.estimator) if isinstance(last, FrozenEstimator) else last
-    return fitted.predict(X, y=y) if isinstance(judge, BaseDetector) else fitted.predict(X)
+        return np.where(final.negative_outlier_factor_ < final.offset_, -1, 1)
+    return detector.predict(X)
 
 
 def _name(detector: Any) -> str:

@@ -8,7 +8,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._data import containers
-from ..detectors._high_breakdown import HighBreakdownRegressionDetector
+from ..detectors._adaptive import AdaptiveRegressionDetector
 from ._filtered import FilteredModel
 from ._inliers import find_inliers_or_keep_all
 
@@ -26,17 +26,17 @@ class OutlierFilteredRegressor(RegressorMixin, FilteredModel):
     ----------
     regressor : estimator, optional
         Any regressor, or a Pipeline that ends in one. The default is ``LinearRegression()``.
-    detector : estimator, optional
+    detector : estimator or "passthrough", optional
         Any outlier detector that labels rows -1 and +1, or a Pipeline that ends in one. It gets
-        X and y. The default is ``HighBreakdownRegressionDetector()``, which takes the relation
-        to be linear whatever the regressor is.
+        X and y. The default is ``AdaptiveRegressionDetector()``, which also takes text, dates
+        and gaps. "passthrough" keeps every row, so that a search can ask whether to filter.
 
     Attributes
     ----------
     regressor_ : estimator
         A clone of the regressor, fitted on the kept rows.
     detector_ : estimator or None
-        A clone of the detector, fitted on all rows. None if they were too few.
+        A clone of the detector, fitted on all rows. None for too few rows, or for "passthrough".
     inlier_mask_ : ndarray of shape (n_samples,)
         True for the kept rows. A row that the detector could not test is kept.
     n_features_in_ : int
@@ -61,7 +61,7 @@ class OutlierFilteredRegressor(RegressorMixin, FilteredModel):
 
     _defaults: ClassVar = {
         "regressor": LinearRegression,
-        "detector": HighBreakdownRegressionDetector,
+        "detector": AdaptiveRegressionDetector,
     }
     _model = "regressor"
     _predictions = ("predict",)
@@ -81,7 +81,8 @@ class OutlierFilteredRegressor(RegressorMixin, FilteredModel):
             The responses.
         sample_weight : array-like of shape (n_samples,), optional
             Goes to the regressor, and to the detector if it takes weights; in a Pipeline, to the
-            last step. This package's detectors read them as precisions, not as counts.
+            last step. The default reads them as precisions only if the residuals bear that out;
+            this package's other detectors always do.
         **params
             Go to the regressor. Those with an entry for each row are cut to the kept rows.
             With metadata routing on, these and the weights go where they are requested.

@@ -9,7 +9,7 @@ from sklearn.utils.metadata_routing import UNUSED, MethodMapping
 from .._data import containers
 from .._utils.arrays import BoolArray
 from .._utils.messages import listing, warn
-from ..detectors._high_breakdown import HighBreakdownRegressionDetector
+from ..detectors._adaptive import AdaptiveRegressionDetector
 from ..exceptions import MostRowsFlaggedWarning
 from ._base import RoutingStep, is_routing_enabled
 from ._inliers import find_inliers
@@ -28,9 +28,9 @@ class OutlierRemover(RoutingStep):
 
     Parameters
     ----------
-    detector : estimator, optional
+    detector : estimator or "passthrough", optional
         Any outlier detector that labels rows -1 and +1, or a Pipeline that ends in one. It gets
-        X and y. The default is ``HighBreakdownRegressionDetector()``.
+        X and y. The default is ``AdaptiveRegressionDetector()``. "passthrough" keeps every row.
 
     Attributes
     ----------
@@ -55,7 +55,7 @@ class OutlierRemover(RoutingStep):
     """
 
     __metadata_request__fit_resample: ClassVar = {"sample_weight": UNUSED}
-    _defaults: ClassVar = {"detector": HighBreakdownRegressionDetector}
+    _defaults: ClassVar = {"detector": AdaptiveRegressionDetector}
 
     def __init__(self, detector: Any = None) -> None:
         self.detector = detector
@@ -83,7 +83,7 @@ class OutlierRemover(RoutingStep):
         X = containers.as_rows(X, "X")
         y = None if y is None else containers.rows_beside(y, "y", X)
         params = self._route_fit(sample_weight, params)["detector"]
-        if sample_weight is not None and not params:
+        if sample_weight is not None and not params and detector is not None:
             raise ValueError(f"sample_weight would be ignored: {detector!r} does not take it.")
         containers.check_parameters(params, X)
         inliers = find_inliers(detector, X, y, params)
@@ -103,6 +103,10 @@ class OutlierRemover(RoutingStep):
         kept = self.fit(X, y, sample_weight, **params).sample_indices_
         X_kept = containers.take_rows(containers.as_rows(X, "X"), kept)
         return X_kept, None if y is None else containers.take_rows(containers.as_rows(y, "y"), kept)
+
+    def __str__(self) -> str:
+        # scikit-learn's Pipeline has no hook for a step that it refuses, but its error quotes this.
+        return f"{self!r} [a sampler; in scikit-learn's Pipeline use OutlierFilteredRegressor]"
 
     def _method_mapping(self, name: str) -> MethodMapping:
         mapping = super()._method_mapping(name)

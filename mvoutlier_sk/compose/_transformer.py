@@ -12,7 +12,7 @@ from .._utils.arrays import FloatArray
 from .._utils.wrappers import last_step
 from ..detectors._robust_distance import RobustDistanceDetector
 from ._base import BaseStep
-from ._inliers import read_flags
+from ._inliers import fit_detector, read_flags
 
 _FEATURES = ("detector_score", "is_outlier")
 
@@ -68,7 +68,7 @@ class OutlierScoreTransformer(TransformerMixin, BaseStep):
                 f"cannot.{' Give it novelty=True.' * hasattr(last, 'novelty')}"
             )
         X = containers.as_rows(X, "X")
-        detector.fit(X)
+        fit_detector(detector, X, None, {})
 
         containers.check_columns(self, X, reset=True)
         self.detector_ = detector

@@ -2,30 +2,37 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from sklearn.base import is_classifier
 
-from .._adaptive.design import LinearDesign, complete_rows, judge_with_gaps
+from .._adaptive.design import LinearDesign, complete_rows, judge_with_gaps, predict_with_gaps
 from .._adaptive.flexible import FlexibleModel, Learning, learn_flexible
+from .._cells.blame import Blamed, blame
+from .._cells.flexible_suspects import FlexibleSuspects
+from .._cells.linear_suspects import LinearSuspects
 from .._checks.findings import Finding, failures
 from .._checks.weights import precision_exponent
 from .._data.dataset import Dataset, warn_if_labels
 from .._data.matrix import Matrix
-from .._data.schema import Schema, apply_schema, learn_schema, require_numbers
-from .._utils.arrays import BoolArray
+from .._data.schema import Schema, require_numbers
+from .._distributions.tails import one_sided
+from .._utils.arrays import BoolArray, FloatArray, IntArray
 from .._utils.messages import held_warnings, warn
-from .._utils.parallel import shared_seed
+from .._utils.parallel import one_blas_thread, shared_seed
 from .._utils.parameters import check_choice, check_verbose, require
 from .._utils.progress import report
 from ..cutoffs import Cutoff, Evidence
 from ..exceptions import TooFewRowsError
-from . import _misfit
 from ._base import BaseDetector
 from ._high_breakdown import HighBreakdownPlotData, HighBreakdownRegressionDetector
 from ._least_squares import TestedRows
+from ._parts import misfit
+from ._parts.explanation import Band
+from ._parts.raw_tables import RAW_NAN_POLICIES, read_raw_matrix, with_gap_rows
 from ._row_scores import RowScores
 
 _FEWEST_ROWS = 40  # for the flexible model to be chosen; a tail cannot be learned from fewer
@@ -45,7 +52,7 @@ class AdaptivePlotData(HighBreakdownPlotData):
                 "one. ResidualDisplay and ScoreDisplay suit it."
             )
         if not isinstance(self._scores, TestedRows):
-            self._data = complete_rows(detector._encode(self._data))[0]
+            self._data = complete_rows(detector._as_fitted(self._data))[0]
             self._scores = HighBreakdownRegressionDetector._score_rows(detector, self._data)
             self._testable = ~self._scores.untestable
 
@@ -90,6 +97,11 @@ class AdaptiveRegressionDetector(HighBreakdownRegressionDetector):
         Seeds the starts, and a ``regressor`` that has no seed. The flexible model draws nothing.
     verbose : int, default=0
         Show the progress, and the reason for the choice of model, on standard error.
+    alternative : {"two-sided", "greater", "less"}, default="two-sided"
+        With one response, "greater" flags only values that are too high, and "less" too low.
+    genuine_values : list of float, optional
+        Values of a response that are never errors, such as 0 for "bought nothing". A row that has
+        one is left out of the fit, and is untestable.
 
     Attributes
     ----------
@@ -122,7 +134,7 @@ class AdaptiveRegressionDetector(HighBreakdownRegressionDetector):
     """
 
     _plot_data = AdaptivePlotData
-    _nan_policies = ("use", "omit", "raise")
+    _nan_policies = RAW_NAN_POLICIES
 
     _flexible: FlexibleModel | None
 
@@ -140,6 +152,8 @@ class AdaptiveRegressionDetector(HighBreakdownRegressionDetector):
         n_jobs: int | None = None,
         random_state: Any = 0,
         verbose: int = 0,
+        alternative: str = "two-sided",
+        genuine_values: Any = None,
     ) -> None:
         super().__init__(
             alpha=alpha,
@@ -150,6 +164,8 @@ class AdaptiveRegressionDetector(HighBreakdownRegressionDetector):
             nan_policy=nan_policy,
             n_jobs=n_jobs,
             random_state=random_state,
+            alternative=alternative,
+            genuine_values=genuine_values,
         )
         self.model = model
         self.regressor = regressor
@@ -167,11 +183,7 @@ class AdaptiveRegressionDetector(HighBreakdownRegressionDetector):
     # Reading.
 
     def _read_matrix(self, X: Any, *, reset: bool) -> Matrix:
-        if reset:
-            matrix, self._schema = learn_schema(X)
-        else:
-            matrix = apply_schema(X, self._schema)
-        return replace(matrix, source=X)
+        return read_raw_matrix(self, X, reset=reset)
 
     def _find_responses(self, X: Matrix, y: Any) -> tuple[bool, list[int]]:
         takes_y, columns = super()._find_responses(X, y)
@@ -183,7 +195,7 @@ class AdaptiveRegressionDetector(HighBreakdownRegressionDetector):
     def _predictor_schema(self, data: Dataset) -> Schema:
         return self._schema.select(list(data.table.columns[: data.table.n_predictors]))
 
-    def _encode(self, data: Dataset) -> Dataset:
+    def _as_fitted(self, data: Dataset) -> Dataset:
         """The rows as the linear fit takes them, with the weights that the residuals bore out."""
         weights, exponent = data.table.source_weights, self._weight_exponent
         if weights is not None:
@@ -194,6 +206,7 @@ class AdaptiveRegressionDetector(HighBreakdownRegressionDetector):
 
     def _fit_model(self, data: Dataset) -> RowScores:
         n_rows, self._flexible, self._pinned = len(data.table), None, None
+        self._findings: list[Finding] = []
         may_bend = self.model != "linear" and n_rows >= _FEWEST_ROWS
         report(self.verbose, f"Linear fit to {n_rows:,} rows")
         with held_warnings() as held:
@@ -208,14 +221,8 @@ class AdaptiveRegressionDetector(HighBreakdownRegressionDetector):
         self.model_ = "linear"
         for message, category in dict.fromkeys(held):
             warn(message, category)
-        if findings:
-            opening = "The linear model does not fit, so its flags may be its own fault."
-            way_out = f"The flexible model needs {_FEWEST_ROWS} rows, and there are {n_rows}."
-            is_forced = self.model == "linear" and n_rows >= _FEWEST_ROWS
-            _misfit.warn_about_misfit(
-                findings, opening, "Or use model='auto'." if is_forced else way_out
-            )
-        return self._with_gap_rows(self._encode(data), self._linear_rows[1])
+        self._findings = findings or []
+        return self._with_gap_rows(self._as_fitted(data), self._linear_rows[1])
 
     def _fit_linear(self, data: Dataset, may_bend: bool) -> list[Finding] | None:
         """Make the linear fit and check it. None if it misses too many rows to speak for them."""
@@ -223,13 +230,13 @@ class AdaptiveRegressionDetector(HighBreakdownRegressionDetector):
         most = min(most, len(data.table) // 3)
         self._design = LinearDesign.learn(data, self._predictor_schema(data), most)
         self._weight_exponent = 0.0
-        complete, kept = complete_rows(self._encode(data))
+        complete, kept = complete_rows(self._as_fitted(data))
         rows: Any = super()._fit_model(complete)
         if (weights := data.table.weights) is not None:
             residuals = self._reference.fit.residuals(complete.table)
             self._weight_exponent = precision_exponent(residuals, np.log(weights[kept]))
             if self._weight_exponent:
-                complete = complete_rows(self._encode(data))[0]
+                complete = complete_rows(self._as_fitted(data))[0]
                 rows = super()._fit_model(complete)
         self._linear_rows = complete, rows
         super()._describe(complete, rows)
@@ -240,20 +247,28 @@ class AdaptiveRegressionDetector(HighBreakdownRegressionDetector):
     def _check_fit(self, data: Dataset, kept: BoolArray, row_order: bool = False) -> list[Finding]:
         (complete, rows), design = self._linear_rows, self._design
         codes = data.table.select(design.left_out, []).read()[:, kept]
-        return _misfit.run_checks(
+        return misfit.run_checks(
             complete,
-            self._set_aside(rows),
+            self._set_aside(complete, rows),
             bool(self.fit_intercept),
             dates=design.dates,
             left_out=dict(zip(map(data.name, design.left_out), codes, strict=True)),
             row_order=row_order,
         )
 
+    def _check_model(self, X: Any, y: Any, sample_weight: Any) -> list[Finding]:
+        """Every check, that of the order of the rows too. It leaves this detector half fitted."""
+        data = self._read_training_data(X, y, sample_weight)
+        self.model = "flexible"  # so that the fit makes no checks of its own
+        with held_warnings():
+            self._fit_linear(data, True)
+        return self._check_fit(data, complete_rows(self._as_fitted(data))[1], row_order=True)
+
     def _is_misfit(self, findings: list[Finding] | None) -> bool:
         if findings is None:
             report(self.verbose, "Too few complete rows for the linear model")
             return True
-        failed = failures(findings, _misfit.CHOICE_LEVEL)
+        failed = failures(findings, misfit.CHOICE_LEVEL)
         named = ", ".join(f"{finding.check} ({finding.column})" for finding in failed)
         report(self.verbose, f"Checks failed: {named}" if failed else "Checks passed")
         return bool(failed)
@@ -272,16 +287,35 @@ class AdaptiveRegressionDetector(HighBreakdownRegressionDetector):
         return self._score_rows(data)
 
     def _evidence(self, rows: Any) -> Evidence:
-        if isinstance(rows, TestedRows):
-            return super()._evidence(rows)
-        self.__dict__.pop("_huge", None)
-        return BaseDetector._evidence(self, rows)
+        is_linear = isinstance(rows, TestedRows)
+        return super()._evidence(rows) if is_linear else BaseDetector._evidence(self, rows)
+
+    def _unshown(self, rows: Any) -> BoolArray | np.bool_:
+        return super()._unshown(rows) if isinstance(rows, TestedRows) else np.False_
 
     def _describe(self, data: Dataset, rows: Any) -> None:
-        self.__dict__.pop("_linear_rows", None)
+        """The linear fit has described itself."""
 
     def _warn_about_model(self, data: Dataset, rows: Any) -> None:
-        """The checks have been made by now."""
+        way_out = f"The flexible model needs {_FEWEST_ROWS} rows, and there are {len(data.table)}."
+        if len(data.table) >= _FEWEST_ROWS:
+            way_out = "Or use model='auto'."
+        flagged = rows.score < self.offset_
+        misfit.warn_about_flags(
+            data, flagged, self._findings, "linear", way_out, misfit.KEEP_A_VALUE
+        )
+        for name in ("_linear_rows", "_huge", "_findings"):
+            self.__dict__.pop(name, None)
+
+    def _describe_other_rows(self, data: Dataset, rows: Any) -> None:
+        if not hasattr(self, "_reference"):
+            return
+        complete = complete_rows(self._as_fitted(data))[0]
+        if len(complete.table):
+            super()._describe_other_rows(complete, super()._score_rows(complete))
+        else:
+            self.leverage_, self.robust_leverage_ = np.full((2, data.n_rows), np.nan)
+            self._is_far_in_x = np.zeros(data.n_rows, dtype=bool)
 
     def _summary_columns(self) -> dict[str, Any]:
         return super()._summary_columns() if hasattr(self, "_reference") else {}
@@ -290,10 +324,10 @@ class AdaptiveRegressionDetector(HighBreakdownRegressionDetector):
 
     def _score_rows(self, data: Dataset) -> RowScores:
         if self._flexible is not None:
-            verdict = self._flexible.judge(data)
+            verdict = self._flexible.judge(data, self._alternative)
             scores = RowScores.of(verdict.distances, verdict.log_pvalues, data.table.n_responses)
             return replace(scores, untestable=verdict.untestable)
-        encoded = self._encode(data)
+        encoded = self._as_fitted(data)
         complete = complete_rows(encoded)[0]
         rows = super()._score_rows(complete) if len(complete.table) else None
         return self._with_gap_rows(encoded, rows)
@@ -303,24 +337,17 @@ class AdaptiveRegressionDetector(HighBreakdownRegressionDetector):
         complete = complete_rows(encoded)[1]
         if rows is not None and complete.all():
             return rows
-        fit, n_rows = self._reference.fit, len(complete)
+        fit = self._reference.fit
         tests = judge_with_gaps(fit, encoded.table.take(~complete), self._kept_variance)
-        parts = {
-            "statistic": tests.distances,
-            "score": tests.log_pvalues,
-            "untestable": tests.untestable,
-            "always_outlier": np.zeros(len(tests.untestable), dtype=bool),
-        }
-        merged = {name: np.empty(n_rows, part.dtype) for name, part in parts.items()}
-        for name, part in parts.items():
-            merged[name][~complete] = part
-            merged[name][complete] = () if rows is None else getattr(rows, name)
-        return RowScores(**merged, n_dimensions=fit.response_rank)
+        if self._alternative != "two-sided":
+            toward = (tests.residuals[0] > 0) == (self._alternative == "greater")
+            tests = replace(tests, log_pvalues=one_sided(tests.log_pvalues, toward))
+        return with_gap_rows(rows, complete, tests, fit.response_rank)
 
     def _score_predictors(self, data: Dataset, method: str) -> RowScores:
         if not hasattr(self, "_reference"):
             return BaseDetector._score_predictors(self, data, method)
-        complete, kept = complete_rows(self._encode(data))
+        complete, kept = complete_rows(self._as_fitted(data))
         scores = RowScores.of(*np.zeros((2, len(kept))))
         untestable = ~kept
         if kept.any():
@@ -330,13 +357,47 @@ class AdaptiveRegressionDetector(HighBreakdownRegressionDetector):
             scores.always_outlier[kept] = rows.always_outlier
         return replace(scores, untestable=untestable)
 
+    # Explaining.
+
+    def _blame(self, data: Dataset) -> Blamed:
+        if self._flexible is not None:
+            suspects = FlexibleSuspects(self._flexible.chain, *self._flexible.rows(data))
+            with one_blas_thread():
+                return blame(suspects, self._ordinary_level)
+        blamed = super()._blame(self._as_fitted(data))
+        origins = [*self._design.columns, *range(data.table.n_predictors, len(data.table.columns))]
+        return replace(blamed, columns=np.array(origins)[blamed.columns])
+
+    def _suspects(self, data: Dataset) -> Iterator[tuple[IntArray, LinearSuspects]]:
+        for rows, suspects in super()._suspects(data):
+            suspects.blamable[:, self._design.not_numbers] = False
+            yield rows, suspects
+
+    def _expect(self, data: Dataset, rows: Any, response: int) -> FloatArray:
+        return self._band(data, rows, response).expected
+
+    def _band(self, data: Dataset, rows: Any, response: int) -> Band:
+        if self._flexible is not None:
+            return Band(*self._flexible.band(data, response, self.offset_, self._alternative))
+        encoded = self._as_fitted(data)
+        (whole, complete), band = complete_rows(encoded), np.full((3, len(data.table)), np.nan)
+        if complete.any():
+            found = super()._band(whole, super()._score_rows(whole), response)
+            band[:, complete] = found.expected, found.low, found.high
+        if not complete.all():
+            level = self.offset_ + np.log(2) * (self._alternative != "two-sided")
+            fit, table = self._reference.fit, encoded.table.take(~complete)
+            expected, reach = predict_with_gaps(fit, table, self._kept_variance, response, level)
+            band[:, ~complete] = list(vars(self._open_band(expected, -reach, reach)).values())
+        return Band(*band)
+
     def _typical_weight(self) -> float | None:
         weight, exponent = self._mean_weight, self._weight_exponent
         return weight**exponent if weight is not None and exponent else None
 
     def _warn_about_untestable(self, data: Dataset, rows: RowScores) -> None:
         if self._flexible is None:
-            complete = complete_rows(self._encode(data))[1]
+            complete = complete_rows(self._as_fitted(data))[1]
             super()._warn_about_untestable(
                 data, replace(rows, untestable=rows.untestable & complete)
             )

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import copy
 from abc import ABCMeta, abstractmethod
+from dataclasses import replace
 from numbers import Real
 from typing import Any, ClassVar, Self
 
@@ -12,16 +14,21 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .. import cutoffs
+from .._cells.blame import Blamed
 from .._data import dataset
 from .._data.containers import check_column_order
 from .._data.dataset import Dataset
 from .._data.frames import in_memory
 from .._data.index import keep_index, make_frame
 from .._data.matrix import Matrix, read_matrix
+from .._data.schema import Schema
 from .._storage import StoredMixin
 from .._utils.arrays import BoolArray, FloatArray, IntArray
 from .._utils.parameters import check_choice, check_probability
 from ..cutoffs import Cutoff, Evidence
+from ._parts.explanation import ORDINARY, explanation_frame
+from ._parts.recut import CutoffInputs
+from ._parts.weights import RowWeights
 from ._plot_data import PlotData
 from ._row_scores import RowScores
 
@@ -49,6 +56,9 @@ class BaseDetector(StoredMixin, OutlierMixin, BaseEstimator, metaclass=ABCMeta):
     pvalues_: FloatArray
     untestable_: BoolArray
     _training_scores: FloatArray
+    _schema: Schema  # of a detector that reads raw tables
+    _cutoff_inputs: CutoffInputs | None = None  # both are absent from pickles of format 1
+    _row_weights: RowWeights | None = None
 
     # The hooks.
 
@@ -62,11 +72,11 @@ class BaseDetector(StoredMixin, OutlierMixin, BaseEstimator, metaclass=ABCMeta):
 
     def _evidence(self, rows: RowScores) -> Evidence:
         """What the cutoff is told about the training rows."""
-        scores = rows.score[~rows.untestable] if rows.untestable.any() else rows.score[:]
-        alpha = getattr(self, "alpha", None)
+        left_out = rows.untestable | self._unshown(rows)
+        scores = rows.score[~left_out] if left_out.any() else rows.score[:]
         return Evidence(
             scores=scores,
-            alpha=float(alpha) if isinstance(alpha, Real) else 0.05,
+            alpha=self._level,
             n_tests=len(scores),
             kind=self._kind,
             n_dimensions=rows.n_dimensions,
@@ -74,6 +84,23 @@ class BaseDetector(StoredMixin, OutlierMixin, BaseEstimator, metaclass=ABCMeta):
 
     def _describe(self, data: Dataset, rows: RowScores) -> None:
         """Set fitted attributes beyond the common ones, which are set by now."""
+
+    def _unshown(self, rows: RowScores) -> BoolArray | np.bool_:
+        """Testable training rows that are to have no say in the threshold."""
+        return np.False_
+
+    def _describe_other_rows(self, data: Dataset, rows: RowScores) -> None:
+        """On a copy, set what ``_summary_columns`` reads, for any rows."""
+
+    def _expected_columns(self, data: Dataset, rows: RowScores) -> dict[str, FloatArray]:
+        return {}
+
+    def _blame(self, data: Dataset) -> Blamed:
+        """The cells to blame in these rows, which are all flagged."""
+        raise NotImplementedError(f"{type(self).__name__} cannot tell which cell is to blame.")
+
+    def _follow_new_threshold(self) -> None:
+        """Update what depends on the labels, or refuse if the fit itself did."""
 
     # The public methods.
 
@@ -110,15 +137,56 @@ class BaseDetector(StoredMixin, OutlierMixin, BaseEstimator, metaclass=ABCMeta):
         """-1 where ``decision_function`` is negative, and +1 elsewhere."""
         return self._label(self._score(X, y, None, "predict"))
 
-    def summary(self) -> Any:
-        """A pandas DataFrame with a line for each training row, on the caller's index.
+    def summary(self, X: Any = None, y: Any = None) -> Any:
+        """A pandas DataFrame with a line for each row of X, or else for each training row.
 
-        Every detector gives ``outlier``, ``statistic``, ``score`` and ``untestable``, and
-        ``pvalue`` and ``leverage`` where they apply. Some add columns of their own.
+        It is on the caller's index. Every detector gives ``outlier``, ``statistic``, ``score`` and
+        ``untestable``, and ``pvalue`` and ``leverage`` where they apply. Some add their own.
+        """
+        return self._summarize(X, y, None)
+
+    def explain(self, X: Any, y: Any = None) -> Any:
+        """A pandas DataFrame with a line for each cell to blame in each flagged row, worst first.
+
+        The fewest cells are blamed without which the row is ordinary. The columns are ``row``
+        (the index label, or the position), ``column``, ``observed``, ``expected``, ``low`` and
+        ``high`` (95% of clean cells lie between them), and ``pvalue``.
+        """
+        return self._explain(X, y, None)
+
+    def with_cutoff(
+        self, cutoff: str | Cutoff | None = None, *, alpha: float | None = None
+    ) -> Self:
+        """A fitted copy under another cutoff or level. It equals a refit, without the work.
+
+        An argument that is left None keeps its value. A detector whose fit depends on its
+        threshold refuses.
         """
         check_is_fitted(self)
+        name = type(self).__name__
+        if self._cutoff_inputs is None:
+            raise ValueError(
+                f"This {name} was stored by a release that did not keep what with_cutoff needs. "
+                "Set the cutoff with set_params, and fit again."
+            )
+        if alpha is not None and not hasattr(self, "alpha"):
+            raise ValueError(f"{name} has no alpha. Pass a cutoff, such as ConformalCutoff(alpha).")
+        other = copy.deepcopy(self)
+        changes = {"cutoff": cutoff, "alpha": alpha}
+        other.set_params(**{key: value for key, value in changes.items() if value is not None})
+        other._check_parameters()
+        rows, evidence = self._cutoff_inputs.restore(self._training_scores, self.untestable_)
+        rule = cutoffs._resolve(other.cutoff, self._kind, name)
+        other._set_threshold(rule, replace(evidence, alpha=other._level))
+        other._training_scores = other._settle(rows).score
+        other.labels_ = other._label(other._training_scores)
+        other._follow_new_threshold()
+        return other
+
+    def _summary_frame(self, expected: dict[str, FloatArray]) -> Any:
         columns = {
             "outlier": self.labels_ == -1,
+            **expected,
             "statistic": self.statistic_,
             "pvalue": getattr(self, "pvalues_", None),
             "leverage": getattr(self, "leverage_", None),
@@ -131,6 +199,12 @@ class BaseDetector(StoredMixin, OutlierMixin, BaseEstimator, metaclass=ABCMeta):
 
     def _summary_columns(self) -> dict[str, Any]:
         return {}
+
+    def __copy__(self) -> Self:
+        """The fitted state is never changed in place, so a copy may share it."""
+        other = object.__new__(type(self))
+        other.__dict__.update(self.__dict__)
+        return other
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -162,27 +236,34 @@ class BaseDetector(StoredMixin, OutlierMixin, BaseEstimator, metaclass=ABCMeta):
 
     def _fit_in_place(self, data: Dataset, cutoff: Cutoff) -> None:
         rows = self._apply_cutoff(data, self._fit_model(data), cutoff)
+        self._record_scores(data, rows)
+        self._describe(data, rows)
+        self._warn_about_untestable(data, rows)
+        self._warn_about_model(data, rows)
+
+    def _record_scores(self, data: Dataset, rows: RowScores) -> None:
         self._training_scores = data.expand(rows.score, self._neutral_score)
         self.labels_ = self._label(self._training_scores)
         self.untestable_ = data.expand(rows.untestable, True)
         self.statistic_ = rows.at_full_length(data, rows.statistic)
         if self._kind == "pvalue":
             self.pvalues_ = rows.at_full_length(data, np.exp(rows.score))
-        self._describe(data, rows)
-        self._warn_about_untestable(data, rows)
-        self._warn_about_model(data, rows)
 
     # Thresholding.
 
     def _apply_cutoff(self, data: Dataset, rows: RowScores, cutoff: Cutoff) -> RowScores:
         """Fix ``offset_``, and return the training rows with their final scores."""
         evidence = self._evidence(rows)
+        self._cutoff_inputs = CutoffInputs.of(data, rows, evidence, self._unshown(rows))
+        self._set_threshold(cutoff, evidence)
+        return self._settle(rows)
+
+    def _set_threshold(self, cutoff: Cutoff, evidence: Evidence) -> None:
         evidence.scores.flags.writeable = False
         offset = cutoff.threshold(evidence)
         if not (isinstance(offset, Real) and np.isfinite(float(offset))):
             raise ValueError(f"{cutoff!r}.threshold must return a finite number; got {offset!r}.")
         self.offset_ = float(offset)
-        return self._settle(rows)
 
     def _settle(self, rows: RowScores) -> RowScores:
         """Put the rows that no cutoff decides on their side of the threshold, in place."""
@@ -192,8 +273,17 @@ class BaseDetector(StoredMixin, OutlierMixin, BaseEstimator, metaclass=ABCMeta):
         return rows
 
     @property
+    def _level(self) -> float:
+        return float(getattr(self, "alpha", 0.05))
+
+    @property
     def _neutral_score(self) -> float:
         return max(self.offset_, 0.0)
+
+    @property
+    def _ordinary_level(self) -> float:
+        """The log p at which a mended row counts as ordinary."""
+        return max(self.offset_, ORDINARY) if self._kind == "pvalue" else ORDINARY
 
     def _label(self, scores: FloatArray) -> IntArray:
         return np.where(scores < self.offset_, -1, 1)
@@ -216,6 +306,8 @@ class BaseDetector(StoredMixin, OutlierMixin, BaseEstimator, metaclass=ABCMeta):
         self._mean_weight = None
         if used is not None and len(used):
             self._mean_weight = float(np.mean(used / used.max()) * used.max())
+        if data.table.source_weights is not None:
+            self._row_weights = RowWeights.of(features, responses, data.table.source_weights)
         return data
 
     def _read_rows(self, X: Any, y: Any, sample_weight: Any) -> Dataset:
@@ -227,8 +319,11 @@ class BaseDetector(StoredMixin, OutlierMixin, BaseEstimator, metaclass=ABCMeta):
         elif self._takes_y:
             responses = dataset.read_responses(y, features)
             dataset.check_same_responses(responses, self._n_responses, self._response_names)
-        weights = self._mean_weight if sample_weight is None else sample_weight
-        return self._assemble(features, responses, weights)
+        if sample_weight is None and self._mean_weight is not None:
+            sample_weight = self._mean_weight
+            if self._row_weights is not None and (y is not None or not self._takes_y):
+                sample_weight = self._row_weights.recall(features, responses, sample_weight)
+        return self._assemble(features, responses, sample_weight)
 
     def _read_features(self, X: Any, *, reset: bool) -> Matrix:
         X = in_memory(X)
@@ -262,6 +357,36 @@ class BaseDetector(StoredMixin, OutlierMixin, BaseEstimator, metaclass=ABCMeta):
             rows = self._final_scores(data)
             self._warn_about_untestable(data, rows)
         return data.expand(rows.score, self._neutral_score)
+
+    def _summarize(self, X: Any, y: Any, sample_weight: Any) -> Any:
+        check_is_fitted(self)
+        if X is None:
+            if y is not None or sample_weight is not None:
+                raise ValueError("summary needs X too, or no argument for the training rows.")
+            return self._summary_frame({})
+        data = self._read_rows(X, y, sample_weight)
+        self._require_responses(y, "summary")
+        # A copy takes these rows for its own, so that each column is written in one place.
+        other = copy.copy(self)
+        other._index = keep_index(data.index)
+        if not len(data.table):
+            raise ValueError("summary has no row to judge: each has a gap or a weight of zero.")
+        rows = self._final_scores(data)
+        self._warn_about_untestable(data, rows)
+        other._record_scores(data, rows)
+        other._describe_other_rows(data, rows)
+        return other._summary_frame(self._expected_columns(data, rows))
+
+    def _explain(self, X: Any, y: Any, sample_weight: Any) -> Any:
+        return explanation_frame(*self._find_blame(X, y, sample_weight))
+
+    def _find_blame(self, X: Any, y: Any, sample_weight: Any) -> tuple[Dataset, Blamed]:
+        """The flagged rows, and the cells to blame in them."""
+        data = self._read_rows(X, y, sample_weight)
+        self._require_responses(y, "explain")
+        if len(data.table):
+            data = data.take(self._final_scores(data).score < self.offset_)
+        return data, self._blame(data) if len(data.table) else Blamed.join([])
 
     def _final_scores(self, data: Dataset) -> RowScores:
         return self._settle(self._score_rows(data))

@@ -182,7 +182,12 @@ class BayesianRealizedErrorDetector(RegressionDetector):
 
     def _describe(self, data: Dataset, rows: Any) -> None:
         super()._describe(data, rows)
-        log_odds = self.statistic_ + special.logit(self.prior_probability_)
+        self._describe_other_rows(data, rows)
+
+    def _describe_other_rows(self, data: Dataset, rows: Any) -> None:
+        super()._describe_other_rows(data, rows)
+        priors = special.logit([setting[0] for setting in self._settings])
+        log_odds = self.statistic_ + data.expand(np.where(rows.tests.member, *priors))
         self.posterior_probability_ = special.expit(log_odds, out=log_odds)
 
     @property

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._data.dataset import Dataset
+from .._data.matrix import Matrix
 from .._data.table import Table
 from .._distributions.tails import inverse_consistency_factor, ratio_at
 from .._least_squares.deleted_residuals import DeletedResiduals
@@ -15,9 +16,10 @@ from .._robust.prepare import mostly_filled_predictors, screen
 from .._robust.support import find_clean_rows
 from .._storage import stored
 from .._utils.arrays import BoolArray, FloatArray, IntArray
-from ..cutoffs import Cutoff, Evidence
-from . import _misfit, _robust_checks
+from .._utils.parameters import read_numbers
+from ..cutoffs import Cutoff
 from ._least_squares import Scores
+from ._parts import misfit, robust_checks
 from ._regression import RegressionDetector, RegressionPlotData
 
 _ALTERNATIVE = "StudentizedResidualDetector"  # works with fewer rows
@@ -72,6 +74,11 @@ class HighBreakdownRegressionDetector(RegressionDetector):
         Workers for the starts, which go out in hundreds. The result does not depend on it.
     random_state : int, RandomState or None, default=0
         Seeds the starts. With an integer, the same rows in any order give the same answer.
+    alternative : {"two-sided", "greater", "less"}, default="two-sided"
+        With one response, "greater" flags only values that are too high, and "less" too low.
+    genuine_values : list of float, optional
+        Values of a response that are never errors, such as 0 for "bought nothing". A row that has
+        one is left out of the fit, and is untestable.
 
     Attributes
     ----------
@@ -114,6 +121,7 @@ class HighBreakdownRegressionDetector(RegressionDetector):
 
     labels_: IntArray
     untestable_: BoolArray
+    _genuine_values: tuple[float, ...] = ()  # as they were in fit
 
     def __init__(
         self,
@@ -126,6 +134,8 @@ class HighBreakdownRegressionDetector(RegressionDetector):
         nan_policy: str = "raise",
         n_jobs: int | None = None,
         random_state: Any = 0,
+        alternative: str = "two-sided",
+        genuine_values: Any = None,
     ) -> None:
         self.alpha = alpha
         self.cutoff = cutoff
@@ -135,22 +145,36 @@ class HighBreakdownRegressionDetector(RegressionDetector):
         self.nan_policy = nan_policy
         self.n_jobs = n_jobs
         self.random_state = random_state
+        self.alternative = alternative
+        self.genuine_values = genuine_values
 
     def _check_parameters(self) -> None:
         super()._check_parameters()
-        _robust_checks.check_search_parameters(self.n_starts, self.n_jobs, self.random_state)
+        robust_checks.check_search_parameters(self.n_starts, self.n_jobs, self.random_state)
+
+    def _read_training_data(self, X: Any, y: Any, sample_weight: Any) -> Dataset:
+        self._genuine_values = read_numbers("genuine_values", self.genuine_values)
+        return super()._read_training_data(X, y, sample_weight)
+
+    def _assemble(self, X: Matrix, y: Matrix | None, sample_weight: Any) -> Dataset:
+        data = super()._assemble(X, y, sample_weight)
+        if not self._genuine_values or (y is not None and y.is_placeholder):
+            return data
+        return data.take(
+            np.isin(data.table.read_responses(), self._genuine_values).sum(axis=0) == 0
+        )
 
     def _check_row_count(self, data: Dataset) -> None:
-        _robust_checks.check_row_count(data, self._uses_intercept(), _ALTERNATIVE)
+        robust_checks.check_row_count(data, self._uses_intercept(), _ALTERNATIVE)
 
     def _fit_rows(self, data: Dataset) -> DeletedResiduals:
-        screened = _robust_checks.screen_enough_rows(
+        screened = robust_checks.screen_enough_rows(
             data, data.table, self._uses_intercept(), _ALTERNATIVE
         )
-        starts = _robust_checks.make_start_settings(self.n_starts, self.n_jobs, self.random_state)
+        starts = robust_checks.make_start_settings(self.n_starts, self.n_jobs, self.random_state)
         clean = find_clean_rows(data.table, screened, starts)
-        _robust_checks.warn_about_ties(data, list(clean.unsearched))
-        _robust_checks.warn_about_fills(data, mostly_filled_predictors(screened.rows))
+        robust_checks.warn_about_ties(data, list(clean.unsearched))
+        robust_checks.warn_about_fills(data, mostly_filled_predictors(screened.rows))
         tests = self._fit_reference(data, clean.support)
         self._kept_variance = inverse_consistency_factor(clean.edge_pvalue, tests.dims)
         self._huge = screened.huge  # only while fitting
@@ -166,16 +190,33 @@ class HighBreakdownRegressionDetector(RegressionDetector):
         tests = replace(tests, t2_over_df=tests.t2_over_df * self._kept_variance)
         return np.sqrt(tests.t2_over_df * tests.dof), tests.log_pvalues()
 
-    def _set_aside(self, rows: Any) -> BoolArray:
+    def _set_aside(self, data: Dataset, rows: Any) -> BoolArray:
         """The rows that the checks of the model are not to see."""
-        return _misfit.discoveries(rows.score, rows.untestable) | rows.always_outlier | self._huge
+        is_two_sided = self._alternative == "two-sided"
+        log_p = rows.score if is_two_sided else self._compute_scores(data, rows.tests)[1]
+        return misfit.discoveries(log_p, rows.untestable) | rows.tests.broken | self._huge
 
-    def _evidence(self, rows: Any) -> Evidence:
-        evidence, huge = super()._evidence(rows), self._huge[~rows.untestable]
+    def _unshown(self, rows: Any) -> BoolArray | np.bool_:
+        huge = self._huge & ~rows.untestable
+        return np.False_ if (huge | rows.untestable).all() else huge
+
+    def _warn_about_model(self, data: Dataset, rows: Any) -> None:
+        flagged, findings = rows.score < self.offset_, []
+        if misfit.are_many(flagged):
+            aside = self._set_aside(data, rows)
+            findings = misfit.run_quick_checks(data, aside, self._uses_intercept())
         del self._huge
-        if huge.all() or not huge.any():
-            return evidence
-        return replace(evidence, scores=evidence.scores[~huge], n_tests=int((~huge).sum()))
+        way_out = "AdaptiveRegressionDetector learns such a table's own shape."
+        misfit.warn_about_flags(data, flagged, findings, "linear", way_out, misfit.KEEP_A_VALUE)
+
+    def _describe_other_rows(self, data: Dataset, rows: Any) -> None:
+        super()._describe_other_rows(data, rows)
+        distances: FloatArray = np.zeros(len(data.table))
+        limits = distances
+        if self._bulk is not None:
+            distances, limits = self._bulk.measure(data.table)
+        self.robust_leverage_ = data.expand(np.where(rows.untestable, np.nan, distances))
+        self._is_far_in_x = data.expand(distances > limits, False)
 
     def _summary_columns(self) -> dict[str, Any]:
         kinds = np.where(self.untestable_, -1, (self.labels_ == -1) + 2 * self._is_far_in_x)
@@ -213,7 +254,7 @@ def _robust_leverage(
     if not table.n_predictors:
         return None, np.zeros(len(table)), np.zeros(len(table), dtype=bool)
     design = _design(table)
-    columns = _robust_checks.as_responses(design)
+    columns = robust_checks.as_responses(design)
     starts = replace(starts, n_starts=(starts.n_starts + 1) // 2)  # no label depends on it
     clean = find_clean_rows(columns, screen(columns, intercept=True), starts)
     reference, tests = fit_leave_one_out(design, True, clean.support)

@@ -183,6 +183,41 @@ class HotellingDeletionDetector(ModelFreeDetector):
         if self._variable_deletion is not None:
             self._variable_deletion = data.expand(self._variable_deletion)
 
+    def _final_scores(self, data: Dataset) -> RowScores:
+        rows: Any = super()._final_scores(data)
+        if self._pinned is not None:  # a deleted row keeps the statistic that it had then
+            found = self._pinned.index.find(rows.tests.keys)
+            rows.statistic[found >= 0] = self.statistic_[self.deletion_order_[found[found >= 0]]]
+        return rows
+
+    def _describe_other_rows(self, data: Dataset, rows: Any) -> None:
+        flagged, responsible = (
+            np.flatnonzero(rows.score < self.offset_),
+            np.full(len(rows.score), -1),
+        )
+        for some, suspects in self._suspects(data.take(flagged)):
+            each, (count, width) = np.arange(len(some)), suspects.blamable.shape
+            masks = (np.tile(mask, (count, 1)) for mask in np.eye(width, dtype=bool))
+            left = [suspects.remainder(each, mask)[1] for mask in masks]
+            responsible[flagged[some]] = np.argmin(left, axis=0)
+        self._responsible = data.expand(responsible, -1)
+
+    def _follow_new_threshold(self) -> None:
+        flagged, t2 = self.labels_ == -1, self._variable_deletion
+        if self.max_deletions or len(self.deletion_order_):
+            raise ValueError(
+                "Which rows are deleted depends on the threshold, so another cutoff needs another "
+                "fit. Use set_params and fit, or max_deletions=0."
+            )
+        if t2 is not None:
+            self._responsible[flagged] = t2[flagged].argmin(axis=1)
+        elif (self._responsible[flagged] < 0).any():
+            raise ValueError(
+                "This cutoff flags rows whose responsible column was not kept. Fit with "
+                "store_variable_deletion=True, or with this cutoff."
+            )
+        self._responsible[~flagged] = -1
+
     def _summary_columns(self) -> dict[str, Any]:
         names = np.array([*self._column_names, None], dtype=object)
         return {"confidence": self.confidence_, "responsible_column": names[self._responsible]}

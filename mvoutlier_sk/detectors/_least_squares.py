@@ -3,25 +3,34 @@
 from __future__ import annotations
 
 from abc import abstractmethod
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from .._adaptive.design import complete_rows
+from .._cells.blame import Blamed, blame
+from .._cells.linear_suspects import LinearSuspects
 from .._data.dataset import Dataset, warn_about_untestable, warn_without_responses
+from .._data.matrix import Matrix
 from .._least_squares.degeneracy import check_row_count
 from .._least_squares.deleted_residuals import DeletedResiduals
 from .._least_squares.fingerprints import RowIndex
 from .._least_squares.fit import fit_linear
 from .._least_squares.leave_one_out import LeaveOneOutFit, fit_leave_one_out
+from .._least_squares.rounding import RoundedRelation, find_rounded_relations, snap
 from .._storage import stored
 from .._utils.arrays import BoolArray, FloatArray, IntArray
+from .._utils.messages import warn
 from .._utils.parallel import blas_threads_for
 from ..cutoffs import Cutoff, Evidence
+from ..exceptions import RoundingWarning
 from ._base import BaseDetector
 from ._row_scores import RowScores
 
 _PREDICTOR_LEVEL = 0.05  # over all training rows, for rows that come without their responses
+_MANY_NEAR = 0.3  # of the rows that are not recognised
 
 Scores = tuple[FloatArray, FloatArray]
 """Each row's statistic and score."""
@@ -57,6 +66,8 @@ class LeastSquaresDetector(BaseDetector):
 
     _reference: LeaveOneOutFit
     _pinned: ScoreOverrides | None
+    _relations: Sequence[RoundedRelation] = ()
+    _kept_variance: float = 1.0  # below 1 where the fit has lost the tail of the clean rows
 
     @abstractmethod
     def _compute_scores(self, data: Dataset, tests: DeletedResiduals) -> Scores:
@@ -66,7 +77,7 @@ class LeastSquaresDetector(BaseDetector):
     def _uses_intercept(self) -> bool: ...
 
     def _check_row_count(self, data: Dataset) -> None:
-        """Refuse, before any fit, a table with no more rows than columns."""
+        """Refuse, before any fit, a table with no more rows than its rank."""
         check_row_count(data, self._uses_intercept())
 
     def _fit_rows(self, data: Dataset) -> DeletedResiduals:
@@ -78,6 +89,26 @@ class LeastSquaresDetector(BaseDetector):
         return tests
 
     # The contract's hooks.
+
+    def _read_training_data(self, X: Any, y: Any, sample_weight: Any) -> Dataset:
+        data = super()._read_training_data(X, y, sample_weight)
+        is_numeric = not hasattr(self, "_schema") or self._schema.is_numeric
+        if not is_numeric or data.has_gaps or not self._uses_intercept():
+            return data
+        if relations := find_rounded_relations(data.table, self._count_given(data)):
+            table, is_broken = snap(data.table, relations)
+            if not is_broken or self._flags_a_broken_relation():
+                self._relations, data = relations, replace(data, table=table)
+        return data
+
+    def _flags_a_broken_relation(self) -> bool:
+        return True
+
+    def _assemble(self, X: Matrix, y: Matrix | None, sample_weight: Any) -> Dataset:
+        data = super()._assemble(X, y, sample_weight)
+        return (
+            replace(data, table=snap(data.table, self._relations)[0]) if self._relations else data
+        )
 
     def _fit_in_place(self, data: Dataset, cutoff: Cutoff) -> None:
         with blas_threads_for(len(data.table.columns)):
@@ -96,7 +127,45 @@ class LeastSquaresDetector(BaseDetector):
         return replace(super()._evidence(rows), n_coefficients=rank, residual_df=n_rows - rank)
 
     def _final_scores(self, data: Dataset) -> RowScores:
-        return self._apply_overrides(super()._final_scores(data))
+        rows = self._apply_overrides(super()._final_scores(data))
+        if isinstance(rows, TestedRows) and len(rows.tests.own_weight) == len(data.table):
+            self._warn_about_rounding(self._as_fitted(data), rows)
+        return rows
+
+    def _as_fitted(self, data: Dataset) -> Dataset:
+        """The columns that the linear fit takes."""
+        return data
+
+    def _warn_about_rounding(self, data: Dataset, rows: TestedRows) -> None:
+        """Rounding in an earlier step moves many rows, so a sample shows whether to look."""
+        index, keys = self._reference.members, rows.tests.keys
+        if self._reference.weighted_members is not None:
+            index = self._reference.weighted_members
+        new = np.flatnonzero(~rows.tests.member)
+        if (
+            not len(new)
+            or index.are_near(keys.take(new[:: len(new) // 100 + 1])).mean() < _MANY_NEAR
+        ):
+            return
+        near = new[index.are_near(keys.take(new))]
+        some = data.take(near)
+        weights = some.table.weights
+        own = (
+            np.ones(len(near))
+            if weights is None
+            else self._reference.fit.scaling.relative_weights(weights)
+        )
+        tests = self._view(self._reference.test(some.table, own))
+        as_members = self._settle(self._scores_of(some, tests)).score < self.offset_
+        if len(differ := near[as_members != (rows.score[near] < self.offset_)]):
+            warn(
+                f"{len(near):,} rows are nearly training rows, but differ from them by more than "
+                "float32 rounding, so they are judged as new. As training rows, "
+                f"{data.describe_rows(differ)} would have the other label. An earlier step, such "
+                "as PCA in float32, may round differently in fit and in transform. Give it "
+                "float64, or read labels_ for the training rows.",
+                RoundingWarning,
+            )
 
     def _score_predictors(self, data: Dataset, method: str) -> RowScores:
         warn_without_responses(type(self).__name__, method)
@@ -106,6 +175,32 @@ class LeastSquaresDetector(BaseDetector):
         level = np.log(_PREDICTOR_LEVEL / np.count_nonzero(~self.untestable_))
         score = self.offset_ + tests.log_pvalues() - level
         return TestedRows.of_tests(tests, tests.t2_over_df, score)
+
+    def _blame(self, data: Dataset) -> Blamed:
+        return Blamed.join(
+            [
+                blame(suspects, self._ordinary_level).among(rows)
+                for rows, suspects in self._suspects(data)
+            ]
+        )
+
+    def _suspects(self, data: Dataset) -> Iterator[tuple[IntArray, LinearSuspects]]:
+        """Groups of the rows, which may have gaps, each against the other fitted rows."""
+        whole, complete = complete_rows(data)
+        rows = np.flatnonzero(~complete)
+        groups = [(rows, self._reference.fit, np.zeros(len(rows)))]
+        if complete.any():
+            fits = self._reference.fits_for(self._reference.test(whole.table))
+            groups += [(np.flatnonzero(complete)[rows], *rest) for rows, *rest in fits]  # type: ignore[misc]
+        n_given = self._count_given(data)
+        for rows, fit, weight in groups:
+            if len(rows):
+                table = data.table.take(rows)
+                yield rows, LinearSuspects(fit, table, weight, n_given, self._kept_variance)
+
+    def _count_given(self, data: Dataset) -> int:
+        """How many columns are not themselves tested."""
+        return data.table.n_predictors
 
     def _warn_about_untestable(self, data: Dataset, rows: RowScores) -> None:
         warn_about_untestable(data, rows.untestable)

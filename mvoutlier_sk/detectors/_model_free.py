@@ -21,13 +21,15 @@ class ModelFreePlotData(PlotData):
 
     def embedding(self) -> tuple[FloatArray, bool]:
         """The rows' coordinates, and whether the metric leaves out rows that would flatten it."""
+        self._linear_view()
         fit, table, tests = self._detector._reference.fit, self._data.table, self._scores.tests
         n_rows, refit = tests.n_rows, None
         if np.count_nonzero(tests.member) == fit.n_rows:  # every fitted row is at hand
+            flagged = self.rows.flagged[table.positions]
             counted = tests.member & ~tests.untestable
             if n_rows < fit.n_rows:  # a row of leverage 1 would take up an axis
                 fit = fit_linear(table.take(counted), intercept=True)
-            refit = fit_without_overwhelming(fit, table.take(counted), self._flagged[counted])
+            refit = fit_without_overwhelming(fit, table.take(counted), flagged[counted])
         if refit is not None:
             fit, n_rows = refit, refit.n_rows
         coordinates = embed(fit, table, n_rows, self._testable)
@@ -58,6 +60,13 @@ class ModelFreeDetector(LeastSquaresDetector):
 
     def _view(self, tests: DeletedResiduals) -> DeletedResiduals:
         return tests.jointly()
+
+    def _flags_a_broken_relation(self) -> bool:
+        """In a fit of all rows, the one row that is off an exact relation has leverage 1."""
+        return False
+
+    def _count_given(self, data: Dataset) -> int:
+        return 0
 
     def _describe(self, data: Dataset, rows: Any) -> None:
         fit = self._reference.fit

@@ -1,7 +1,6 @@
 """Xu, Abraham and Steiner's tests of single rows and of groups of rows."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -28,7 +27,7 @@ from .._least_squares.deleted_residuals import DeletedResiduals
 from .._least_squares.fit import fit_linear
 from .._utils.arrays import BoolArray, FloatArray
 from .._utils.parameters import check_choice, check_flag, check_integer
-from ..cutoffs import Cutoff, Evidence
+from ..cutoffs import Cutoff
 from ._least_squares import Scores
 from ._regression import RegressionDetector, RegressionPlotData
 from ._row_scores import RowScores
@@ -257,8 +256,16 @@ class MultivariateRegressionOutlierDetector(RegressionDetector):
             log_p = simulated_log_pvalue(log_p, self._null_log_pvalues)
         return statistic, log_p
 
-    def _evidence(self, rows: Any) -> Evidence:
-        return replace(super()._evidence(rows), alpha=read_levels(self.alpha, 1)[0])
+    @property
+    def _level(self) -> float:
+        return read_levels(self.alpha, 1)[0]
+
+    def _follow_new_threshold(self) -> None:
+        if self.max_group_size > 1 or len(self.groups_.rows):
+            raise ValueError(
+                "Which groups are accepted depends on the threshold, so another cutoff needs "
+                "another fit. Use set_params and fit, or max_group_size=1."
+            )
 
     def _apply_cutoff(self, data: Dataset, rows: Any, cutoff: Cutoff) -> RowScores:
         """Then search for groups, whose members must pass that cutoff too."""
@@ -302,10 +309,21 @@ class MultivariateRegressionOutlierDetector(RegressionDetector):
 
     def _describe(self, data: Dataset, rows: Any) -> None:
         super()._describe(data, rows)
-        tests = rows.tests
         # The least conditional p among many groups ranks a row, but is no p-value.
         self.pvalues_[self._via_group] = self._own_pvalues
         del self._own_pvalues
+        self._describe_deletions(data, rows)
+
+    def _describe_other_rows(self, data: Dataset, rows: Any) -> None:
+        super()._describe_other_rows(data, rows)
+        own_scores = self._compute_scores(data, rows.tests)[1]
+        via_group = rows.overridden & (own_scores >= self.offset_) & (rows.score < self.offset_)
+        self._via_group = data.table.positions[via_group]
+        self.pvalues_[self._via_group] = np.exp(own_scores[via_group])
+        self._describe_deletions(data, rows)
+
+    def _describe_deletions(self, data: Dataset, rows: Any) -> None:
+        tests = rows.tests
         # The tolerance keeps a balanced design, with leverages exactly at the mark, out.
         mark = leverage_limit(tests.rank, tests.n_rows) * (1 + 1e-9)
         self.leverage_points_ = np.flatnonzero(self.leverage_ > mark)

@@ -19,6 +19,7 @@ class PlottedRows:
     flagged: BoolArray
     via_group: BoolArray
     index: Any
+    has_pvalues: bool = False
 
     @property
     def untestable(self) -> BoolArray:
@@ -56,6 +57,7 @@ class PlotData:
             data.expand(self._flagged, False),
             data.expand(self._flagged_via_group(), False),
             data.index if index is None else index,
+            self.kind == "pvalue",
         )
 
     @classmethod
@@ -64,6 +66,9 @@ class PlotData:
         if part == "distances":
             return detector_class._kind in ("pvalue", "distance")
         return part == "scores" or hasattr(cls, part)
+
+    def _linear_view(self) -> None:
+        """Turn to the rows and the tests of the linear fit, where those are not the detector's."""
 
     def _flagged_via_group(self) -> BoolArray:
         return np.zeros(len(self._flagged), dtype=bool)

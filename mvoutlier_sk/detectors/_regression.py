@@ -1,19 +1,28 @@
 """The public methods of the detectors that fit a regression."""
 
+from dataclasses import replace
 from itertools import islice
 from typing import Any, Self
 
 import numpy as np
 
-from .._data.dataset import Dataset, find_columns, warn_if_labels
+from .._data.dataset import Dataset, find_columns, find_name, warn_if_labels
 from .._data.matrix import Matrix
+from .._distributions.tails import one_sided
 from .._influence import critical_values
 from .._least_squares.degeneracy import warn_about_responses
+from .._least_squares.deleted_residuals import DeletedResiduals
+from .._least_squares.expectations import predict_from_others
 from .._least_squares.fit import LinearFit
 from .._utils.arrays import FloatArray, IntArray
-from .._utils.parameters import check_flag
-from ._least_squares import LeastSquaresDetector
+from .._utils.parameters import check_choice, check_flag
+from ._least_squares import LeastSquaresDetector, TestedRows
+from ._parts.explanation import Band
 from ._plot_data import PlotData
+from ._row_scores import RowScores
+
+ALTERNATIVES = ("two-sided", "greater", "less")
+_BAND_REACH, _BISECTIONS = 30.0, 32  # the first in the logarithm of T² over its degrees of freedom
 
 
 class RegressionPlotData(PlotData):
@@ -48,14 +57,20 @@ class RegressionPlotData(PlotData):
         """The threshold as curves, where it is one on Cook's distance."""
         return []
 
-    def _linear_view(self) -> None:
-        """Turn to the rows and the tests of the linear fit, where those are not the detector's."""
+    def residuals(self, response: Any) -> tuple[str, FloatArray, Band]:
+        """A response's name, its values, and what is expected of them."""
+        data = self._data
+        names = [data.name(j) for j in range(data.table.n_predictors, len(data.table.columns))]
+        j = find_name("response", 0 if response is None else response, names)
+        band = self._detector._band(data, self._scores, j)
+        observed = self._spread(data.table.read_responses()[j])
+        return names[j], observed, Band(*map(self._spread, vars(band).values()))
 
     def _distances(self) -> FloatArray:
         return np.sqrt(self._scores.tests.t2_over_df * self._dof)
 
     def _is_exact_test(self) -> bool:
-        return self.kind == "pvalue"
+        return self.kind == "pvalue" and self._detector._alternative == "two-sided"
 
     @property
     def _dof(self) -> IntArray:
@@ -77,6 +92,7 @@ class RegressionDetector(LeastSquaresDetector):
 
     responses: Any
     fit_intercept: bool
+    _alternative = "two-sided"  # as it was in fit
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
         """Fit the regression, judge each row against the others, and fix the threshold.
@@ -102,8 +118,9 @@ class RegressionDetector(LeastSquaresDetector):
         """Each row's score; higher is more normal.
 
         A training row is recognised and judged against the other training rows, and a new row
-        against them all. ``sample_weight`` defaults to the mean training weight. If the detector
-        was fitted with y and gets none, it warns and judges the predictors alone.
+        against them all. ``sample_weight`` defaults to a training row's own weight, and for a new
+        row to their mean. If the detector was fitted with y and gets none, it warns and judges the
+        predictors alone.
         """
         return self._score(X, y, sample_weight, "score_samples")
 
@@ -115,9 +132,81 @@ class RegressionDetector(LeastSquaresDetector):
         """-1 where ``decision_function`` is negative, and +1 elsewhere."""
         return self._label(self._score(X, y, sample_weight, "predict"))
 
+    def summary(self, X: Any = None, y: Any = None, sample_weight: Any = None) -> Any:
+        """A pandas DataFrame with a line for each row of X, or else for each training row.
+
+        It is on the caller's index. Every detector gives ``outlier``, ``statistic``, ``score`` and
+        ``untestable``, and ``pvalue`` and ``leverage`` where they apply. Some add their own. Given
+        rows with one response also get what the other rows predict, ``expected``, and ``residual``.
+        """
+        return self._summarize(X, y, sample_weight)
+
+    def explain(self, X: Any, y: Any = None, sample_weight: Any = None) -> Any:
+        """A pandas DataFrame with a line for each cell to blame in each flagged row, worst first.
+
+        The fewest cells are blamed without which the row is ordinary: a predictor, if that
+        explains the row clearly better than a response. The columns are ``row`` (the index label,
+        or the position), ``column``, ``observed``, ``expected``, ``low`` and ``high`` (95% of
+        clean cells lie between them), and ``pvalue``.
+        """
+        return self._explain(X, y, sample_weight)
+
     def _check_parameters(self) -> None:
         super()._check_parameters()
         check_flag("fit_intercept", self.fit_intercept)
+        check_choice("alternative", getattr(self, "alternative", "two-sided"), ALTERNATIVES)
+
+    def _read_training_data(self, X: Any, y: Any, sample_weight: Any) -> Dataset:
+        data = super()._read_training_data(X, y, sample_weight)
+        self._alternative = getattr(self, "alternative", "two-sided")
+        if self._alternative != "two-sided" and self._n_responses != 1:
+            raise ValueError(
+                f"alternative={self._alternative!r} needs one response, and there are "
+                f"{self._n_responses}. Fit a detector to each, or use 'two-sided'."
+            )
+        return data
+
+    def _scores_of(self, data: Dataset, tests: DeletedResiduals) -> TestedRows:
+        rows = super()._scores_of(data, tests)
+        if self._alternative == "two-sided":
+            return rows
+        expected = predict_from_others(self._reference, data.table, tests).expected[0]
+        is_high = data.table.read_responses()[0] > expected
+        toward = is_high == (self._alternative == "greater")
+        score = one_sided(rows.score, toward)
+        return replace(rows, score=score, always_outlier=rows.always_outlier & toward)
+
+    def _expect(self, data: Dataset, rows: Any, response: int) -> FloatArray:
+        return predict_from_others(self._reference, data.table, rows.tests).expected[response]
+
+    def _expected_columns(self, data: Dataset, rows: RowScores) -> dict[str, FloatArray]:
+        if data.table.n_responses != 1:
+            return {}
+        expected = self._expect(data, rows, 0)
+        with np.errstate(over="ignore"):
+            residual = data.table.read_responses()[0] - expected
+        return {"expected": data.expand(expected), "residual": data.expand(residual)}
+
+    def _band(self, data: Dataset, rows: Any, response: int) -> Band:
+        """Every score falls as a row's T² grows, so the T² at the threshold can be bisected."""
+        tests = rows.tests
+        low, high = np.outer([-_BAND_REACH, _BAND_REACH], np.ones(len(data.table)))
+        for _ in range(_BISECTIONS):
+            middle = (low + high) / 2
+            score = self._compute_scores(data, replace(tests, t2_over_df=np.exp(middle)))[1]
+            passes = score - np.log(2) * (self._alternative != "two-sided") >= self.offset_
+            low, high = np.where(passes, middle, low), np.where(passes, high, middle)
+        found = predict_from_others(self._reference, data.table, tests)
+        reach = np.where(high < _BAND_REACH, found.unit[response] * np.exp(low / 2), np.inf)
+        return self._open_band(found.expected[response], -reach, reach)
+
+    def _open_band(self, expected: FloatArray, below: FloatArray, above: FloatArray) -> Band:
+        """A one-sided test passes every value on its other side."""
+        low = np.where(self._alternative == "greater", -np.inf, expected + below)
+        return Band(expected, low, np.where(self._alternative == "less", np.inf, expected + above))
+
+    def _describe_other_rows(self, data: Dataset, rows: Any) -> None:
+        self.leverage_ = data.expand(rows.tests.leverage)
 
     def _uses_intercept(self) -> bool:
         return bool(self.fit_intercept)

@@ -9,11 +9,13 @@ from .._data.table import Table
 from .._least_squares.deleted_residuals import DeletedResiduals
 from .._least_squares.distances import squared_distances
 from .._robust.half_sample import choose_half
+from .._utils.arrays import FloatArray
 from .._utils.messages import warn
 from .._utils.parameters import check_choice
 from ..cutoffs import Cutoff
 from ..exceptions import DegenerateDataWarning
 from ._least_squares import Scores
+from ._parts.explanation import Band
 from ._regression import RegressionDetector
 
 
@@ -50,6 +52,8 @@ class ResidualRobustDistanceDetector(RegressionDetector):
     support_ : ndarray of shape (n_samples,)
         A mask of the chosen rows. Where ties would make their covariance singular, more rows are
         chosen, with a warning.
+    residual_distance_ : ndarray of shape (n_samples,)
+        The squared distance of each row's least-squares residuals, e'Σ⁻¹e, which chooses them.
     location_ : ndarray of shape (n_targets,)
         μ; zero for residuals.
     covariance_ : ndarray of shape (n_targets, n_targets)
@@ -75,6 +79,7 @@ class ResidualRobustDistanceDetector(RegressionDetector):
     """
 
     _kind = "distance"
+    _support_reach = -1.0  # a pickle of format 1 cannot tell its support among given rows
 
     def __init__(
         self,
@@ -106,6 +111,9 @@ class ResidualRobustDistanceDetector(RegressionDetector):
         intercept = self._uses_intercept() or not self._in_residuals
         half = choose_half(self._measured(data.table), intercept, tests)
         self._half, self.support_ = half.fit, data.expand(half.support, False)
+        distances = self._residual_distances(tests)
+        self._support_reach = float(distances[half.support].max() * (1 + 1e-9))
+        self.residual_distance_ = data.expand(np.where(tests.untestable, np.nan, distances))
         if half.widened and tests.dims:
             warn(
                 "The half of the rows that fit best is tied or too small to measure a spread, so "
@@ -129,6 +137,22 @@ class ResidualRobustDistanceDetector(RegressionDetector):
             self._set_coefficients(data, self._half)
         else:
             self.location_ += self._half.coefficients[0]
+
+    def _describe_other_rows(self, data: Dataset, rows: Any) -> None:
+        super()._describe_other_rows(data, rows)
+        chosen = rows.tests.member & (self._residual_distances(rows.tests) <= self._support_reach)
+        self.support_ = data.expand(chosen & ~rows.untestable, False)
+
+    @staticmethod
+    def _residual_distances(tests: DeletedResiduals) -> FloatArray:
+        return tests.residual * (tests.n_rows - tests.rank)
+
+    def _band(self, data: Dataset, rows: Any, response: int) -> Band:
+        expected, weights = self._expect(data, rows, response), data.table.weights
+        center = self._half.fitted_values(self._measured(data.table))[response]
+        variance = self.covariance_[response, response] / (1.0 if weights is None else weights)
+        reach = np.sqrt(max(-self.offset_, 0.0) * variance)
+        return Band(expected, center - reach, center + reach)
 
     def _summary_columns(self) -> dict[str, Any]:
         return {"support": self.support_}

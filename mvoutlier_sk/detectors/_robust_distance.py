@@ -6,17 +6,49 @@ from typing import Any
 
 import numpy as np
 
-from .._data.dataset import Dataset
+from .._adaptive.design import complete_rows, judge_with_gaps
+from .._cells.blame import Blamed, blame
+from .._cells.cellwise import Training
+from .._cells.shape import Shape, ShapeSuspects, learn_shape
+from .._checks.findings import Finding, failures
+from .._data.dataset import NAN_POLICIES, Dataset
+from .._data.frames import NUMBER
+from .._data.matrix import Matrix
+from .._data.schema import Schema
 from .._distributions.tails import inverse_consistency_factor, log_chi2_sf
 from .._least_squares.deleted_residuals import DeletedResiduals
 from .._robust.support import find_ellipsoid_rows
+from .._utils.arrays import BoolArray
+from .._utils.messages import held_warnings, warn
 from .._utils.parameters import check_choice
-from ..cutoffs import Cutoff
-from . import _robust_checks
-from ._least_squares import Scores
-from ._model_free import ModelFreeDetector
+from ..cutoffs import Cutoff, Evidence
+from ..exceptions import TooFewRowsError
+from ._base import BaseDetector
+from ._least_squares import Scores, TestedRows
+from ._model_free import ModelFreeDetector, ModelFreePlotData
+from ._parts import misfit, robust_checks
+from ._parts.raw_tables import RAW_NAN_POLICIES, read_raw_matrix, with_gap_rows
+from ._row_scores import RowScores
 
 _ALTERNATIVE = "HotellingDeletionDetector"  # works with fewer rows
+_FEWEST_FOR_A_SHAPE = 20
+_TWICE_THE_USUAL = 0.05  # a share of flags that is worth checking even if no row stands out
+
+
+class RobustDistancePlotData(ModelFreePlotData):
+    """The flags are the detector's, and the map is that of the normal fit."""
+
+    def _linear_view(self) -> None:
+        detector = self._detector
+        if not hasattr(detector, "_reference"):
+            raise ValueError(
+                "This picture shows the normal fit, and the table had too few complete rows for "
+                "one. ScoreDisplay and ChiSquarePlotDisplay suit it."
+            )
+        self._data = complete_rows(detector._as_fitted(self._data))[0]
+        if not isinstance(self._scores, TestedRows):
+            self._scores = ModelFreeDetector._score_rows(detector, self._data)
+            self._testable = ~self._scores.untestable
 
 
 class RobustDistanceDetector(ModelFreeDetector):
@@ -37,12 +69,14 @@ class RobustDistanceDetector(ModelFreeDetector):
         The level, in the sense that ``cutoff`` gives it.
     cutoff : str or Cutoff, default="pointwise"
         See :mod:`mvoutlier_sk.cutoffs`.
-    calibration : {"finite_sample", "chi2"}, default="finite_sample"
+    calibration : {"finite_sample", "chi2", "adaptive"}, default="finite_sample"
         "finite_sample" brings rows back until those left are demonstrably apart, and tests each
         row against the other kept rows by Hotelling's distribution. "chi2" is the textbook rule:
         one reweighting at the 97.5% point of χ², and χ² p-values. In small samples that flags
         several times ``alpha`` of the clean rows with "mcd" and "mve", and too few with
-        "classical".
+        "classical". "adaptive" gives the result of "finite_sample" if the rows pass the checks of
+        normality. Otherwise it learns each column's scale and the tail of the distances, and it
+        also takes text, dates and gaps.
     support_fraction : float, optional
         The share of the rows in the raw subset, from 0.5 to 1. By default, and at least, it has
         ⌈(n + p + 1)/2⌉ rows, which resists the most outliers.
@@ -50,8 +84,9 @@ class RobustDistanceDetector(ModelFreeDetector):
         Whether y, if given, is joined to the columns of X.
     n_starts : int, default=500
         Random starts of the search.
-    nan_policy : {"raise", "omit"}, default="raise"
-        With "omit", a row that has a missing value is untestable.
+    nan_policy : {"raise", "omit", "use"}, default="raise"
+        With "omit", a row that has a missing value is untestable. With "use", which needs
+        ``calibration="adaptive"``, it is judged on the values that it has.
     n_jobs : int, optional
         Workers for the starts, which go out in hundreds. The result does not depend on it.
     random_state : int, RandomState or None, default=0
@@ -75,6 +110,10 @@ class RobustDistanceDetector(ModelFreeDetector):
         The threshold on the score.
     rank_ : int
         The number of independent columns.
+    model_ : {"normal", "flexible"}
+        With ``calibration="adaptive"``, the model that decided. The supports, ``location_``,
+        ``covariance_`` and ``rank_`` always describe the normal fit to the numbers of the complete
+        rows, and are absent if those are too few for one.
 
     Examples
     --------
@@ -89,6 +128,10 @@ class RobustDistanceDetector(ModelFreeDetector):
     mcd 20
     mve 20
     """
+
+    _plot_data = RobustDistancePlotData
+    _is_adaptive = False  # as it was in fit
+    _shape: Shape | None = None
 
     def __init__(
         self,
@@ -118,17 +161,149 @@ class RobustDistanceDetector(ModelFreeDetector):
     def _check_parameters(self) -> None:
         super()._check_parameters()
         check_choice("method", self.method, ("mcd", "mve", "classical"))
-        check_choice("calibration", self.calibration, ("finite_sample", "chi2"))
+        check_choice("calibration", self.calibration, ("finite_sample", "chi2", "adaptive"))
         share = self.support_fraction
         if share is not None and not (isinstance(share, Real) and 0.5 <= share <= 1):
             raise ValueError(f"support_fraction must be None or from 0.5 to 1; got {share!r}.")
-        _robust_checks.check_search_parameters(self.n_starts, self.n_jobs, self.random_state)
+        robust_checks.check_search_parameters(self.n_starts, self.n_jobs, self.random_state)
+
+    def _read_training_data(self, X: Any, y: Any, sample_weight: Any) -> Dataset:
+        self._is_adaptive = self.calibration == "adaptive"
+        return super()._read_training_data(X, y, sample_weight)
+
+    def _read_matrix(self, X: Any, *, reset: bool) -> Matrix:
+        if self._is_adaptive:
+            return read_raw_matrix(self, X, reset=reset)
+        return super()._read_matrix(X, reset=reset)
+
+    @property
+    def _nan_policies(self) -> tuple[str, ...]:  # type: ignore[override]
+        return RAW_NAN_POLICIES if self._is_adaptive else NAN_POLICIES
+
+    def _as_fitted(self, data: Dataset) -> Dataset:
+        """The columns that the normal model sees."""
+        if not self._is_adaptive or self._schema.is_numeric:
+            return data
+        responses = list(range(data.table.n_predictors, len(data.table.columns)))
+        return replace(data, table=data.table.select(self._schema.numbers, responses))
+
+    def _flags_a_broken_relation(self) -> bool:
+        return self.method != "classical"
+
+    def _fit_model(self, data: Dataset) -> RowScores:
+        self._findings: list[Finding] = []
+        if not self._is_adaptive:
+            return super()._fit_model(data)
+        numbers, self._pinned, self.model_ = self._as_fitted(data), None, "normal"
+        if not numbers.table.columns:
+            raise ValueError("X has no column of numbers, and text and dates are not judged.")
+        (complete, kept), may_bend = complete_rows(numbers), len(data.table) >= _FEWEST_FOR_A_SHAPE
+        with held_warnings() as held:
+            try:
+                rows: Any = super()._fit_model(complete)
+                self._describe_fit(complete, rows)
+                self._findings = misfit.run_checks(*self._checked(complete, rows), True)
+                fits = numbers is data and kept.mean() > 0.5
+            except TooFewRowsError:
+                if not may_bend:
+                    raise
+                fits = False
+        if may_bend and (not fits or failures(self._findings, misfit.CHOICE_LEVEL)):
+            extra = data.table.n_responses
+            schema = Schema(
+                self._schema.kinds + [NUMBER] * extra, self._schema.levels + [[]] * extra
+            )
+            training = Training.of(data.table.read(), schema)
+            if training.columns.numbers:
+                self._shape, self.model_, self._findings = learn_shape(training), "flexible", []
+            if self._shape is not None or not hasattr(self, "rank_"):
+                return self._score_shape(data)
+        for message, category in dict.fromkeys(held):
+            warn(message, category)
+        return self._with_gap_rows(numbers, rows)
+
+    def _checked(self, data: Dataset, rows: RowScores) -> tuple[Dataset, BoolArray]:
+        """The columns as responses, and the rows that the checks are not to see."""
+        aside = misfit.discoveries(rows.score, rows.untestable) | rows.always_outlier
+        return replace(data, table=robust_checks.as_responses(data.table)), aside
+
+    def _score_shape(self, data: Dataset) -> RowScores:
+        if self._shape is None:
+            raise TooFewRowsError(
+                "Too few rows: no column has values in at least 10 distinct rows."
+            )
+        tests = self._shape.judge(data.table.read())
+        rows = RowScores.of(
+            tests.squared_distances, tests.log_pvalues, len(self._shape.columns.numbers)
+        )
+        return replace(rows, untestable=tests.untestable)
+
+    def _score_rows(self, data: Dataset) -> RowScores:
+        if self._shape is not None:
+            return self._score_shape(data)
+        numbers = self._as_fitted(data)
+        complete = complete_rows(numbers)[0]
+        return self._with_gap_rows(
+            numbers, super()._score_rows(complete) if len(complete.table) else None
+        )
+
+    def _with_gap_rows(self, numbers: Dataset, rows: RowScores | None) -> RowScores:
+        complete = complete_rows(numbers)[1]
+        if rows is not None and complete.all():
+            return rows
+        table = robust_checks.as_responses(numbers.table.take(~complete))
+        tests = judge_with_gaps(self._reference.fit, table, self._kept_variance)
+        return with_gap_rows(
+            rows, complete, replace(tests, distances=tests.distances**2), self.rank_
+        )
+
+    def _score_predictors(self, data: Dataset, method: str) -> RowScores:
+        if self._shape is not None or data.has_gaps:
+            return BaseDetector._score_predictors(self, data, method)
+        return super()._score_predictors(self._as_fitted(data), method)
+
+    def _evidence(self, rows: Any) -> Evidence:
+        is_normal = isinstance(rows, TestedRows)
+        return super()._evidence(rows) if is_normal else BaseDetector._evidence(self, rows)
+
+    def _blame(self, data: Dataset) -> Blamed:
+        if self._shape is not None:
+            return blame(ShapeSuspects(self._shape, data.table.read()), self._ordinary_level)
+        numbers = self._as_fitted(data)
+        blamed = super()._blame(numbers)
+        origins = [data.table.columns.index(column) for column in numbers.table.columns]
+        return replace(blamed, columns=np.array(origins)[blamed.columns])
+
+    def _warn_about_untestable(self, data: Dataset, rows: RowScores) -> None:
+        if self._shape is None:
+            complete = complete_rows(self._as_fitted(data))[1]
+            super()._warn_about_untestable(
+                data, replace(rows, untestable=rows.untestable & complete)
+            )
+
+    def _warn_about_model(self, data: Dataset, rows: RowScores) -> None:
+        findings, flagged = self.__dict__.pop("_findings"), rows.score < self.offset_
+        checked, aside = self._checked(self._as_fitted(data), rows)
+        way_out = "calibration='adaptive' learns such a table's own shape."
+        if self._is_adaptive:
+            way_out = f"Another shape can be learned from {_FEWEST_FOR_A_SHAPE} rows on."
+        elif (
+            self.method != "classical"
+            and misfit.are_many(flagged)
+            and (aside.any() or flagged.mean() > _TWICE_THE_USUAL)
+        ):
+            findings = misfit.run_quick_checks(checked, aside, True)
+        if self.method != "classical" or self._is_adaptive:
+            keep = "leave that column out, or set the value to NaN and use nan_policy='omit'."
+            misfit.warn_about_flags(
+                checked, flagged, findings * bool(flagged.any()), "normal", way_out, keep
+            )
 
     def _check_row_count(self, data: Dataset) -> None:
         if self.method == "classical":
             super()._check_row_count(data)
         else:
-            _robust_checks.check_row_count(data, True, _ALTERNATIVE)
+            robust_checks.check_row_count(data, True, _ALTERNATIVE)
 
     def _fit_rows(self, data: Dataset) -> DeletedResiduals:
         self._plain = self.calibration == "chi2"
@@ -138,12 +313,12 @@ class RobustDistanceDetector(ModelFreeDetector):
             self.raw_support_ = self.support_.copy()
             return self._fit_reference(data)
 
-        table = _robust_checks.as_responses(data.table)
-        screened = _robust_checks.screen_enough_rows(data, table, True, _ALTERNATIVE)
+        table = robust_checks.as_responses(data.table)
+        screened = robust_checks.screen_enough_rows(data, table, True, _ALTERNATIVE)
         raw_support, clean = find_ellipsoid_rows(
             table,
             screened,
-            _robust_checks.make_start_settings(self.n_starts, self.n_jobs, self.random_state),
+            robust_checks.make_start_settings(self.n_starts, self.n_jobs, self.random_state),
             by_volume=self.method == "mve",
             fraction=self.support_fraction or 0.5,
             one_step=self._plain,
@@ -151,7 +326,7 @@ class RobustDistanceDetector(ModelFreeDetector):
         # Dummies beside other columns are everyday data, and nothing can hide in them.
         dummies = [j for j in clean.unsearched if screened.rows.is_binary(j)]
         everyday = dummies if screened.rows.fit.response_rank else []
-        _robust_checks.warn_about_ties(data, [j for j in clean.unsearched if j not in everyday])
+        robust_checks.warn_about_ties(data, [j for j in clean.unsearched if j not in everyday])
         tests = self._fit_reference(data, clean.support)
         self._kept_variance = inverse_consistency_factor(clean.edge_pvalue, tests.dims)
         self.raw_support_ = data.expand(raw_support, False)
@@ -169,6 +344,10 @@ class RobustDistanceDetector(ModelFreeDetector):
         return tests.t2_over_df * tests.dof, tests.log_pvalues()
 
     def _describe(self, data: Dataset, rows: Any) -> None:
+        if not self._is_adaptive:
+            self._describe_fit(data, rows)
+
+    def _describe_fit(self, data: Dataset, rows: Any) -> None:
         super()._describe(data, rows)
         fit = self._reference.fit
         # Below the intercept's row, the triangular factor is that of the centred columns.

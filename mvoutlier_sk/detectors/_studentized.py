@@ -16,7 +16,7 @@ class StudentizedResidualDetector(RegressionDetector):
 
     With one response t has Student's distribution on ν - 1 degrees of freedom, and the default is
     the classical Bonferroni outlier test. With several, t² is Hotelling's T² of the residual
-    vector. The score is the exact two-sided log p.
+    vector. The score is the exact log p.
 
     Parameters
     ----------
@@ -30,6 +30,8 @@ class StudentizedResidualDetector(RegressionDetector):
         Whether the regression has an intercept.
     nan_policy : {"raise", "omit"}, default="raise"
         With "omit", a row that has a missing value is untestable.
+    alternative : {"two-sided", "greater", "less"}, default="two-sided"
+        With one response, "greater" flags only values that are too high, and "less" too low.
 
     Attributes
     ----------
@@ -64,12 +66,14 @@ class StudentizedResidualDetector(RegressionDetector):
         responses: Any = None,
         fit_intercept: bool = True,
         nan_policy: str = "raise",
+        alternative: str = "two-sided",
     ) -> None:
         self.alpha = alpha
         self.cutoff = cutoff
         self.responses = responses
         self.fit_intercept = fit_intercept
         self.nan_policy = nan_policy
+        self.alternative = alternative
 
     def _compute_scores(self, data: Dataset, tests: DeletedResiduals) -> Scores:
         squared = tests.t2_over_df * tests.dof

@@ -48,9 +48,10 @@ def group_statistics(
         The predictors.
     y : array-like of shape (n_samples,) or (n_samples, n_targets), or None
         The responses. With None, every column of X is a response.
-    groups : iterable of sequences of int
-        The 0-based positions of each group's rows. Groups may differ in size and may overlap.
-        A mapping gives its values, so ``frame.groupby("site").indices`` will do.
+    groups : array-like of shape (n_samples,), or iterable of sequences of int
+        One label for each row, such as ``frame["site"]``. Or the 0-based positions of each group's
+        rows, and then groups may overlap. A mapping gives its values, and a pandas Index is read
+        as row labels, so both ``.indices`` and ``.groups`` of ``frame.groupby("site")`` will do.
     alpha : float, default=0.05
         The level of the critical values, for every size of group.
     calibration : {"exact", "asymptotic", "saddlepoint", "simulation"}, default="exact"
@@ -70,7 +71,7 @@ def group_statistics(
     Bunch
         One entry for each group in ``rows`` (a tuple, ascending), ``ld``, ``lr``, ``adq`` (the
         mean leverage), ``wilks_lambda``, ``cooks_distance``, ``ld_pvalue``, ``lr_pvalue``,
-        ``ld_critical`` and ``lr_critical``.
+        ``ld_critical`` and ``lr_critical``, and in ``label`` if the groups have labels.
 
         A group is judged by its testable rows, and gets NaN if it has none. If it alone
         determines a coefficient, as a whole category does, LR tests the shifts that the
@@ -89,7 +90,7 @@ def group_statistics(
     check_calibration(calibration, n_simulations, random_state)
     check_effort(n_jobs, verbose)
     data = read_regression(X, y, sample_weight, fit_intercept, nan_policy)
-    wanted = read_groups(groups, data.n_rows)
+    wanted, labels = read_groups(groups, data)
     deletions = _fit_testable_rows(data, fit_intercept)
     distributions = make_calibration(calibration, n_simulations, random_state, n_jobs, verbose)
 
@@ -119,7 +120,8 @@ def group_statistics(
             "category's own shift, drop its column from X.",
             UntestableRowsWarning,
         )
-    return Bunch(rows=as_tuples(wanted), **table)
+    named = {} if labels is None else {"label": np.fromiter(labels, object, len(labels))}
+    return Bunch(rows=as_tuples(wanted), **table, **named)
 
 
 def top_groups(

@@ -1,7 +1,7 @@
 """An axis on which the ordinary rows stay readable, however far out the others lie.
 
-It is linear if it can be. Otherwise it turns logarithmic above the ordinary values, and values
-that would crush even that, such as those of fill values, are drawn at its end.
+It is linear if it can be. Otherwise it turns smoothly logarithmic above the ordinary values, and
+values that would crush even that, such as those of fill values, are drawn at its end.
 """
 
 from __future__ import annotations
@@ -17,8 +17,9 @@ from .._utils.arrays import BoolArray, FloatArray
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# All three are multiples of the ordinary size of the values.
+# All four are multiples of the ordinary size of the values.
 _LINEAR_REACH = 6.0
+_KNEE = 0.2
 _NEAR_LANDMARK = 20.0
 _FARTHEST_LANDMARK = 1e9
 
@@ -43,6 +44,8 @@ class AxisData:
     ordinary: float | None = None
     reach: float = 1e4
     may_bend: bool = True
+    from_zero: bool = True
+    knee: float | None = None  # to bend as another axis does
 
 
 class AxisScale:
@@ -53,18 +56,25 @@ class AxisScale:
         self._axis = getattr(ax, f"{name}axis")
         landmarks = np.asarray(quantity.landmarks, dtype=float)
         ordinary, self._bound = _sizes(quantity, np.abs(landmarks), unflagged)
-        values = np.concatenate([quantity.values, landmarks, quantity.extras, [0.0]])
+        values = np.concatenate(
+            [quantity.values, landmarks, quantity.extras, [0.0] * quantity.from_zero]
+        )
         sides = self.side(values)
         self._ends = np.array([np.nanmin(values[sides == 0]), np.nanmax(values[sides == 0])])
         self._overflows = np.array([(sides < 0).any(), (sides > 0).any()])
         if self._ends[0] == self._ends[1]:
-            self._ends[1] = ordinary
+            self._ends[1] += ordinary
 
-        self._knee, peak = None, self._ends[1]
-        if quantity.may_bend and peak > _LINEAR_REACH * ordinary:
-            self._knee = _round_up(1.1 * ordinary)
-            decades = np.log10(peak / self._knee)
-            getattr(ax, f"set_{name}scale")("symlog", linthresh=self._knee, linscale=0.7 * decades)
+        self._knee = quantity.knee
+        if quantity.may_bend and np.abs(self._ends).max() > _LINEAR_REACH * ordinary:
+            self._knee = _round_up(_KNEE * ordinary)
+        if self._knee is not None:
+            # A switch from linear to logarithmic would pile the rows into a false band.
+            getattr(ax, f"set_{name}scale")("asinh", linear_width=self._knee)
+
+    @property
+    def knee(self) -> float | None:
+        return self._knee
 
     @property
     def _edges(self) -> FloatArray:
@@ -84,6 +94,10 @@ class AxisScale:
         transform = self._axis.get_transform()
         low, high = transform.transform(self._edges)
         return transform.inverted().transform(np.linspace(low, high, 100))
+
+    def beyond_view(self) -> FloatArray:
+        """Two finite values that lie outside the limits."""
+        return self._widen(self._edges, 1.0)
 
     def is_true(self, values: FloatArray) -> BoolArray:
         """Whether values stop short of the stretch that stands for "off scale"."""
@@ -111,7 +125,7 @@ class AxisScale:
         spare = (np.array([below, above]) + _MARGIN) / (1 - below - above - 2 * _MARGIN)
         limits = self._widen(self._edges, spare)
         getattr(self._ax, f"set_{self._name}lim")(limits)
-        bend = "" if self._knee is None else f"\n(log scale beyond {_tick_text(self._knee)})"
+        bend = "" if self._knee is None else "\n(scale compressed away from 0)"
         self._axis.set_label_text(self._label + bend)
         if self._knee is None and not self._overflows.any():
             return
@@ -134,10 +148,10 @@ class AxisScale:
         if self._knee is None:
             n_bins = max(int(length / _TICK_SPACING[self._name] / 2.5), 3)
             return list(MaxNLocator(n_bins, steps=[1, 2, 5, 10]).tick_values(*self._ends))
-        exponents = np.arange(np.floor(np.log10(self._knee)), np.log10(self._ends[1]) + 1)
-        powers = 10 ** exponents[::-1]
-        beyond = [*powers, *3 * powers] if len(powers) < 6 else powers
-        return [0.0, self._knee, self._knee / 2, *(tick for tick in beyond if tick > self._knee)]
+        top = np.log10(max(np.abs(self._ends).max(), self._knee))
+        powers = 10 ** np.arange(np.floor(np.log10(self._knee)), top + 1)[::-1]
+        ticks = [*powers, *3 * powers] if len(powers) < 6 else powers
+        return [0.0, *(sign * tick for tick in ticks if tick >= self._knee / 2 for sign in (1, -1))]
 
 
 def _sizes(quantity: AxisData, landmarks: FloatArray, unflagged: BoolArray) -> tuple[float, float]:

@@ -77,9 +77,10 @@ class ChiSquarePlotDisplay(PlainDisplay):
             self._rows,
             AxisData(f"Quantile of χ²({self.df})", self.quantile, ordinary=end),
             AxisData(title, self.squared_distance, [self.cutoff]),
+            slope=float(slope),
         )
         panel.draw_rows()
         panel.horizontal(self._cutoff_text, [self.cutoff], CUTOFF)
-        along = np.linspace(0, end, 200)  # the line bends where the axis does
+        along = np.linspace(0, end, 200)
         panel.curve(line, along, slope * along, GUIDE)
         panel.finish(max_labels)

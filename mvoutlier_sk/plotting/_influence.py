@@ -15,7 +15,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _LARGEST_AREA = 260.0  # square points
-_SIZE_REACH = 200.0  # times the upper decile of D; one fill value must not shrink all other rows
 
 
 class InfluenceDisplay(PlainDisplay):
@@ -75,14 +74,16 @@ class InfluenceDisplay(PlainDisplay):
         panel.vertical("Twice the mean leverage", [self._leverage_limit], GUIDE)
 
         cook = self.cooks_distance
-        ordinary = np.nanquantile(cook, 0.9, method="lower")
-        full_size = cook[cook / _SIZE_REACH <= ordinary].max() or 1.0
-        least, most = 8 * crowding(len(cook)) ** 0.35, _LARGEST_AREA * crowding(len(cook)) ** 0.25
+        least, most = 8 * crowding(len(cook)) ** 0.35, _LARGEST_AREA * crowding(len(cook)) ** 0.1
+        # Width grows with the logarithm, so that one fill value does not shrink all other rows.
+        small = float(np.nanquantile(cook, 0.9, method="lower")) or 1.0
+        full_size = np.log1p(np.nanmax(cook) / small) or 1.0
         # However small its D, a flagged row must show the shape of its marker.
         floor = np.where(self.flagged, 3 * least, least)
-        panel.draw_rows(np.maximum(most * np.minimum(cook, full_size) / full_size, floor))
-        example = float(f"{full_size / 3:.1g}")
-        panel.note(f"Area shows Cook's D: {example:g}", most * example / full_size)
-        if (cook > full_size).any():
-            panel.note(f"No larger beyond D = {full_size:.2g}")
+        panel.draw_rows(np.maximum(most * (np.log1p(cook / small) / full_size) ** 2, floor))
+        for share in (0.5, 1.0):
+            example = float(f"{small * np.expm1(share * full_size):.1g}")
+            panel.note(
+                f"Cook's D = {example:g}", most * (np.log1p(example / small) / full_size) ** 2
+            )
         panel.finish(max_labels)

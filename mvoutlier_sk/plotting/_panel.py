@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
     from matplotlib.lines import Line2D
 
 _MANY_ROWS = 5_000
+_MANY_FLAGS = 500
 _MOST_ROW_CUTOFFS = 120
 _LONGEST_NAME = 28
 
@@ -28,15 +30,24 @@ class Panel:
     """Draw the rows, add lines and notes, then call ``finish``."""
 
     def __init__(
-        self, ax: Axes, rows: PlottedRows, x: AxisData, y: AxisData, *, equal_units: bool = False
+        self,
+        ax: Axes,
+        rows: PlottedRows,
+        x: AxisData,
+        y: AxisData,
+        *,
+        equal_units: bool = False,
+        slope: float | None = None,
     ) -> None:
+        """With ``slope``, x bends as y does, so that a line of that slope from 0 is straight."""
         self._ax, self._rows, self._equal_units = ax, rows, equal_units
+        self._in_own_units = not x.from_zero
         self._x_values, self._y_values = x.values, y.values
         self._unflagged = ~(rows.flagged | rows.untestable)
-        self._x, self._y = (
-            AxisScale(ax, "x", x, self._unflagged),
-            AxisScale(ax, "y", y, self._unflagged),
-        )
+        self._y = AxisScale(ax, "y", y, self._unflagged)
+        if slope and self._y.knee is not None:
+            x = replace(x, knee=self._y.knee / slope, may_bend=False)
+        self._x = AxisScale(ax, "x", x, self._unflagged)
         self._width, self._height = np.array(ax.bbox.size) * 72 / ax.figure.dpi  # in points
         if equal_units:
             self._x.lengthen(self._y.length * self._width / self._height)
@@ -107,6 +118,8 @@ class Panel:
         if not count:
             return
         options, points = kind.options(marker, count), self._points[chosen]
+        if kind.flagged and count > _MANY_FLAGS:  # or they would hide all the other rows
+            options.update(zorder=_style.ROWS - 0.5, alpha=0.5)
         batches: list[tuple[FloatArray, FloatArray | float]] = [(points, kind.area(marker, count))]
         if areas is not None:
             sizes = areas[chosen] * (np.pi / 4 if marker in "Ds" else 1.0)  # as much ink as a disc
@@ -135,6 +148,13 @@ class Panel:
         (self._curves[label],) = self._ax.plot(x, y, label=label, **line.options())
         self._key[label] = self._curves[label]
 
+    def band(self, label: str, x: FloatArray, low: FloatArray, high: FloatArray) -> None:
+        """A shaded band that leaves the limits alone. An infinite side runs off the picture."""
+        low, high = np.clip([low, high], *self._y.beyond_view())
+        self._key[label] = self._ax.fill_between(
+            self._x.place(x), low, high, color=_style.GREY, alpha=0.2, linewidth=0, label=label
+        )
+
     def row_cutoffs(self, label: str, values: FloatArray, line: Line) -> None:
         """A cutoff for each row of a ``by_row`` panel: one line, or else a dash at each row."""
         if np.nanmax(values) - np.nanmin(values) <= 2e-3 * abs(np.nanmax(values)):
@@ -152,6 +172,9 @@ class Panel:
         )
         heights = self._y.place(values[shown])
         (self._key[label],) = self._ax.plot(shown, heights, marker="_", label=label, **options)
+        if line.color is None:  # a stem ties each dash to its row
+            stems: Any = {"colors": _style.GREY, "linewidths": 0.4, "zorder": _style.ROWS - 1}
+            self._ax.vlines(shown, self._points[shown, 1], heights, **stems)
         self._line_points.append(np.column_stack([shown, heights]))
 
     def note(self, text: str, area: float | None = None) -> None:
@@ -262,7 +285,13 @@ class Panel:
             name = f"{name[: _LONGEST_NAME // 2 - 1]}…{name[-_LONGEST_NAME // 2 :]}"
         coordinates = (self._x_side, self._x_values), (self._y_side, self._y_values)
         hidden = [f"{values[row]:.3g}" for side, values in coordinates if side[row]]
+        if hidden and self._rows.has_pvalues and not self._in_own_units:
+            return f"{name} ({_pvalue_text(self._rows.score[row])})"
         return f"{name} (at {', '.join(hidden)})" if hidden else name
+
+
+def _pvalue_text(log_p: float) -> str:
+    return "p < 1e−300" if log_p < np.log(1e-300) else f"p = {np.exp(log_p):.1g}".replace("-", "−")
 
 
 def rows_with_cutoffs(rows: PlottedRows) -> IntArray:

@@ -13,11 +13,11 @@ def score_rows(
     display: type, part: str, detector: Any, X: Any, y: Any, sample_weight: Any = None
 ) -> Any:
     """The detector's ``PlotData`` for these rows, if it has the part that the Display needs."""
-    index, (transformers, detector) = find_index(X), unwrap(detector)
+    inner = unwrap(detector)
+    index, detector = find_index(X), inner.final
     if not _offers(type(detector), part):
         raise _unsuited(display.__name__, part, detector)
-    for transformer in transformers:
-        X = transformer.transform(X)
+    X = inner.transform(X)
     return detector._plot_data(display.__name__, detector, X, y, sample_weight, index)
 
 

@@ -16,7 +16,9 @@ ESTIMATORS = [
     for value in (getattr(mvoutlier_sk, name) for name in mvoutlier_sk.__all__)
     if inspect.isclass(value) and issubclass(value, BaseEstimator)
 ]
-DETECTORS = [cls for cls in ESTIMATORS if issubclass(cls, OutlierMixin)]
+ALL_DETECTORS = [cls for cls in ESTIMATORS if issubclass(cls, OutlierMixin)]
+# Those that judge whole rows, and have a least-squares fit.
+DETECTORS = [cls for cls in ALL_DETECTORS if cls is not mvoutlier_sk.CellwiseDetector]
 REGRESSION_DETECTORS = [cls for cls in DETECTORS if "responses" in cls().get_params()]
 
 

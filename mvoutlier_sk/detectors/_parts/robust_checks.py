@@ -2,16 +2,16 @@
 
 from typing import Any
 
-from .._data.dataset import Dataset
-from .._data.table import Table
-from .._least_squares.degeneracy import too_few_rows
-from .._robust.c_steps import rows_needed
-from .._robust.multistart import StartSettings
-from .._robust.prepare import Screened, screen
-from .._utils.messages import listing, warn
-from .._utils.parallel import shared_seed
-from .._utils.parameters import check_integer, check_n_jobs, check_seed
-from ..exceptions import DegenerateDataWarning
+from ..._data.dataset import Dataset
+from ..._data.table import Table
+from ..._least_squares.degeneracy import has_rows_to_spare, too_few_rows
+from ..._robust.c_steps import rows_needed
+from ..._robust.multistart import StartSettings
+from ..._robust.prepare import Screened, screen
+from ..._utils.messages import listing, warn
+from ..._utils.parallel import shared_seed
+from ..._utils.parameters import check_integer, check_n_jobs, check_seed
+from ...exceptions import DegenerateDataWarning
 
 
 def check_search_parameters(n_starts: Any, n_jobs: Any, random_state: Any) -> None:
@@ -30,9 +30,9 @@ def as_responses(table: Table) -> Table:
 
 
 def check_row_count(data: Dataset, intercept: bool, alternative: str) -> None:
-    """Refuse, before any fit, a table with no more rows than columns."""
+    """Refuse, before any fit, a table with no more rows than its rank."""
     usable, width = len(data.table), len(data.table.columns)
-    if usable <= width:
+    if not has_rows_to_spare(data.table, intercept):
         raise too_few_rows(
             data, usable, width, intercept, rows_needed(width + intercept), alternative
         )

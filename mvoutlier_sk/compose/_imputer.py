@@ -1,0 +1,90 @@
+"""Mending the cells that a detector blames."""
+
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from sklearn.base import OneToOneFeatureMixin, TransformerMixin
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from .._data import containers
+from .._data.cells import with_cells
+from .._utils.parameters import check_choice
+from .._utils.wrappers import unwrap
+from ..detectors._base import BaseDetector
+from ..detectors._cellwise import CellwiseDetector
+from ..detectors._parts.explanation import source_cells
+from ._base import BaseStep
+from ._inliers import fit_detector
+
+
+class OutlierImputer(OneToOneFeatureMixin, TransformerMixin, BaseStep):
+    """Replace the outlying cells by their expected values, and keep the rest of their rows.
+
+    ``transform`` returns a copy in the caller's container, with its index, its text and its gaps.
+    A column of integers gets whole numbers.
+
+    Parameters
+    ----------
+    detector : estimator, optional
+        Any detector of this package. It gets X alone, and the cells that its ``explain`` names are
+        replaced. The default is ``CellwiseDetector()``.
+    fill : {"expected", "nan"}, default="expected"
+        With "nan" the cells are blanked, for a later step that handles gaps.
+
+    Attributes
+    ----------
+    detector_ : estimator
+        A clone of the detector, fitted on X.
+    n_features_in_ : int
+        The number of columns of X.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        Their names, if all are strings.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from mvoutlier_sk import OutlierImputer
+    >>> rng = np.random.RandomState(0)
+    >>> X = rng.normal(10, 2, size=(200, 1)) + rng.normal(0, 0.1, size=(200, 3))
+    >>> print(OutlierImputer().fit(X).transform([[12.0, 120.0, 12.0]]).round())
+    [[12. 12. 12.]]
+    """
+
+    _defaults: ClassVar = {"detector": CellwiseDetector}
+
+    def __init__(self, detector: Any = None, *, fill: str = "expected") -> None:
+        self.detector = detector
+        self.fill = fill
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Fit the detector on X. y is ignored."""
+        check_choice("fill", self.fill, ("expected", "nan"))
+        detector = self._clone_part("detector")
+        inner = unwrap(detector)
+        if inner.transformers or not isinstance(inner.final, BaseDetector):
+            raise ValueError(
+                "detector must be one of this package's, with no transformer before it, so that "
+                f"it can name the cells of X; got {detector!r}."
+            )
+        X = containers.as_rows(X, "X")
+        fit_detector(detector, X, None, {})
+
+        containers.check_columns(self, X, reset=True)
+        self.detector_ = detector
+        return self
+
+    def transform(self, X: Any) -> Any:
+        """A copy of X with its outlying cells replaced."""
+        check_is_fitted(self)
+        check_choice("fill", self.fill, ("expected", "nan"))
+        X = containers.as_rows(X, "X")
+        containers.check_columns(self, X, reset=False)
+        data, blamed = unwrap(self.detector_).final._find_blame(X, None, None)
+        values = blamed.expected if self.fill == "expected" else np.full(len(blamed.rows), np.nan)
+        return with_cells(X, *source_cells(data, blamed), values)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags
