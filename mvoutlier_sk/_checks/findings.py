@@ -5,6 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+FITTED = "fitted "
+"""Before a response's name, for its fitted value."""
+
 _ADVICE = {
     "curvature": "The relation bends along {}. Transform that column or the response, or add "
     "spline terms.",
@@ -46,6 +49,10 @@ def strongest(check: str, tests: Iterable[tuple[str, float, float]]) -> Finding:
     if not usable:
         return Finding(check, None, np.nan, 1.0)
     column, statistic, pvalue = min(usable, key=lambda test: (test[2], -abs(test[1])))
+    # A fitted value may only stand in for one predictor, and that is the more useful to name.
+    plain = [test for test in usable if not test[0].startswith(FITTED) and test[2] <= pvalue**0.6]
+    if plain:
+        column, statistic, _ = min(plain, key=lambda test: (test[2], -abs(test[1])))
     return Finding(check, column, float(statistic), float(min(pvalue * len(usable), 1.0)))
 
 

@@ -11,7 +11,7 @@ from scipy import stats
 
 from .._utils.arrays import BoolArray, FloatArray
 from . import statistics
-from .findings import Finding, strongest
+from .findings import FITTED, Finding, strongest
 from .piles import find_piles, rounding_step
 from .remote import is_counter, remote_in_predictors, remote_in_time
 from .statistics import orthonormal, ranks_of, shapes
@@ -132,7 +132,7 @@ class _KeptFit:
             yield name, ranks, plain
         for one in self.residuals:
             if len(self.x) > 1 or one.is_conditional:
-                yield f"fitted {one.name}", ranks_of(np.round(one.fitted, 10)), [one]
+                yield FITTED + one.name, ranks_of(np.round(one.fitted, 10)), [one]
 
     def curvature(self) -> Iterator[Test]:
         for name, ranks, residuals in self._columns():
@@ -176,7 +176,7 @@ class _KeptFit:
             : len(rows.names) if len(self.x) > 1 else len(self.x)
         ]
         for j, column in enumerate(columns):
-            name = rows.names[j] if j < len(self.x) else f"fitted {rows.names[j]}"
+            name = rows.names[j] if j < len(self.x) else FITTED + rows.names[j]
             yield name, *statistics.gathering_test(flagged, ranks_of(column[near]))
         for name, codes in rows.left_out.items():
             yield name, *statistics.gathering_by_level(flagged, np.nan_to_num(codes[near], nan=-2))

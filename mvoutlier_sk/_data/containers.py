@@ -1,6 +1,6 @@
 """Counting and taking rows of the caller's data, which stay in their own kind of container.
 
-Nothing here reads a cell: a pipeline step hands text and gaps on to estimators that may want them.
+A pipeline step hands text and gaps on, unread, to estimators that may want them.
 """
 
 from collections.abc import Mapping, Sized
@@ -14,8 +14,11 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import column_or_1d, validate_data
 
 from .._utils.arrays import IntArray
+from .._utils.messages import listing
 from .dataset import check_alignment, check_order, check_same_responses, label_texts
 from .frames import (
+    NUMBER,
+    Column,
     column_labels,
     find_index,
     in_memory,
@@ -25,7 +28,7 @@ from .frames import (
     take_frame_columns,
     take_frame_rows,
 )
-from .matrix import Matrix
+from .matrix import Matrix, read_columns
 
 _MOST_CLASS_CODES = 10
 
@@ -119,6 +122,25 @@ def check_column_order(estimator: Any, labels: list[Any] | None, *, reset: bool)
         estimator._column_labels = label_texts(labels)
     else:
         check_order("X", label_texts(labels), getattr(estimator, "_column_labels", None))
+
+
+def describe_raw_cells(X: Any) -> str:
+    """Which columns hold what most models refuse, if any do and X is a table at all."""
+    try:
+        matrix, columns = read_columns(X, "X")
+    except (TypeError, ValueError):
+        return ""
+    if columns is None:
+        columns = [Column(NUMBER, values) for values in matrix.values.T]
+    faults: dict[str, list[Any]] = {
+        "text, categories or dates": [one.kind != NUMBER for one in columns],
+        "missing values": [np.isnan(one.values).any() for one in columns],
+    }
+    return " ".join(
+        f"X has {fault} in {listing(map(matrix.label, np.flatnonzero(mask).tolist()))}."
+        for fault, mask in faults.items()
+        if any(mask)
+    )
 
 
 def column_names(y: Any) -> list[str] | None:

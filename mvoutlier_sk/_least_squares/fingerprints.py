@@ -31,6 +31,7 @@ _WEIGHT_SHARE = 0.37
 # from a new one, which matters only where one row can sway the fit.
 _SHORT_SKETCH, _LONG_SKETCH, _FEW_ROWS = 2, 8, 20_000
 
+_BLOCK = 2**16
 _NEAR, _NEARER = 0.1, 0.1  # between sketches, and as a share of the distance to the next
 
 
@@ -113,18 +114,19 @@ class RowIndex:
     def find(self, keys: RowKeys) -> IntArray:
         """For each query the origin of its match (0 if origins are not kept), or -1."""
         found = np.full(len(keys.tie_breaker), -1, dtype=np.intp)
-        if len(self.codes):
-            for start in range(0, len(found), 2**18):
-                block = slice(start, start + 2**18)
-                found[block] = self._find_block(keys.take(block))
+        for start in range(0, len(found) if len(self.codes) else 0, _BLOCK):
+            some = keys.take(block := slice(start, start + _BLOCK))
+            found[block] = self._confirm(self._find_block(some), some.sketch)
+        return found
+
+    def _confirm(self, found: IntArray, sketches: FloatArray) -> IntArray:
         if self.sketches is None:
             return found
-        rows = np.flatnonzero(found >= 0)
-        rows = rows[~self._agree(found[rows], keys.sketch[:, rows])]
+        rows = np.flatnonzero((found >= 0) & ~self._agree(found, sketches))
         if len(rows):  # the true match may have been the second-best candidate
             tree, origins = self._tree
-            nearest = origins[tree.query(keys.sketch[:, rows].T)[1]]
-            found[rows] = np.where(self._agree(nearest, keys.sketch[:, rows]), nearest, -1)
+            nearest = origins[tree.query(sketches[:, rows].T)[1]]
+            found[rows] = np.where(self._agree(nearest, sketches[:, rows]), nearest, -1)
         return found
 
     def are_near(self, keys: RowKeys) -> BoolArray:
@@ -136,14 +138,15 @@ class RowIndex:
 
     def _agree(self, origins: IntArray, sketches: FloatArray) -> BoolArray:
         assert self.sketches is not None
-        gaps = np.abs(self.sketches[:, origins] - sketches)
+        gaps = np.abs(self.sketches.take(origins, axis=1) - sketches)
         return np.all(gaps < _FINE_TOLERANCE * (2 + np.abs(sketches).max(axis=0)), axis=0)
 
     @cached_property
     def _tree(self) -> tuple[KDTree, IntArray]:
         assert self.sketches is not None
-        distinct, origins = np.unique(self.sketches.T, axis=0, return_index=True)
-        return KDTree(distinct), origins
+        origins = np.lexsort(self.sketches)
+        origins = origins[np.append(True, np.diff(self.sketches[:, origins]).any(axis=0))]
+        return KDTree(self.sketches[:, origins].T, balanced_tree=False), origins
 
     def _find_block(self, keys: RowKeys) -> IntArray:
         # Sorted queries walk through the codes in order, which the cache rewards.

@@ -42,13 +42,17 @@ def resolve_flat_h_subset(
 
 
 def _is_coincidence(rows: SearchRows, flat: SearchRows, column: int) -> bool:
-    """Whether a relation rests on hardly more combinations of values than any plane would hold."""
+    """Whether a relation rests on hardly more combinations of values than any plane would hold.
+
+    The rows off it must only combine the same values in other ways. A slip makes a new value.
+    """
     order = [*range(flat.n_predictors), *flat.unsearched, *flat.searched]
     columns = flat.fit.columns
     involved = columns.involved[columns.dropped.tolist().index(1 + order.index(column)), 1:]
     taking_part = np.array(order)[involved]
     on, everywhere = (np.unique(part.values[taking_part], axis=1).shape[1] for part in (flat, rows))
-    return len(taking_part) > 1 and on - len(taking_part) < everywhere - on
+    same_values = all(np.isin(rows.values[j], flat.values[j]).all() for j in taking_part)
+    return same_values and len(taking_part) > 1 and on - len(taking_part) < everywhere - on
 
 
 def _departures(whitened: WhitenedData, h_subset: SubsetFits, size: int) -> FloatArray | None:

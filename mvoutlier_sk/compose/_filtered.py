@@ -50,7 +50,16 @@ class FilteredModel(RoutingStep):
     def _fit_model(self, model: Any, X: Any, y: Any, params: Any, inliers: BoolArray) -> None:
         kept = np.flatnonzero(inliers)
         params = containers.take_parameters(params, X, kept)
-        model.fit(containers.take_rows(X, kept), containers.take_rows(y, kept), **params)
+        try:
+            model.fit(containers.take_rows(X, kept), containers.take_rows(y, kept), **params)
+        except ValueError as error:
+            if raw := containers.describe_raw_cells(X):
+                error.add_note(
+                    f"{raw} The {self._model} must take such columns too, as scikit-learn's "
+                    "HistGradientBoosting models take gaps and the dtype 'category', or be a "
+                    "Pipeline that starts with OneHotEncoder or SimpleImputer."
+                )
+            raise
 
     def _ask_model(self, method: str, X: Any, params: dict[str, Any]) -> Any:
         check_is_fitted(self)

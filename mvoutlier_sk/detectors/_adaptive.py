@@ -247,12 +247,13 @@ class AdaptiveRegressionDetector(HighBreakdownRegressionDetector):
     def _check_fit(self, data: Dataset, kept: BoolArray, row_order: bool = False) -> list[Finding]:
         (complete, rows), design = self._linear_rows, self._design
         codes = data.table.select(design.left_out, []).read()[:, kept]
+        seen = self._without_fills()
         return misfit.run_checks(
-            complete,
-            self._set_aside(complete, rows),
+            complete.take(seen),
+            self._set_aside(complete, rows)[seen],
             bool(self.fit_intercept),
             dates=design.dates,
-            left_out=dict(zip(map(data.name, design.left_out), codes, strict=True)),
+            left_out=dict(zip(map(data.name, design.left_out), codes[:, seen], strict=True)),
             row_order=row_order,
         )
 

@@ -196,6 +196,10 @@ class HighBreakdownRegressionDetector(RegressionDetector):
         log_p = rows.score if is_two_sided else self._compute_scores(data, rows.tests)[1]
         return misfit.discoveries(log_p, rows.untestable) | rows.tests.broken | self._huge
 
+    def _without_fills(self) -> BoolArray:
+        """Where fill values gather says nothing about the model."""
+        return ~self._huge | self._huge.all()
+
     def _unshown(self, rows: Any) -> BoolArray | np.bool_:
         huge = self._huge & ~rows.untestable
         return np.False_ if (huge | rows.untestable).all() else huge
@@ -203,8 +207,8 @@ class HighBreakdownRegressionDetector(RegressionDetector):
     def _warn_about_model(self, data: Dataset, rows: Any) -> None:
         flagged, findings = rows.score < self.offset_, []
         if misfit.are_many(flagged):
-            aside = self._set_aside(data, rows)
-            findings = misfit.run_quick_checks(data, aside, self._uses_intercept())
+            aside, seen = self._set_aside(data, rows), self._without_fills()
+            findings = misfit.run_quick_checks(data.take(seen), aside[seen], self._uses_intercept())
         del self._huge
         way_out = "AdaptiveRegressionDetector learns such a table's own shape."
         misfit.warn_about_flags(data, flagged, findings, "linear", way_out, misfit.KEEP_A_VALUE)

@@ -292,7 +292,7 @@ class RobustDistanceDetector(ModelFreeDetector):
             and misfit.are_many(flagged)
             and (aside.any() or flagged.mean() > _TWICE_THE_USUAL)
         ):
-            findings = misfit.run_quick_checks(checked, aside, True)
+            findings = misfit.run_quick_checks(_given_its_dummies(checked), aside, True)
         if self.method != "classical" or self._is_adaptive:
             keep = "leave that column out, or set the value to NaN and use nan_policy='omit'."
             misfit.warn_about_flags(
@@ -356,3 +356,16 @@ class RobustDistanceDetector(ModelFreeDetector):
             self.location_ = fit.scaling.center + means * fit.scaling.scale
             root = root * (fit.scaling.scale / np.sqrt((fit.n_rows - 1) * self._kept_variance))
             self.covariance_ = root.T @ root
+
+
+def _given_its_dummies(data: Dataset) -> Dataset:
+    """The search regresses dummies out, so it is no misfit that they are not normal."""
+    values = data.table.read(slice(1000))
+    is_dummy = (
+        np.sum(
+            (values > values.min(axis=1)[:, None]) & (values < values.max(axis=1)[:, None]), axis=1
+        )
+        == 0
+    )
+    parts = (np.flatnonzero(mask).tolist() for mask in (is_dummy, ~is_dummy))
+    return data if is_dummy.all() else replace(data, table=data.table.select(*parts))

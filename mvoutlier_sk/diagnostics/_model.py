@@ -32,7 +32,7 @@ def check_model(X: Any, y: Any, *, sample_weight: Any = None) -> Bunch:
         "heavy_tails", "pile" (many values at a bound), "regime" (the flags gather in one place),
         "dependence" (between neighbouring rows), and "category" if one was too large to fit.
         ``column`` is where the evidence is strongest, or None if the check does not apply.
-        ``statistic`` and ``pvalue`` are that column's, adjusted for the number of columns.
+        ``statistic`` is that column's, and ``pvalue`` is adjusted for the number of columns.
         ``advice`` says what to do, and is empty unless p is below 0.05.
 
     Examples

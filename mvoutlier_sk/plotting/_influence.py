@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _LARGEST_AREA = 260.0  # square points
+# Times the upper decile of D. Beyond it sizes go by the logarithm, so one row cannot shrink all.
+_SIZE_REACH = 200.0
 
 
 class InfluenceDisplay(PlainDisplay):
@@ -75,15 +77,16 @@ class InfluenceDisplay(PlainDisplay):
 
         cook = self.cooks_distance
         least, most = 8 * crowding(len(cook)) ** 0.35, _LARGEST_AREA * crowding(len(cook)) ** 0.1
-        # Width grows with the logarithm, so that one fill value does not shrink all other rows.
-        small = float(np.nanquantile(cook, 0.9, method="lower")) or 1.0
-        full_size = np.log1p(np.nanmax(cook) / small) or 1.0
+        usual, top = float(np.nanquantile(cook, 0.9, method="lower")), float(np.nanmax(cook)) or 1.0
+
+        def share(distance: Any) -> Any:
+            if top <= _SIZE_REACH * usual or not usual:
+                return distance / top
+            return (np.log1p(distance / usual) / np.log1p(top / usual)) ** 2
+
         # However small its D, a flagged row must show the shape of its marker.
-        floor = np.where(self.flagged, 3 * least, least)
-        panel.draw_rows(np.maximum(most * (np.log1p(cook / small) / full_size) ** 2, floor))
-        for share in (0.5, 1.0):
-            example = float(f"{small * np.expm1(share * full_size):.1g}")
-            panel.note(
-                f"Cook's D = {example:g}", most * (np.log1p(example / small) / full_size) ** 2
-            )
+        panel.draw_rows(np.maximum(most * share(cook), np.where(self.flagged, 3 * least, least)))
+        examples = [top / 3] if top <= _SIZE_REACH * usual else [np.sqrt(top * usual), top]
+        for example in (float(f"{value:.1g}") for value in examples):
+            panel.note(f"Size shows Cook's D: {example:g}", most * share(example))
         panel.finish(max_labels)

@@ -173,8 +173,9 @@ class Panel:
         heights = self._y.place(values[shown])
         (self._key[label],) = self._ax.plot(shown, heights, marker="_", label=label, **options)
         if line.color is None:  # a stem ties each dash to its row
-            stems: Any = {"colors": _style.GREY, "linewidths": 0.4, "zorder": _style.ROWS - 1}
-            self._ax.vlines(shown, self._points[shown, 1], heights, **stems)
+            ends = np.column_stack([self._points[shown, 1], heights, np.full(len(shown), np.nan)])
+            stems: Any = {"color": _style.GREY, "linewidth": 0.4, "zorder": _style.ROWS - 1}
+            self._ax.plot(shown.repeat(3), ends.ravel(), label="_stems", **stems)
         self._line_points.append(np.column_stack([shown, heights]))
 
     def note(self, text: str, area: float | None = None) -> None:

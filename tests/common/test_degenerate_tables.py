@@ -15,7 +15,15 @@ from mvoutlier_sk.exceptions import (
 
 from ..helpers.refits import prediction_pvalue
 from ..helpers.subjects import ALL, each_of
-from ..helpers.support import DETECTORS, REGRESSION_DETECTORS, build, each, ignoring, regression
+from ..helpers.support import (
+    DETECTORS,
+    MISFIT_EXPECTED,
+    REGRESSION_DETECTORS,
+    build,
+    each,
+    ignoring,
+    regression,
+)
 from ..helpers.tied_tables import DUMMIES, X, Y, tied_tables
 
 # Beside the rows off a perfect fit, the model-free detectors flag two that are far out in X. The
@@ -166,6 +174,7 @@ def test_a_perfect_fit_but_for_a_few_rows(cls, rows):
 
 @each(DETECTORS)
 @pytest.mark.parametrize("name", TIED)
+@MISFIT_EXPECTED
 def test_ties_give_finite_answers_and_spare_rows_off_the_tie(cls, name):
     x, y = TIED[name]
     with ignoring(DegenerateDataWarning):

@@ -18,6 +18,7 @@ NEED_A_FLAG = ("check_outliers_train", "check_outliers_fit_predict")
 FLAG_NO_BLOB = (
     mv.AdaptiveRegressionDetector,
     mv.BayesianRealizedErrorDetector,
+    mv.CellwiseDetector,
     mv.CooksDistanceDetector,
     mv.HighBreakdownRegressionDetector,
     mv.RobustDistanceDetector,

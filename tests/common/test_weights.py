@@ -5,6 +5,7 @@ import statsmodels.api as sm
 from numpy.testing import assert_allclose, assert_array_equal
 
 from mvoutlier_sk import StudentizedResidualDetector
+from mvoutlier_sk.exceptions import MissingWeightsWarning
 
 from ..helpers.refits import deletion_pvalues, prediction_pvalue, with_ones
 from ..helpers.subjects import PER_ROW, REGRESSIONS, WEIGHTED_AS_GIVEN, each_of
@@ -37,11 +38,19 @@ def test_a_training_row_with_another_weight_still_faces_only_the_others(fitted_w
 
 
 @each(REGRESSION_DETECTORS)
-def test_scoring_defaults_to_the_mean_training_weight(cls):
-    detector = cls().fit(X, Y, WEIGHTS)
-    mean = np.full(50, WEIGHTS.mean())
-    for y in (Y, Y + 0.5):
-        assert_allclose(detector.score_samples(X, y), detector.score_samples(X, y, mean))
+def test_a_training_row_keeps_its_own_weight_and_a_new_row_gets_the_mean(cls):
+    weights = np.r_[0, WEIGHTS[1:]]
+    detector = cls().fit(X, Y, weights)
+    assert_array_equal(detector.predict(X, Y), detector.labels_)
+    x, y = np.r_[X[20:10:-1], X[:5]], np.r_[Y[20:10:-1], Y[:5] + 0.5]
+    expected = np.r_[weights[20:10:-1], np.full(5, WEIGHTS[1:].mean())]
+    assert_allclose(detector.score_samples(x, y), detector.score_samples(x, y, expected))
+
+
+def test_training_rows_that_cannot_be_matched_with_their_weights_draw_a_warning():
+    detector = StudentizedResidualDetector().fit(X, Y, WEIGHTS)
+    with pytest.warns(MissingWeightsWarning, match="Pass sample_weight"):
+        detector.predict(X.astype(np.float32), Y)
 
 
 @each(REGRESSION_DETECTORS)

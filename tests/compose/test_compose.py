@@ -54,7 +54,7 @@ def test_default_regressor_is_least_squares_without_the_planted_cluster():
     X, Y, truth = make_contaminated_regression(contamination=0.2, random_state=0)
     model = OutlierFilteredRegressor().fit(X, Y)
     kept = model.inlier_mask_
-    assert type(model.detector_) is HighBreakdownRegressionDetector
+    assert isinstance(model.detector_, HighBreakdownRegressionDetector)
     assert type(model.regressor_) is LinearRegression
     assert not kept[truth == -1].any()
     assert kept[truth == 1].mean() > 0.95

@@ -6,7 +6,7 @@ from numpy.testing import assert_array_equal
 from sklearn.dummy import DummyClassifier
 
 from mvoutlier_sk import (
-    HighBreakdownRegressionDetector,
+    AdaptiveRegressionDetector,
     OutlierFilteredClassifier,
     OutlierFilteredRegressor,
     OutlierRemover,
@@ -40,7 +40,7 @@ each_table = pytest.mark.parametrize(
 @each_table
 def test_a_regression_step_keeps_the_unflagged_rows(cls, x, y):
     with ignoring():
-        labels = HighBreakdownRegressionDetector().fit_predict(x, y)
+        labels = AdaptiveRegressionDetector().fit_predict(x, y)
         assert_array_equal(kept_rows(cls().fit(x, y)), np.flatnonzero(labels == 1))
 
 
@@ -50,7 +50,9 @@ def test_the_classifier_keeps_the_unflagged_rows_of_each_class(x, y):
     with ignoring():
         kept = OutlierFilteredClassifier(DummyClassifier()).fit(table, classes).inlier_mask_
         for first in (0, 1):
-            labels = RobustDistanceDetector().fit_predict(table[first::2])
+            labels = RobustDistanceDetector(calibration="adaptive", cutoff="fdr").fit_predict(
+                table[first::2]
+            )
             assert_array_equal(kept[first::2], labels == 1)
 
 

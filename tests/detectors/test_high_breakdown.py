@@ -13,6 +13,10 @@ from mvoutlier_sk.datasets import load_stackloss, make_contaminated_regression
 from mvoutlier_sk.datasets._synthetic import KINDS
 from mvoutlier_sk.exceptions import TooFewRowsError
 
+from ..helpers.support import MISFIT_EXPECTED
+
+pytestmark = MISFIT_EXPECTED
+
 
 def fit(*data, **parameters):
     return HighBreakdownRegressionDetector(**parameters).fit(*data)

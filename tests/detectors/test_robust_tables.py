@@ -17,7 +17,9 @@ from mvoutlier_sk.exceptions import (
     UntestableRowsWarning,
 )
 
-from ..helpers.support import ignoring
+from ..helpers.support import MISFIT_EXPECTED, ignoring
+
+pytestmark = MISFIT_EXPECTED
 
 DETECTORS = {
     "regression": HighBreakdownRegressionDetector,

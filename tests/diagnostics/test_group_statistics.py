@@ -197,7 +197,7 @@ def test_no_groups_give_an_empty_table():
     ("groups", "message"),
     [
         ([3, 4], "each a sequence of 0-based row positions"),
-        (["north", "south"], "column of labels"),
+        (["north", "south"], "label for each row"),
         (None, "groups must list groups"),
         ([[1.0, 2.0]], "not a list of integers"),
         ([np.arange(60) < 3], "flatnonzero"),

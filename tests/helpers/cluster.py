@@ -11,6 +11,7 @@ def local_client(n_workers=2, processes=True):
     # Without an address of its own, the scheduler takes port 8787, which a parallel test may hold.
     settings = {
         "host": "127.0.0.1",
+        "protocol": "tcp://",
         "dashboard_address": None,
         "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
         "silence_logs": 50,

@@ -18,6 +18,7 @@ SUITED = {
         if cls not in (mv.CooksDistanceDetector, mv.BayesianRealizedErrorDetector)
     ],
     plotting.MDSDisplay: [mv.HotellingDeletionDetector, mv.RobustDistanceDetector],
+    plotting.ResidualDisplay: REGRESSION_DETECTORS,
     plotting.InfluenceDisplay: REGRESSION_DETECTORS,
     plotting.OutlierMapDisplay: [mv.HighBreakdownRegressionDetector, mv.AdaptiveRegressionDetector],
     plotting.DeletionDiagnosticsDisplay: [mv.MultivariateRegressionOutlierDetector],
@@ -25,6 +26,7 @@ SUITED = {
 TYPICAL = {display: suited[0] for display, suited in SUITED.items()} | {
     plotting.ScoreDisplay: mv.ResidualRobustDistanceDetector,
     plotting.ChiSquarePlotDisplay: mv.StudentizedResidualDetector,
+    plotting.ResidualDisplay: mv.HighBreakdownRegressionDetector,
     plotting.InfluenceDisplay: mv.StudentizedResidualDetector,
 }
 
@@ -45,7 +47,8 @@ def panels(display):
 
 def points(ax, *names):
     """The drawn rows of the named kinds, or of all, ordered by x and then y."""
-    found = [c.get_offsets() for c in ax.collections if not names or c.get_label() in names]
+    rows = [c for c in ax.collections if c.get_label() != "Would pass"]
+    found = [c.get_offsets() for c in rows if not names or c.get_label() in names]
     return ordered(np.vstack([np.empty((0, 2)), *found]))
 
 

@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from sklearn.base import is_classifier
+from sklearn.linear_model import Ridge
 
 import mvoutlier_sk as mv
 from mvoutlier_sk._data.index import keep_index
@@ -19,7 +20,7 @@ from mvoutlier_sk._storage import FORMAT
 from mvoutlier_sk.cutoffs import IQRCutoff
 
 from .indexes import INDEXES
-from .support import DETECTORS, ESTIMATORS, build, ignoring
+from .support import ALL_DETECTORS, ESTIMATORS, build, ignoring
 
 FOLDER = Path(__file__).parents[1] / "pickles"
 
@@ -42,15 +43,19 @@ def cases():
     """Each case's name, its unfitted estimator, and whether it gets the messy data."""
     for cls in ESTIMATORS:
         yield cls.__name__, build(cls), False
-    for cls in DETECTORS:
+    for cls in ALL_DETECTORS:
         yield f"{cls.__name__}-messy", build(cls, nan_policy="omit"), True
     for name, detector in {
         "contrast": mv.CooksDistanceDetector(contrast=["a"], cutoff=IQRCutoff(fence=True)),
         "deletions": mv.HotellingDeletionDetector(include_y=True, max_deletions=3),
         "sampled": mv.BayesianRealizedErrorDetector(method="monte_carlo", n_draws=200),
+        "flexible": mv.AdaptiveRegressionDetector(model="flexible"),
+        "own_regressor": mv.AdaptiveRegressionDetector(model="flexible", regressor=Ridge()),
         "simulated": mv.MultivariateRegressionOutlierDetector(calibration="simulation"),
     }.items():
         yield name, detector, False
+    yield "flexible-messy", mv.AdaptiveRegressionDetector(model="flexible"), True
+    yield "shape-messy", mv.RobustDistanceDetector(calibration="adaptive", nan_policy="use"), True
 
 
 def _inputs(estimator, messy, rows):
@@ -64,7 +69,7 @@ def answers(estimator, messy):
     """What a fitted estimator says about all fifty rows, and its public arrays, as lists."""
     inputs, found = _inputs(estimator, messy, slice(None)), {}
     with ignoring():
-        if type(estimator) in DETECTORS:
+        if type(estimator) in ALL_DETECTORS:
             found["score_samples"] = estimator.score_samples(*inputs)
             found["predict"] = estimator.predict(*inputs)
             found["summary"] = estimator.summary().select_dtypes(["number", "bool"])

@@ -46,3 +46,10 @@ def ignoring(category=OutlierDetectionWarning):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", category)
         yield
+
+
+# For tests of what the robust detectors do on tables that are neither linear nor normal.
+MISFIT_EXPECTED = pytest.mark.filterwarnings(
+    "ignore::mvoutlier_sk.exceptions.ModelMisfitWarning",
+    "ignore::mvoutlier_sk.exceptions.SharedValueWarning",
+)

@@ -40,8 +40,10 @@ def test_a_stored_pickle_gives_the_answers_that_it_gave(path):
     with ignoring(InconsistentVersionWarning):  # from scikit-learn's own inner estimators
         estimator = PublicOnly(io.BytesIO(path.read_bytes())).load()
     found = answers(estimator, path.stem.endswith("messy"))
+    # The flexible model multiplies in float32, where libraries round differently.
+    tolerance = 1e-4 if getattr(estimator, "model_", None) == "flexible" else 1e-7
     for name, expected in json.loads(path.with_suffix(".json").read_text()).items():
-        assert_allclose(found[name], expected, rtol=1e-7, atol=1e-10, err_msg=name)
+        assert_allclose(found[name], expected, rtol=tolerance, atol=1e-10, err_msg=name)
 
 
 @pytest.mark.parametrize("number", range(1, _storage.FORMAT + 1))

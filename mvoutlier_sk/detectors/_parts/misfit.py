@@ -10,6 +10,7 @@ from ..._checks.sample import sample_rows
 from ..._data.dataset import Dataset
 from ..._distributions.thresholds import step_up_level
 from ..._utils.arrays import BoolArray, FloatArray
+from ..._utils.hashing import hash_rows
 from ..._utils.messages import warn
 from ...exceptions import ModelMisfitWarning, SharedValueWarning
 
@@ -110,7 +111,10 @@ def _shared_value(data: Dataset, flagged: BoolArray, way_to_keep: str) -> str:
             if 2 * counts.max() > np.count_nonzero(table.select([], [j]).read() == value):
                 best = (int(counts.max()), j, value)
     count, column, value = best
-    if count < _FEWEST_SHARING:
+    sharing = table.take(flagged).read() if count >= _FEWEST_SHARING else np.empty((column + 1, 0))
+    # Copies of one row share every value, and no column is to blame.
+    n_distinct = len(np.unique(hash_rows(sharing[:, sharing[column] == value])))
+    if n_distinct < (1 if len(table.columns) == 1 else 2):
         return ""
     return (
         f"{count:,} of the {flagged.sum():,} flagged rows have the value {value:.15g} in "
