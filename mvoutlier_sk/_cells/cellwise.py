@@ -27,6 +27,9 @@ _HIDING_LEVEL = 0.001  # on each side
 _MANY_STRAYS, _FEWEST_STRAYS, _MOST_ERRORS = 0.03, 12, 0.25
 _WIDE = 1.7  # strays by every amount reach so many times as far as their nearest quarter
 _BLURRINGS = 2
+# A column's range gets this share of the level, and only for cells that their row puts in doubt:
+# a large house has a large cellar.
+_RANGE_SHARE, _IN_DOUBT = 0.1, 0.002
 _ROWS_FOR_OWN_TAIL = 100  # shorter columns share one
 _BLOCK_CELLS = 2**20
 
@@ -51,6 +54,7 @@ class CellModel:
     limits: FloatArray
     sizes: FloatArray  # of each column's residuals, which come out wider than the cloud says
     tails: list[Tail]
+    ranges: dict[int, Tail]  # the distribution of each blurred column, whatever the rest of the row
 
     def judge(self, values: FloatArray) -> CellTests:
         """``values`` has shape (columns, rows)."""
@@ -71,6 +75,8 @@ class CellModel:
             below = tail.log_tails((errors[:, j] + steps[1, :, j]) / spread[:, j])[0]
             above = tail.log_tails((errors[:, j] - steps[0, :, j]) / spread[:, j])[1]
             log_p[:, j] = tail.log_pvalues(below, above)
+        for j, tail in self.ranges.items():
+            log_p[:, j] = _with_range(log_p[:, j], tail, np.nan_to_num(z[:, j]), steps[:, :, j])
         log_p[gaps] = np.nan
         log_p[self.columns.at_piles(values)] = 0.0
         return np.stack([log_p, errors / spread, given.mean, spread])
@@ -82,6 +88,14 @@ class CellModel:
             scaled = tests.center[:, j] + tail.quantile(probability) * tests.spread[:, j]
             found[:, j] = np.clip(column.scale.backward(scaled), *column.bounds)
         return found
+
+
+def _with_range(log_p: FloatArray, tail: Tail, z: FloatArray, steps: FloatArray) -> FloatArray:
+    """Where a relation holds for most rows only, a cell that is off it may be off the range too."""
+    alone = tail.log_pvalues(tail.log_tails(z + steps[1])[0], tail.log_tails(z - steps[0])[1])
+    alone = np.where(log_p < np.log(_IN_DOUBT), alone, 0.0)
+    shares = log_p - np.log1p(-_RANGE_SHARE), alone - np.log(_RANGE_SHARE)
+    return np.minimum(np.minimum(*shares), 0.0)
 
 
 @dataclass(frozen=True)
@@ -153,8 +167,12 @@ def learn_cells(training: Training, verbose: int = 0) -> CellModel:
         hidden = cloud.hide_the_worst(z, folds, limits, training.half_steps)
         given = cloud.condition(z, hidden, folds)
     sizes, tails, more = _fit_tails(training, given)
+    blur = blur + more
+    ranges = {
+        j: fit_mixture(z[~np.isnan(z[:, j]), j]).tail for j in np.flatnonzero(blur).tolist()
+    }
     return CellModel(
-        training.columns, training.assignment, cloud, blur + more, limits, sizes, tails
+        training.columns, training.assignment, cloud, blur, limits, sizes, tails, ranges
     )
 
 
