@@ -168,9 +168,7 @@ def learn_cells(training: Training, verbose: int = 0) -> CellModel:
         given = cloud.condition(z, hidden, folds)
     sizes, tails, more = _fit_tails(training, given)
     blur = blur + more
-    ranges = {
-        j: fit_mixture(z[~np.isnan(z[:, j]), j]).tail for j in np.flatnonzero(blur).tolist()
-    }
+    ranges = {j: fit_mixture(z[~np.isnan(z[:, j]), j]).tail for j in np.flatnonzero(blur).tolist()}
     return CellModel(
         training.columns, training.assignment, cloud, blur, limits, sizes, tails, ranges
     )

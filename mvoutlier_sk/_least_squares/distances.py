@@ -63,6 +63,20 @@ def measure(fit: LinearFit, table: Table) -> Distances:
     return Distances(leverage, residual, design_excess, response_excess, keys, relative)
 
 
+def lengths(fit: LinearFit, table: Table) -> tuple[FloatArray, FloatArray]:
+    """Weighted h and r alone. A row outside the span of the design gets the largest h there is."""
+    leverage, residual = np.empty((2, len(table)))
+    in_design = fit.columns.dropped <= fit.n_predictors
+    for part in fit.project(table):
+        z = part.coordinates if part.root_weights is None else part.coordinates * part.root_weights
+        h, residual[part.block] = _squared_length(z[: fit.rank]), _squared_length(z[fit.rank :])
+        if in_design.any():
+            reach = np.sqrt(_squared_length(part.coordinates[: fit.rank]))
+            h[_excess(fit, part, reach)[in_design].any(axis=0)] = LARGEST_STATISTIC
+        leverage[part.block] = h
+    return leverage, residual
+
+
 def squared_distances(fit: LinearFit, table: Table) -> FloatArray:
     """ν r: the squared Mahalanobis length of each row's weighted residuals."""
     squared = np.empty(len(table))

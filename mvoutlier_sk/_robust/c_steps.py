@@ -6,11 +6,11 @@ determinant of the residual covariance. A subset is a mask, and a batch of them 
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 from .._utils.arrays import BoolArray, FloatArray, IntArray, dot
 
@@ -19,6 +19,7 @@ from .._utils.arrays import BoolArray, FloatArray, IntArray, dot
 RIDGE = 1e-12
 _MAX_PRODUCT_CELLS = 2**19
 _BLOCK_CELLS = 2**15
+WIDE = 40  # columns; from here on the arithmetic outweighs the calls, and random starts are unclean
 
 
 @dataclass(frozen=True)
@@ -39,19 +40,43 @@ class WhitenedData:
         return self.points.shape[1]
 
     @property
+    def n_absorbed(self) -> int:
+        """Given columns that are not among the points; see ``LevelledData``."""
+        return 0
+
+    @property
     def n_columns(self) -> int:
-        return len(self.points)
+        return len(self.points) + self.n_absorbed
+
+    @property
+    def rank(self) -> int:
+        return self.n_given + self.n_absorbed
 
     @property
     def n_free(self) -> int:
-        return self.n_columns - self.n_given
+        return len(self.points) - self.n_given
+
+    @property
+    def is_wide(self) -> bool:
+        return len(self.points) > WIDE
+
+    def swept(self, fits: SubsetFits, which: int = 0) -> FloatArray:
+        """The points less what one fit's absorbed columns explain."""
+        return self.points
+
+    def level_part(self, targets: FloatArray) -> FloatArray | float:
+        """The projection of each target, a value for each row, on the absorbed columns."""
+        return 0.0
+
+    def without_levels(self, values: FloatArray, weights: FloatArray) -> FloatArray:
+        return values
 
     def take(self, rows: IntArray) -> WhitenedData:
         tied = None if self.tied is None else self.tied[rows]
         return WhitenedData(self.points.take(rows, axis=1), self.n_given, tied)
 
     def given(self, n_given: int) -> WhitenedData:
-        return WhitenedData(self.points, n_given, self.tied)
+        return replace(self, n_given=n_given)
 
     @cached_property
     def whole(self) -> SubsetFits:
@@ -67,6 +92,8 @@ class WhitenedData:
         d = self.n_columns
         if len(weights) > 1 and d * d * len(self) <= _MAX_PRODUCT_CELLS:
             grams = (weights.astype(float) @ self._products).reshape(-1, d, d)
+        elif self.is_wide and weights.dtype == bool:
+            grams = np.array([self._gram_of(mask) for mask in weights])
         else:
             grams = np.zeros((len(weights), d, d))
             for block in self._blocks():
@@ -75,17 +102,40 @@ class WhitenedData:
                     gram += (part * weight) @ part.T
         return grams + RIDGE * np.eye(d)
 
+    @cached_property
+    def _by_row(self) -> tuple[FloatArray, FloatArray]:
+        """The points with a line for each row, and the cross-products of them all."""
+        return np.ascontiguousarray(self.points.T), self.points @ self.points.T
+
+    def _gram_of(self, mask: BoolArray) -> FloatArray:
+        """From the subset's rows or from the others, whichever are fewer."""
+        rows, total = self._by_row
+        is_most = 2 * np.count_nonzero(mask) > len(mask)
+        part = rows[mask != is_most]
+        return total - part.T @ part if is_most else part.T @ part
+
     def fit(self, weights: FloatArray | BoolArray) -> SubsetFits:
-        factors = np.linalg.cholesky(self.cross_products(weights))
-        pivots = np.diagonal(factors, axis1=1, axis2=2)[:, self.n_given :]
-        return SubsetFits(_invert_lower(factors), 2 * np.log(pivots).sum(axis=1))
+        return solve_grams(self.cross_products(weights), self.n_given)
 
     def distances(self, fits: SubsetFits) -> FloatArray:
         """e'S⁻¹e of every row from every fit: shape (fits, rows)."""
+        if self.is_wide and self.n_free > self.n_given:
+            return self._triangular_norms(fits, self.n_given, self.n_columns)
         return self._squared_norms(fits.whiteners[:, self.n_given :])
 
     def leverages(self, fits: SubsetFits) -> FloatArray:
+        if self.n_given > WIDE:
+            return self._triangular_norms(fits, 0, self.n_given)
         return self._squared_norms(fits.whiteners[:, : self.n_given])
+
+    def _triangular_norms(self, fits: SubsetFits, start: int, stop: int) -> FloatArray:
+        """Whiteners are triangular, which halves the work."""
+        norms = np.empty((len(fits.log_dets), len(self)))
+        for norm, whitener in zip(norms, fits.whiteners, strict=True):
+            upper = np.asfortranarray(whitener[:stop, :stop].T)
+            images = blas.dtrmm(1.0, upper, self.points[:stop].T, side=1).T[start:]
+            norm[:] = dot(images, images)
+        return norms
 
     def _squared_norms(self, maps: FloatArray) -> FloatArray:
         count, dims, _ = maps.shape
@@ -108,6 +158,23 @@ class SubsetFits:
 
     whiteners: FloatArray  # inverse Cholesky factors of the cross-products
     log_dets: FloatArray  # of the residual cross-products S
+    level_means: FloatArray | None = None
+    level_masses: FloatArray | None = None
+
+    def _arrays(self) -> list[FloatArray]:
+        return [part for f in fields(self) if (part := getattr(self, f.name)) is not None]
+
+    def pick(self, which: IntArray) -> SubsetFits:
+        return SubsetFits(*(part[which] for part in self._arrays()))
+
+    def joined(self, other: SubsetFits) -> SubsetFits:
+        return SubsetFits(*map(np.concatenate, zip(self._arrays(), other._arrays(), strict=True)))
+
+
+def solve_grams(grams: FloatArray, n_given: int) -> SubsetFits:
+    factors = np.linalg.cholesky(grams)
+    pivots = np.diagonal(factors, axis1=1, axis2=2)[:, n_given:]
+    return SubsetFits(_invert_lower(factors), 2 * np.log(pivots).sum(axis=1))
 
 
 def _invert_lower(factors: FloatArray) -> FloatArray:

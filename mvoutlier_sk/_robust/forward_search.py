@@ -30,8 +30,8 @@ from .split_tests import (
 # to the false alarms of the final test.
 LEVEL = 0.005
 _EDGE_SHARE = 0.05  # the members that count as outermost
-_THIN = 0.01  # the gap and Wilks's test count only where the nearest row outside is this far
-_MOST_LOST = 0.05  # a nearer row outside belongs to a cluster, and is no sign of a cut tail
+THIN = 0.01  # the gap and Wilks's test count only where the nearest row outside is this far
+MOST_LOST = 0.05  # a nearer row outside belongs to a cluster, and is no sign of a cut tail
 # Peakedness is 1 for normal rows. Twice that is beyond sampling noise, and the cap keeps exact
 # ties, whose peakedness is infinite, from excusing every row.
 _PEAKED, _MOST_PEAKED = 2.0, 32.0
@@ -73,7 +73,7 @@ def forward_search(
         log_pvalue, is_gap = step.weigh()
         at_gap |= is_gap
         if log_pvalue < (log(LEVEL) if best is None else best.log_pvalue):
-            best = Split(inside, log_pvalue, min(step.tail(step.edge), _MOST_LOST))
+            best = Split(inside, log_pvalue, min(step.tail(step.edge), MOST_LOST))
         elif at_gap:
             break
         # Past a gap, go on only while the next row could be a clean one.
@@ -81,6 +81,18 @@ def forward_search(
             break
         inside = step.enlarged()
     return best
+
+
+def looseness(members: FloatArray, dims: int, dof: int) -> float:
+    """How much farther out the outer members' prediction ratios lie than normal rows' would."""
+    tails = np.array([0.5, _EDGE_SHARE])
+    ranks = ((1 - tails) * len(members)).astype(int)
+    middle, outer = np.partition(members, ranks)[ranks] * dof / chdtri(dims, tails)
+    if outer <= 1:
+        return 1.0
+    # If the members are also far more peaked than normal rows, the few outer ones say little.
+    peakedness = outer / max(middle, outer / _MOST_PEAKED)
+    return float(outer * np.sqrt(max(1.0, peakedness / _PEAKED)))
 
 
 class _Step:
@@ -91,9 +103,9 @@ class _Step:
         self.fit = whitened.fit(inside[None])
         self.ratios = prediction_ratios(whitened, self.fit)
         self.outside = self.ratios[~inside]
-        self.dof = len(whitened) - len(self.outside) - whitened.n_given
+        self.dof = len(whitened) - len(self.outside) - whitened.rank
         self.edge = float(self.outside.min())
-        self.is_thin = self.tail(self.edge) < _THIN
+        self.is_thin = self.tail(self.edge) < THIN
         self.tightness = self._tightness() if self.is_thin else 1.0
 
     def tail(self, ratio: float) -> float:
@@ -109,16 +121,7 @@ class _Step:
         members = self.ratios[self.inside if tied is None else self.inside & ~tied]
         if tied is not None and len(members) < _LEAST_UNTIED * np.count_nonzero(~tied):
             return max(1.0, self.edge / ratio_at(0.5, self.whitened.n_free, self.dof))
-        tails = np.array([0.5, _EDGE_SHARE])
-        ranks = ((1 - tails) * len(members)).astype(int)
-        middle, outer = (
-            np.partition(members, ranks)[ranks] * self.dof / chdtri(self.whitened.n_free, tails)
-        )
-        if outer <= 1:
-            return 1.0
-        # If the members are also far more peaked than normal rows, the few outer ones say little.
-        peakedness = outer / max(middle, outer / _MOST_PEAKED)
-        return float(outer * np.sqrt(max(1.0, peakedness / _PEAKED)))
+        return looseness(members, self.whitened.n_free, self.dof)
 
     def weigh(self) -> tuple[float, bool]:
         """The evidence for this split, and whether the subset ends at a real gap."""
@@ -128,7 +131,7 @@ class _Step:
         if log_pvalue < log(LEVEL) and not has_valley(whitened, ~self.inside):
             log_pvalue = 0.0
         edge = self.edge / self.tightness
-        if not self.is_thin or self.tail(edge) > _THIN:
+        if not self.is_thin or self.tail(edge) > THIN:
             return log_pvalue, False
         log_pvalue = min(log_pvalue, choices + log_gap_pvalue(edge, k, dims, self.dof))
         is_gap = self.tail(edge) < LEVEL and log_pvalue < log(LEVEL)

@@ -42,9 +42,6 @@ def shrink(
         smaller = trial_volumes < volumes - 1e-9
         if not smaller.any():
             break
-        fits = SubsetFits(
-            np.where(smaller[:, None, None], trial.whiteners, fits.whiteners),
-            np.where(smaller, trial.log_dets, fits.log_dets),
-        )
+        fits = fits.joined(trial).pick(np.arange(len(smaller)) + len(smaller) * smaller)
         volumes = np.where(smaller, trial_volumes, volumes)
     return fits

@@ -18,7 +18,7 @@ from .modes import commonest_value, is_majority_tie, sorted_sample
 
 # In units of a column's spread. Whitening with a far row would flatten the others, so it stays
 # out of the search and is tested against what the search finds.
-_FAR = 1e4
+FAR = 1e4
 _NEVER_GENUINE = 1e9  # no category lies this far from the others, but fill values do
 _FAR_OFF_A_TIE = 10.0  # in units of the median departure from the tie
 _FILL_GAP = 1e12  # fill values start near 1e15, so this allows genuine entries in the thousands
@@ -95,11 +95,10 @@ class SearchRows:
 @dataclass(frozen=True)
 class Screened:
     rows: SearchRows  # those to search
-    unit_leverage: (
-        IntArray  # rows of leverage 1, which are fitted but tell nothing about the others
-    )
+    unit_leverage: IntArray  # rows that are fitted, but tell nothing about the others
     huge: BoolArray  # rows that hold a fill value
     duplicate_ids: IntArray  # identical rows share a number
+    yardsticks: Yardsticks
 
 
 def screen(table: Table, intercept: bool) -> Screened:
@@ -112,7 +111,8 @@ def screen(table: Table, intercept: bool) -> Screened:
     everyone = SearchRows(values, weights, np.arange(len(table)), table.n_predictors, intercept)
     rows = everyone.take(order)
 
-    reach = _reach(rows)
+    yardsticks = Yardsticks.of(rows)
+    reach = yardsticks.reach(rows.table)
     huge = np.zeros(len(table), dtype=bool)
     huge[rows.positions] = reach > HUGE
     rows = _without_copies(_without_ties(_without_far_rows(rows, reach)), duplicate_ids)
@@ -121,26 +121,43 @@ def screen(table: Table, intercept: bool) -> Screened:
     unit_leverage = rows.positions[has_unit_leverage]
     if 0 < len(unit_leverage) < len(rows):
         rows = _without_ties(replace(rows.take(~has_unit_leverage), unsearched=()))
-    return Screened(rows, unit_leverage, huge, duplicate_ids)
+    return Screened(rows, unit_leverage, huge, duplicate_ids, yardsticks)
 
 
-def _reach(rows: SearchRows) -> FloatArray:
-    """How far out each row's farthest value lies, in its column's spreads; exact only if far."""
-    reach, half = np.zeros(len(rows)), rows.sorted_sample.shape[1] // 2
-    with np.errstate(over="ignore", invalid="ignore"):
-        for values, ordered in zip(rows.values, rows.sorted_sample, strict=True):
-            widths = ordered[half:] - ordered[: len(ordered) - half]
-            start = widths.argmin()  # the shortest half
-            center = ordered[start + half // 2]
-            spread = max(widths[start], abs(center) * 2.0**-40)
-            if np.count_nonzero(ordered == center) > COMMON * len(ordered):
-                spread = max(spread, _spread_off_a_tie(np.abs(values - center)))
-            if spread > 0 and max(values.max() - center, center - values.min()) / _FAR > spread:
-                np.fmax(reach, np.abs(values - center) / spread, out=reach)
-    if rows.weights is not None:
-        gain = np.sqrt(rows.weights) / np.sqrt(np.median(rows.weights))
-        reach[gain > _FAR] = np.maximum(reach[gain > _FAR], 2 * _FAR)
-    return reach
+@dataclass(frozen=True)
+class Yardsticks:
+    """Each column's robust centre and spread, and the usual weight."""
+
+    centers: FloatArray
+    spreads: FloatArray
+    weight: float
+
+    @classmethod
+    def of(cls, rows: SearchRows) -> Yardsticks:
+        ordered, half = rows.sorted_sample, rows.sorted_sample.shape[1] // 2
+        columns = np.arange(len(ordered))
+        with np.errstate(over="ignore", invalid="ignore"):
+            widths = ordered[:, half:] - ordered[:, : ordered.shape[1] - half]
+            starts = widths.argmin(axis=1)  # the shortest half
+            centers = ordered[columns, starts + half // 2]
+            spreads = np.maximum(widths[columns, starts], np.abs(centers) * 2.0**-40)
+            for j in np.flatnonzero((ordered == centers[:, None]).mean(axis=1) > COMMON):
+                spreads[j] = max(spreads[j], _spread_off_a_tie(np.abs(rows.values[j] - centers[j])))
+        return cls(
+            centers, spreads, 1.0 if rows.weights is None else float(np.median(rows.weights))
+        )
+
+    def reach(self, table: Table) -> FloatArray:
+        """How far out each row's farthest value lies, in its column's spreads."""
+        reach, spreads = np.zeros(len(table)), np.where(self.spreads > 0, self.spreads, np.inf)
+        with np.errstate(over="ignore", invalid="ignore"):
+            for block in table.blocks():
+                offsets = np.abs(table.read(block) - self.centers[:, None]) / spreads[:, None]
+                reach[block] = np.fmax.reduce(offsets, axis=0, initial=0.0)
+        if (weights := table.weights) is not None:
+            heavy = np.sqrt(weights) / np.sqrt(self.weight) > FAR
+            reach[heavy] = np.maximum(reach[heavy], 2 * FAR)
+        return reach
 
 
 def _spread_off_a_tie(deviations: FloatArray) -> float:
@@ -155,7 +172,7 @@ def _spread_off_a_tie(deviations: FloatArray) -> float:
 
 
 def _without_far_rows(rows: SearchRows, reach: FloatArray) -> SearchRows:
-    far = reach > _FAR
+    far = reach > FAR
     if not far.any() or far.all():
         return rows
     # A whole category may lie far from the others, which say nothing about it.

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from math import log
 
 import numpy as np
 
 from .._distributions.tails import tail_probability
 from .._utils.arrays import BoolArray, FloatArray
-from .c_steps import WhitenedData, best_distinct
+from .c_steps import WhitenedData, best_distinct, nearest
 from .forward_search import LEVEL, Split, prediction_ratios
 from .split_tests import log_choices, log_shift_pvalue
 
@@ -47,11 +48,14 @@ def shifted_group(whitened: WhitenedData, largest: int) -> BoolArray | None:
         groups = (heights >= descending[np.arange(len(cuts)), cuts + 1, None]).astype(float)
         # Refit with a dummy for the group, and project on its coefficient.
         absorbed, shifts = groups @ design.T, groups @ residuals.T
-        unexplained = np.maximum(groups.sum(axis=1) - np.sum(absorbed**2, axis=1), 1e-9)
+        by_levels = whitened.level_part(groups)
+        unexplained = np.sum(groups * (1 - by_levels), axis=1) - np.sum(absorbed**2, axis=1)
+        unexplained = np.maximum(unexplained, 1e-9)
         explained = np.sum(shifts**2, axis=1) / unexplained
         costs = choices[cuts] + half_dof * np.log(np.maximum(1 - explained, 1e-14))
         kept = best_distinct(costs, max(len(costs) // 2, 4))
-        heights = shifts[kept] @ residuals + explained[kept, None] * (absorbed[kept] @ design)
+        fitted = absorbed[kept] @ design + whitened.level_part(groups[kept])
+        heights = shifts[kept] @ residuals + explained[kept, None] * fitted
 
     group = groups[costs.argmin()] > 0
     k = int(np.count_nonzero(group))
@@ -59,6 +63,19 @@ def shifted_group(whitened: WhitenedData, largest: int) -> BoolArray | None:
         LEVEL
     )
     return group if significant else None
+
+
+def revealing_halves(whitened: WhitenedData, size: int, count: int) -> BoolArray:
+    """Starts that need no luck: the rows nearest the median of the most revealing projections.
+
+    Every projection has a variance of 1, so one whose nearest half is tight has rows far outside.
+    """
+    heights = _revealing_projections(
+        (whitened.whole.whiteners[0] @ whitened.points)[whitened.n_given :]
+    )
+    offsets = np.abs(heights - np.median(heights, axis=1, keepdims=True))
+    widths = np.partition(offsets, size - 1, axis=1)[:, size - 1]
+    return nearest(offsets[best_distinct(np.log(widths + 1e-300).round(2), count)], size)
 
 
 def _revealing_projections(points: FloatArray) -> FloatArray:
@@ -96,7 +113,7 @@ def remote_split(
     """
     if whitened.n_given == n_discrete:
         return None
-    design = WhitenedData(sample.points[: whitened.n_given], n_discrete)
+    design = replace(sample, points=sample.points[: whitened.n_given], n_given=n_discrete)
     group = shifted_group(design, largest)
     if group is None:
         return None
@@ -111,7 +128,7 @@ def remote_split(
             return None
     log_pvalue = log_shift_pvalue(whitened, group)
     ratios = prediction_ratios(whitened, whitened.fit(~group[None]))[group]
-    dof = len(whitened) - len(ratios) - whitened.n_given
+    dof = len(whitened) - len(ratios) - whitened.rank
     typical = tail_probability(float(np.median(ratios)), whitened.n_free, dof)
     if log_pvalue > log(LEVEL) or typical > _PLAUSIBLE:
         return None
@@ -125,14 +142,14 @@ def recentered(whitened: WhitenedData, n_discrete: int, inside: BoolArray) -> Bo
     takes the category's other rows for the outliers. Dummies have no bad leverage, so a fit of
     least distances is enough to mend that.
     """
-    residuals = whitened.fit(inside[None]).whiteners[0, whitened.n_given :] @ whitened.points
+    fit = whitened.fit(inside[None])
+    residuals: FloatArray = fit.whiteners[0, whitened.n_given :] @ whitened.swept(fit)
     lengths = np.linalg.norm(residuals, axis=0)
     typical, edge = max(float(np.median(lengths[inside])), 1e-150), lengths[inside].max()
-    levels = whitened.points[:n_discrete]
-    weights = np.ones(
-        len(whitened)
-    )  # begin at the means, away from where the h-subset put the levels
+    weights = np.ones(len(whitened))  # begin at the means, away from the h-subset's levels
     for _ in range(_MEDIAN_STEPS):
+        levels = whitened.without_levels(whitened.points[:n_discrete], weights)
+        residuals = whitened.without_levels(residuals, weights)
         weighted = levels * weights
         shifts = np.linalg.lstsq(weighted @ levels.T, weighted @ residuals.T, rcond=None)[0]
         lengths = np.linalg.norm(residuals - shifts.T @ levels, axis=0)

@@ -60,9 +60,9 @@ def _log_chi2_tail(x: float, df: int) -> float:
     return log(tail) if tail > 1e-290 else float(log_chi2_sf(np.array([x]), df)[0])
 
 
-def shift_ratio(sums: FloatArray, n_outside: int, n_given: int) -> float:
+def shift_ratio(sums: FloatArray, n_outside: int, n_given: int, by_levels: float = 0.0) -> float:
     """The test ratio of one dummy for a group, from the sum of its orthonormal coordinates."""
-    unexplained = n_outside - float(sums[:n_given] @ sums[:n_given])
+    unexplained = n_outside - by_levels - float(sums[:n_given] @ sums[:n_given])
     explained = float(sums[n_given:] @ sums[n_given:])
     if unexplained < 1e-9 * n_outside:  # the design already holds that dummy
         return 0.0
@@ -102,8 +102,11 @@ def log_two_group_likelihood(points: FloatArray, inside: BoolArray) -> float:
 def log_shift_pvalue(whitened: WhitenedData, group: BoolArray) -> float:
     """The exact test of one dummy for a group."""
     sums = whitened.whole.whiteners[0] @ (whitened.points @ group)
-    ratio = shift_ratio(sums, int(np.count_nonzero(group)), whitened.n_given)
-    dof = len(whitened) - whitened.n_given - 1
+    by_levels = (
+        float(np.sum(whitened.level_part(group * 1.0) * group)) if whitened.n_absorbed else 0
+    )
+    ratio = shift_ratio(sums, int(np.count_nonzero(group)), whitened.n_given, by_levels)
+    dof = len(whitened) - whitened.rank - 1
     pvalue = tail_probability(ratio, whitened.n_free, dof)
     if pvalue < 1e-290:
         return float(log_ratio_sf(np.array([ratio]), whitened.n_free, dof)[0])
@@ -117,8 +120,9 @@ def has_valley(whitened: WhitenedData, group: BoolArray) -> bool:
     """
     whitener, given = whitened.whole.whiteners[0], whitened.n_given
     sums = whitener @ (whitened.points @ group)
-    unexplained = np.count_nonzero(group) - sums[:given] @ sums[:given]
+    by_levels = whitened.level_part(group.astype(float))
+    unexplained = np.sum(group * (1 - by_levels)) - sums[:given] @ sums[:given]
     sums[given:] *= unexplained / (sums[given:] @ sums[given:])
-    heights = sums @ whitener @ whitened.points  # the fitted values of a dummy for the group
+    heights = sums @ whitener @ whitened.points + by_levels  # a fitted dummy for the group
     rest, valley, peak = (np.count_nonzero(np.abs(heights - at) < _HALF_WINDOW) for at in _WINDOWS)
     return bool(_REST_OVER_VALLEY * valley <= rest and _PEAK_OVER_VALLEY * valley <= peak)

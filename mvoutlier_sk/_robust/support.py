@@ -28,7 +28,7 @@ from .split_tests import log_two_group_likelihood
 from .ties import jitter, resolve_flat_h_subset
 from .whitening import WhitenedRows
 
-_MAX_SPLITS = 3  # a split takes every group beyond its gap, so a later one is rarely needed
+MAX_SPLITS = 3  # a split takes every group beyond its gap, so a later one is rarely needed
 _ONE_STEP_LEVEL = 0.025  # Rousseeuw and Van Driessen's (1999) reweighting
 _RIVALRY = 0.25  # splits that differ in more of their outliers are not one split with a ragged edge
 
@@ -59,7 +59,7 @@ def _trim_clusters(
 ) -> tuple[SearchRows, SearchRows, float]:
     """The rows before the first split and after the last, and the tail that the splits cut off."""
     unsplit, edge_pvalue, splits = rows, 0.0, 0
-    while splits < _MAX_SPLITS and len(rows) > size and rows.fit.response_rank:
+    while splits < MAX_SPLITS and len(rows) > size and rows.fit.response_rank:
         ordered = WhitenedRows.of(rows)
         h_subsets = rival_h_subsets(ordered.whitened, ordered.n_discrete, size, starts)
         if (resolved := resolve_flat_h_subset(rows, ordered, h_subsets, size)) is not None:
@@ -92,7 +92,7 @@ def _best_split(
         found.append(remote)
     best = _choose([split for split in found if split], sample.points[ordered.n_discrete :])
     best = _extend(best, sample, whitened, size) or remote
-    if best is None or ordered.n_discrete < 2:
+    if best is None or ordered.n_discrete + whitened.n_absorbed < 2:
         return best
     moved = recentered(whitened, ordered.n_discrete, best.inside)
     mended = None if moved is None else forward_search(whitened, moved)
@@ -120,7 +120,7 @@ def _extend(
     inside = np.ones(len(sample), dtype=bool) if best is None else best.inside
     ratios = prediction_ratios(whitened, sample.fit(inside[None]))
     level = 2 * max(LEVEL, 0.0 if best is None else best.edge_pvalue)
-    reach = ratio_at(level, whitened.n_free, int(inside.sum()) - whitened.n_given)
+    reach = ratio_at(level, whitened.n_free, int(inside.sum()) - whitened.rank)
     n_near = int(np.count_nonzero(ratios <= reach))
     return forward_search(whitened, nearest(ratios[None], max(size, n_near))[0])
 
@@ -149,8 +149,8 @@ def find_ellipsoid_rows(
     by_volume: bool,
     fraction: float,
     one_step: bool,
-) -> tuple[BoolArray, CleanRows]:
-    """The raw subset of the MCD or the MVE, and the rows that reweighting keeps.
+) -> tuple[CleanRows, BoolArray]:
+    """The rows that reweighting keeps, and the raw subset of the MCD or the MVE.
 
     ``one_step`` asks for the textbook reweighting instead of growth.
     """
@@ -183,7 +183,7 @@ def find_ellipsoid_rows(
         break
     else:
         raw_rows, edge_pvalue = rows.positions, 0.0
-    return _with_duplicates(screened, raw_rows), _finish(table, screened, rows, edge_pvalue)
+    return _finish(table, screened, rows, edge_pvalue), _with_duplicates(screened, raw_rows)
 
 
 def _reweight(whitened: WhitenedData, h_subset: SubsetFits, size: int, by_volume: bool) -> Split:

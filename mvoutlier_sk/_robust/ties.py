@@ -64,7 +64,7 @@ def _departures(whitened: WhitenedData, h_subset: SubsetFits, size: int) -> Floa
     if not _is_singular(whitened, h_subset):
         return None
     normal = np.linalg.svd(h_subset.whiteners[0, whitened.n_given :], full_matrices=False)[2][0]
-    departures = np.abs(normal @ whitened.points) * np.sqrt(len(whitened))
+    departures = np.abs(normal @ whitened.swept(h_subset)) * np.sqrt(len(whitened))
     return np.where(departures > _ON_PLANE, departures, 0.0)
 
 

@@ -1,5 +1,7 @@
 """A hash of each row's values. Stored models assign rows to folds by it, so it must not change."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from .arrays import FloatArray, IntArray
@@ -16,3 +18,14 @@ def hash_rows(values: FloatArray) -> IntArray:
                 block ^= block >> np.uint64(32)
                 block *= np.uint64(0x9E3779B97F4A7C15)  # 2⁶⁴ over the golden ratio
     return codes
+
+
+def hash_blocks(blocks: Iterable[FloatArray]) -> IntArray:
+    """A quicker hash, for choosing a sample. Nothing stored depends on it."""
+    parts = []
+    for values in blocks:
+        bits = (values + 0.0).view(np.uint64)
+        bits ^= bits >> np.uint64(32)  # round numbers have nothing in their low bits
+        bits *= hash_rows(np.arange(1.0, len(bits) + 1)[None])[:, None] | np.uint64(1)
+        parts.append(bits.sum(axis=0))
+    return hash_rows(np.concatenate(parts).view(float)[None])

@@ -11,11 +11,13 @@ from .._data.table import Table
 from .._distributions.tails import inverse_consistency_factor, ratio_at
 from .._least_squares.deleted_residuals import DeletedResiduals
 from .._least_squares.leave_one_out import LeaveOneOutFit, fit_leave_one_out
+from .._robust.long_tables import Sample
 from .._robust.multistart import StartSettings
 from .._robust.prepare import mostly_filled_predictors, screen
 from .._robust.support import find_clean_rows
 from .._storage import stored
 from .._utils.arrays import BoolArray, FloatArray, IntArray
+from .._utils.parallel import one_blas_thread
 from .._utils.parameters import read_numbers
 from ..cutoffs import Cutoff
 from ._least_squares import Scores
@@ -168,20 +170,26 @@ class HighBreakdownRegressionDetector(RegressionDetector):
         robust_checks.check_row_count(data, self._uses_intercept(), _ALTERNATIVE)
 
     def _fit_rows(self, data: Dataset) -> DeletedResiduals:
-        screened = robust_checks.screen_enough_rows(
-            data, data.table, self._uses_intercept(), _ALTERNATIVE
-        )
         starts = robust_checks.make_start_settings(self.n_starts, self.n_jobs, self.random_state)
-        clean = find_clean_rows(data.table, screened, starts)
+        sample = Sample.of(data.table)
+        found = robust_checks.search_enough_rows(
+            data,
+            data.table,
+            sample,
+            self._uses_intercept(),
+            _ALTERNATIVE,
+            lambda table, screened: (find_clean_rows(table, screened, starts), None),
+        )
+        clean, screened = found.clean, found.screened
         robust_checks.warn_about_ties(data, list(clean.unsearched))
         robust_checks.warn_about_fills(data, mostly_filled_predictors(screened.rows))
         tests = self._fit_reference(data, clean.support)
         self._kept_variance = inverse_consistency_factor(clean.edge_pvalue, tests.dims)
-        self._huge = screened.huge  # only while fitting
+        self._huge = found.huge  # only while fitting
 
         self.support_ = data.expand(clean.support, False)
         self.covariance_ = self._reference.fit.residual_covariance / self._kept_variance
-        self._bulk, distances, is_far = _robust_leverage(data.table, starts)
+        self._bulk, distances, is_far = _robust_leverage(data.table, found.sample, starts)
         self.robust_leverage_ = data.expand(np.where(tests.untestable, np.nan, distances))
         self._is_far_in_x = data.expand(is_far, False)
         return tests
@@ -248,20 +256,25 @@ def _design(table: Table) -> Table:
 
 
 def _robust_leverage(
-    table: Table, starts: StartSettings
+    table: Table, sample: IntArray | None, starts: StartSettings
 ) -> tuple[PredictorBulk | None, FloatArray, BoolArray]:
     """The bulk of the predictors, each row's distance from it, and whether it is far.
 
     The support will not do as that bulk: it holds the good leverage rows, which would mask
-    each other.
+    each other. Of a long table, the sample's bulk will do.
     """
     if not table.n_predictors:
         return None, np.zeros(len(table)), np.zeros(len(table), dtype=bool)
-    design = _design(table)
+    design = _design(table if sample is None else table.take(sample))
     columns = robust_checks.as_responses(design)
     starts = replace(starts, n_starts=(starts.n_starts + 1) // 2)  # no label depends on it
-    clean = find_clean_rows(columns, screen(columns, intercept=True), starts)
+    with one_blas_thread():
+        clean = find_clean_rows(columns, screen(columns, intercept=True), starts)
     reference, tests = fit_leave_one_out(design, True, clean.support)
+    if sample is not None:
+        own_weight = np.zeros(len(table))
+        own_weight[sample] = clean.support
+        tests = reference.test(_design(table), own_weight)
     tests = tests.jointly()
     dims = max(tests.dims, 1)
     kept_variance = inverse_consistency_factor(clean.edge_pvalue, dims)

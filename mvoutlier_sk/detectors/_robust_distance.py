@@ -1,6 +1,7 @@
 """Mahalanobis distances from a classical, MCD or MVE estimate."""
 
 from dataclasses import replace
+from functools import partial
 from numbers import Real
 from typing import Any
 
@@ -17,6 +18,7 @@ from .._data.matrix import Matrix
 from .._data.schema import Schema
 from .._distributions.tails import inverse_consistency_factor, log_chi2_sf
 from .._least_squares.deleted_residuals import DeletedResiduals
+from .._robust.long_tables import Sample, extend_raw_subset
 from .._robust.support import find_ellipsoid_rows
 from .._utils.arrays import BoolArray
 from .._utils.messages import held_warnings, warn
@@ -314,15 +316,19 @@ class RobustDistanceDetector(ModelFreeDetector):
             return self._fit_reference(data)
 
         table = robust_checks.as_responses(data.table)
-        screened = robust_checks.screen_enough_rows(data, table, True, _ALTERNATIVE)
-        raw_support, clean = find_ellipsoid_rows(
-            table,
-            screened,
-            robust_checks.make_start_settings(self.n_starts, self.n_jobs, self.random_state),
-            by_volume=self.method == "mve",
-            fraction=self.support_fraction or 0.5,
+        starts = robust_checks.make_start_settings(self.n_starts, self.n_jobs, self.random_state)
+        by_volume, fraction = self.method == "mve", self.support_fraction or 0.5
+        search = partial(
+            find_ellipsoid_rows,
+            starts=starts,
+            by_volume=by_volume,
+            fraction=fraction,
             one_step=self._plain,
         )
+        sample = None if self._plain else Sample.of(table)  # the textbook rule needs every row
+        found = robust_checks.search_enough_rows(data, table, sample, True, _ALTERNATIVE, search)
+        clean, screened = found.clean, found.screened
+        raw_support = extend_raw_subset(table, found, fraction, concentrate=not by_volume)
         # Dummies beside other columns are everyday data, and nothing can hide in them.
         dummies = [j for j in clean.unsearched if screened.rows.is_binary(j)]
         everyday = dummies if screened.rows.fit.response_rank else []

@@ -1,13 +1,17 @@
 """What the two high-breakdown detectors share: parameters of the search, and its messages."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from ..._data.dataset import Dataset
 from ..._data.table import Table
 from ..._least_squares.degeneracy import has_rows_to_spare, too_few_rows
 from ..._robust.c_steps import rows_needed
+from ..._robust.long_tables import Extra, Sample, Searched, search_table
 from ..._robust.multistart import StartSettings
 from ..._robust.prepare import Screened, screen
+from ..._robust.support import CleanRows
 from ..._utils.messages import listing, warn
 from ..._utils.parallel import shared_seed
 from ..._utils.parameters import check_integer, check_n_jobs, check_seed
@@ -38,7 +42,19 @@ def check_row_count(data: Dataset, intercept: bool, alternative: str) -> None:
         )
 
 
-def screen_enough_rows(data: Dataset, table: Table, intercept: bool, alternative: str) -> Screened:
+def search_enough_rows(
+    data: Dataset,
+    table: Table,
+    sample: Sample | None,
+    intercept: bool,
+    alternative: str,
+    search: Callable[[Table, Screened], tuple[CleanRows, Extra]],
+) -> Searched[Extra]:
+    screen_all = partial(_screen_enough_rows, data, table, intercept, alternative)
+    return search_table(table, sample, screen_all, intercept, search)
+
+
+def _screen_enough_rows(data: Dataset, table: Table, intercept: bool, alternative: str) -> Screened:
     """Screen the table, and refuse it if too few rows are left to search."""
     screened = screen(table, intercept)
     usable, rank = len(screened.rows), len(screened.rows.fit.columns.kept)
