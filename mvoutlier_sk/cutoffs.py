@@ -161,9 +161,12 @@ class ConformalCutoff(Cutoff):
         self.alpha = alpha
 
     def threshold(self, evidence: Evidence) -> float:
-        alpha = evidence.alpha if self.alpha is None else self.alpha
+        rank = self._rank(evidence.alpha, len(evidence.scores))
+        return self._below(np.partition(evidence.scores, rank - 1)[rank - 1])
+
+    def _rank(self, alpha: float, count: int) -> int:
+        alpha = alpha if self.alpha is None else self.alpha
         check_between("ConformalCutoff's alpha", alpha, 0, 1)
-        count = len(evidence.scores)
         rank = min(int(alpha * (count + 1) + 1e-9), count)
         if rank < 1:
             raise TooFewRowsError(
@@ -171,8 +174,13 @@ class ConformalCutoff(Cutoff):
                 f"{int(np.ceil(1 / alpha - 1 - 1e-9))} testable rows, but there are {count} "
                 "sample(s). Raise alpha, or add rows."
             )
-        score = float(np.partition(evidence.scores, rank - 1)[rank - 1])
-        return score - 1e-6 * abs(score) - 1e-12  # so that rounding cannot flag that very row
+        return rank
+
+    @staticmethod
+    def _below(score: float) -> float:
+        return float(
+            score - 1e-6 * abs(score) - 1e-12
+        )  # so that rounding cannot flag that very row
 
 
 class IQRCutoff(Cutoff):

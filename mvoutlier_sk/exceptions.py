@@ -15,6 +15,7 @@ __all__ = [
     "RedundantResponsesWarning",
     "RoundingWarning",
     "SharedValueWarning",
+    "SlowFitWarning",
     "TooFewRowsError",
     "TooFewRowsWarning",
     "UntestableRowsWarning",
@@ -83,6 +84,10 @@ class AmbiguousLabelsWarning(OutlierDetectionWarning):
 
 class OneClassFoldWarning(OutlierDetectionWarning):
     """A scorer was given rows among which there is no known outlier, or nothing else."""
+
+
+class SlowFitWarning(OutlierDetectionWarning):
+    """The work that is about to start will take over half a minute."""
 
 
 class TooFewRowsError(ValueError):

@@ -282,6 +282,10 @@ class _Fit:
         elif np.array_equal(basis.orders, self.basis.orders):
             return
         self._set_basis(basis)
+        # In a wide table the first basis has fewer waves than the spread would take.
+        before, self.spread_terms = self.spread_terms, basis.spread_terms(self.rows)
+        if [len(term[2]) for term in before] != [len(term[2]) for term in self.spread_terms]:
+            self.spread_prior = None
 
     def _measure_ignorance(self, clean: FloatArray) -> None:
         """What each column's absence costs: from its slope, and from its share of the rest."""

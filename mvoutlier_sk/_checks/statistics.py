@@ -1,8 +1,7 @@
 """The single tests. Each takes residuals of a fit to the kept rows, and gives a statistic and p."""
 
 import numpy as np
-from scipy import stats
-from scipy.special import fdtrc, ndtr, ndtri
+from scipy.special import fdtrc, gammaln, ndtr, ndtri
 
 from .._utils.arrays import BoolArray, FloatArray, IntArray
 
@@ -11,7 +10,13 @@ _FEWEST_FOR_MOMENTS = 20  # below this the approximations of the moment tests fa
 
 
 def ranks_of(column: FloatArray) -> FloatArray:
-    return (stats.rankdata(column) - 0.5) / len(column)
+    """Between 0 and 1, and shared among ties. SciPy's tests cost most of a fit in overhead."""
+    order, ranks = np.argsort(column), np.empty(len(column))
+    edges = np.flatnonzero(
+        np.concatenate([[True], column[order[1:]] != column[order[:-1]], [True]])
+    )
+    ranks[order] = np.repeat((edges[:-1] + edges[1:]) / (2 * len(column)), np.diff(edges))
+    return ranks
 
 
 def shapes(ranks: FloatArray) -> FloatArray:
@@ -45,9 +50,8 @@ def size_scores(residuals: FloatArray) -> FloatArray:
 def gathering_test(flagged: BoolArray, ranks: FloatArray) -> tuple[float, float]:
     """Whether flags crowd into some part of a column, cut into a few bins."""
     count = int(np.clip(flagged.sum() // 3, 2, 6))
-    distinct, bins = np.unique(ranks, return_inverse=True)
-    bins = bins if len(distinct) <= count else (ranks * count).astype(int)
-    return gathering_by_level(flagged, bins)
+    is_few = len(np.unique(ranks)) <= count
+    return gathering_by_level(flagged, ranks if is_few else (ranks * count).astype(int))
 
 
 def gathering_by_level(flagged: BoolArray, levels: FloatArray | IntArray) -> tuple[float, float]:
@@ -56,34 +60,61 @@ def gathering_by_level(flagged: BoolArray, levels: FloatArray | IntArray) -> tup
     if len(sizes) < 2:
         return NO_TEST
     # The exact tail of the most crowded bin, since some bins expect less than one flag.
-    tails = stats.hypergeom.sf(hits - 1, len(flagged), flagged.sum(), sizes)
+    tails = _hypergeometric_tails(hits, len(flagged), int(flagged.sum()), sizes)
     crowded = tails.argmin()
     return hits[crowded] / sizes[crowded] / flagged.mean(), min(tails[crowded] * len(sizes), 1.0)
 
 
+def _hypergeometric_tails(
+    hits: FloatArray | IntArray, total: int, marked: int, sizes: IntArray
+) -> FloatArray:
+    """P(at least so many hits), and 1 where they are fewer than expected."""
+    above = np.flatnonzero(hits * total > marked * sizes)
+    drawn = sizes[above, None]
+    k = hits[above, None] + np.arange(10 + 4 * int(np.sqrt(min(marked, sizes.max()))))
+    log_terms = _log_choose(marked, k) + _log_choose(total - marked, drawn - k)
+    tails = np.ones(len(sizes))
+    tails[above] = np.exp(log_terms - _log_choose(total, drawn)).sum(axis=1)
+    return tails
+
+
+def _log_choose(n: int, k: FloatArray | IntArray) -> FloatArray:
+    return gammaln(n + 1) - gammaln(k + 1) - gammaln(n - k + 1)
+
+
 def _winsorized(residuals: FloatArray) -> FloatArray:
-    """Drawn in to where the largest of so many normal errors would lie."""
+    """Drawn in to where the largest of so many normal errors would lie, and standardized."""
     z = (residuals - residuals.mean()) / residuals.std()
     limit = max(-ndtri(0.5 / len(z)), 3.0)
-    return np.clip(z, -limit, limit)
+    z = np.clip(z, -limit, limit)
+    return (z - z.mean()) / z.std()
 
 
 def skew_test(residuals: FloatArray) -> tuple[float, float]:
     """D'Agostino's."""
     if len(residuals) < _FEWEST_FOR_MOMENTS:
         return NO_TEST
-    z = _winsorized(residuals)
-    return stats.skew(z), stats.skewtest(z).pvalue
+    z, n = _winsorized(residuals), float(len(residuals))
+    skewness = float((z * z) @ z / n)
+    standardized = skewness * np.sqrt((n + 1) * (n + 3) / (6 * (n - 2)))
+    kurtosis = 3 * (n * n + 27 * n - 70) * (n + 1) * (n + 3) / (n - 2) / (n + 5) / (n + 7) / (n + 9)
+    w2 = np.sqrt(2 * kurtosis - 2) - 1
+    score = np.arcsinh(standardized * np.sqrt((w2 - 1) / 2)) / np.sqrt(np.log(w2) / 2)
+    return skewness, 2 * ndtr(-abs(score))
 
 
 def heavy_tail_test(residuals: FloatArray) -> tuple[float, float]:
     """Anscombe and Glynn's, on one side."""
-    if (
-        len(residuals) < _FEWEST_FOR_MOMENTS
-        or (excess := stats.kurtosis(z := _winsorized(residuals))) < -1
-    ):
+    n = float(len(residuals))
+    if n < _FEWEST_FOR_MOMENTS or (kurtosis := np.mean((_winsorized(residuals) ** 2) ** 2)) < 2:
         return NO_TEST
-    return excess, stats.kurtosistest(z, alternative="greater").pvalue
+    variance = 24 * n * (n - 2) * (n - 3) / ((n + 1) ** 2 * (n + 3) * (n + 5))
+    standardized = (kurtosis - 3 * (n - 1) / (n + 1)) / np.sqrt(variance)
+    skewness = 6 * (n * n - 5 * n + 2) / ((n + 7) * (n + 9))
+    skewness *= np.sqrt(6 * (n + 3) * (n + 5) / (n * (n - 2) * (n - 3)))
+    dof = 6 + 8 / skewness * (2 / skewness + np.sqrt(1 + 4 / skewness**2))
+    root = np.cbrt((1 - 2 / dof) / max(1 + standardized * np.sqrt(2 / (dof - 4)), 1e-9))
+    return float(kurtosis - 3), ndtr((root - 1 + 2 / (9 * dof)) / np.sqrt(2 / (9 * dof)))
 
 
 def neighbor_test(residuals: FloatArray) -> tuple[float, float]:

@@ -76,24 +76,43 @@ def chi2_plot_limit(squared_distances: FloatArray, dims: int, alpha: float) -> f
 
 
 def cooks_confidence_limit(confidence: float, q: int, m: int, residual_df: int) -> float:
-    """The Cook's distance at the edge of a confidence region for q coefficients of m responses.
+    """The Cook's distance at the edge of a confidence region for q coefficients of m responses."""
+    if (form := _trace_as_f(q, m, residual_df)) is None:
+        return float(
+            np.quantile(_simulated_traces(q, m, residual_df), confidence) * residual_df / q
+        )
+    scale, denominator_df = form
+    return float(scale * stats.f.ppf(confidence, q * m, denominator_df) * residual_df / q)
 
-    q D / ν is a Lawley-Hotelling trace, which is a multiple of F when q or m is 1. Otherwise it
-    takes McKeon's (1974) F form, or a seeded simulation where ν is too small for that.
+
+def cooks_confidence(distances: FloatArray, q: int, m: int, residual_df: int) -> FloatArray:
+    """The inverse: the level of the region at whose edge each Cook's distance lies."""
+    traces = distances * (q / residual_df)
+    if (form := _trace_as_f(q, m, residual_df)) is None:
+        draws = np.sort(_simulated_traces(q, m, residual_df))
+        return np.interp(traces, draws, np.linspace(0, 1, len(draws)))
+    return special.fdtr(q * m, form[1], traces / form[0])
+
+
+def _trace_as_f(q: int, m: int, nu: int) -> tuple[float, float] | None:
+    """q D / ν is a Lawley-Hotelling trace: its scale and denominator as a multiple of F.
+
+    That is exact when q or m is 1, and otherwise McKeon's (1974) form. None if ν is too small.
     """
-    nu, numerator_df = residual_df, q * m
     if min(q, m) == 1:
         denominator_df = max(nu - m + 1.0, 1.0)
-        scale = numerator_df / denominator_df
-    elif nu > m + 3:
-        spread = (nu + q - m - 1) * (nu - 1) / ((nu - m - 3) * (nu - m))
-        denominator_df = 4 + (numerator_df + 2) / (spread - 1)
-        scale = numerator_df * (denominator_df - 2) / (denominator_df * (nu - m - 1))
-    else:
-        rng, n_draws = np.random.default_rng(0), int(np.clip(4e6 / (m * (nu + q)), 200, 50_000))
-        traces = np.empty(n_draws)
-        for part in np.array_split(traces, 200):
-            root = np.linalg.qr(rng.normal(size=(len(part), nu, m)), mode="r")
-            part[:] = (np.linalg.solve(root, rng.normal(size=(len(part), m, q))) ** 2).sum((1, 2))
-        return float(np.quantile(traces, confidence) * nu / q)
-    return float(scale * stats.f.ppf(confidence, numerator_df, denominator_df) * nu / q)
+        return q * m / denominator_df, denominator_df
+    if nu <= m + 3:
+        return None
+    spread = (nu + q - m - 1) * (nu - 1) / ((nu - m - 3) * (nu - m))
+    denominator_df = 4 + (q * m + 2) / (spread - 1)
+    return q * m * (denominator_df - 2) / (denominator_df * (nu - m - 1)), denominator_df
+
+
+def _simulated_traces(q: int, m: int, nu: int) -> FloatArray:
+    rng, n_draws = np.random.default_rng(0), int(np.clip(4e6 / (m * (nu + q)), 200, 50_000))
+    traces = np.empty(n_draws)
+    for part in np.array_split(traces, 200):
+        root = np.linalg.qr(rng.normal(size=(len(part), nu, m)), mode="r")
+        part[:] = (np.linalg.solve(root, rng.normal(size=(len(part), m, q))) ** 2).sum((1, 2))
+    return traces

@@ -16,10 +16,10 @@ from .._distributions.roots import critical_value
 from .._distributions.wilks import GroupShape, exact_log_sf
 from .._utils.arrays import BoolArray, FloatArray, IntArray, dot
 from .._utils.parallel import run_tasks
-from .branch_and_bound import Branch, Collector, Goal, Screen, SearchBudget, TopK
-from .deletion import Deletions
+from .branch_and_bound import DECIMAL_WORK, Branch, Collector, Goal, Screen, SearchBudget, TopK
+from .deletion import TRUSTED_GAIN, Deletions
 from .pair_bounds import DETERMINANT_SLACK, SLACK, LambdaScreen, reordered
-from .statistics import combine
+from .statistics import combine, integral_work
 
 _HIGH_LEVERAGE = 4.0  # times the mean; such rows lead, so that they do not loosen the bounds
 _WINDOWS_PER_TASK = 2**16
@@ -112,7 +112,9 @@ class Acceptance(Goal):
 
         return passes
 
-    def judge(self, groups: IntArray, incumbent: float) -> tuple[IntArray, FloatArray, FloatArray]:
+    def judge(
+        self, groups: IntArray, collector: Collector
+    ) -> tuple[IntArray, FloatArray, FloatArray]:
         """The accepted groups, their strengths, and their members' own log p."""
         wilks_statistics, own_neg_log_lambda, own_dims = self.deletions.member_tests(groups)
         hopeful = (wilks_statistics.lost_rank == 0) & (own_dims > 0).all(axis=1)
@@ -139,12 +141,12 @@ class Acceptance(Goal):
         if self.statistic == "lr" or not len(groups):
             return groups, neg_log_lambda, own_log_p[passed]
 
-        log_p = self._group_log_pvalues(groups, neg_log_lambda, incumbent)
+        log_p = self._group_log_pvalues(groups, neg_log_lambda, collector)
         significant = log_p < np.log(self.alpha)
         return groups[significant], -log_p[significant], own_log_p[passed][significant]
 
     def _group_log_pvalues(
-        self, groups: IntArray, neg_log_lambda: FloatArray, incumbent: float
+        self, groups: IntArray, neg_log_lambda: FloatArray, collector: Collector
     ) -> FloatArray:
         """0 for a group that can neither flag a further row nor pass the incumbent."""
         shape, calibration = self.deletions.shape(self.size), self.calibration
@@ -156,8 +158,10 @@ class Acceptance(Goal):
         )
         least = calibration.least_ld_log_pvalue(displacement, odds, shape)
         least = combine(self.statistic, lr_log_p, least)
-        matters = (-least >= incumbent) | ~self.flagged[groups].all(axis=1)
+        matters = (-least >= collector.incumbent) | ~self.flagged[groups].all(axis=1)
         which = np.flatnonzero(matters & (least < np.log(self.alpha)))
+        collector.extra_work += len(which) * integral_work(calibration, self.size)
+        collector.extra_work += DECIMAL_WORK * np.count_nonzero(odds[:, 0] > TRUSTED_GAIN)
         log_p = np.zeros(len(groups))
         if len(which):
             ld_log_p = calibration.ld_log_pvalue(displacement[which], odds[which], shape)
@@ -195,9 +199,7 @@ class _AcceptanceCollector(Collector):
     def offer(self, groups: IntArray) -> None:
         start, step = 0, _FIRST_BATCH  # small batches first, so that the incumbent rises early
         while start < len(groups):
-            taken, strengths, own_log_p = self._goal.judge(
-                groups[start : start + step], self.incumbent
-            )
+            taken, strengths, own_log_p = self._goal.judge(groups[start : start + step], self)
             fresh = ~self._goal.flagged[taken]
             self.absorb(Accepted(taken, strengths, taken[fresh], own_log_p[fresh]))
             start, step = start + step, 4 * step

@@ -15,12 +15,15 @@ from .._utils.arrays import IntArray
 from .._utils.messages import warn
 from .._utils.parameters import (
     check_between,
+    check_choice,
+    check_integer,
     check_n_jobs,
     check_probability,
     check_verbose,
 )
 from ..exceptions import AmbiguousLabelsWarning
 
+_LARGEST_AUTO_SIZE = 10  # more outliers together than this are a job for a high-breakdown fit
 _HOW_TO_GIVE_GROUPS = (
     "groups must list groups, each a sequence of 0-based row positions, such as [[13, 24], [4]], "
     "or give one group label for each row."
@@ -90,10 +93,15 @@ def _read_group(group: Any, number: int, n_rows: int) -> IntArray:
     return rows.astype(np.intp, copy=False)
 
 
-def read_levels(alpha: Any, max_group_size: int) -> list[float]:
+def read_levels(alpha: Any, max_group_size: Any) -> list[float]:
     """One level for each size of group. A single level falls by 5, and then by 10 a size."""
     listed = isinstance(alpha, Sequence) and not isinstance(alpha, str)
-    if not (listed or (isinstance(alpha, np.ndarray) and alpha.ndim == 1)):
+    listed = listed or (isinstance(alpha, np.ndarray) and alpha.ndim == 1)
+    if isinstance(max_group_size, str):
+        check_choice("max_group_size, if not an integer,", max_group_size, ["auto"])
+        max_group_size = max(len(alpha), 1) if listed else _LARGEST_AUTO_SIZE
+    check_integer("max_group_size", max_group_size, 1)
+    if not listed:
         check_probability("alpha", alpha)
         lowered = (float(alpha) / 5 * 10.0**-step for step in range(max_group_size - 1))
         return [float(alpha), *(max(level, 1e-300) for level in lowered)]

@@ -23,6 +23,7 @@ from scipy import special
 
 from .._utils.arrays import BoolArray, FloatArray, IntArray
 from .._utils.parallel import run_tasks
+from .._utils.workload import Workload
 
 Screen: TypeAlias = Callable[[slice, slice], BoolArray]
 """Which pairs of a block, leaders by partners, need an exact evaluation."""
@@ -31,6 +32,8 @@ Screen: TypeAlias = Callable[[slice, slice], BoolArray]
 _BRANCH_WORK = 30_000
 _CANDIDATE_WORK = 50
 _EVALUATION_WORK = 100
+DECIMAL_WORK = 50_000
+_WORK_PER_SECOND = 2e8
 
 _BLOCK_CELLS = 2**15
 _FEW_GROUPS = 32
@@ -78,6 +81,9 @@ class Collector(ABC):
 
     incumbent = -np.inf
     """The strength below which a group can no longer be among the strongest."""
+
+    extra_work = 0.0
+    """Spent so far on integrals and on decimal arithmetic, which no branch can foresee."""
 
     @abstractmethod
     def offer(self, groups: IntArray) -> None: ...
@@ -140,6 +146,8 @@ def search(goal: Goal, rows: IntArray, budget: SearchBudget) -> Any:
     if root is None:
         return collector.harvest()
     expected = _affordable_work(goal, root, len(rows), budget)
+    subject = f"Searching the groups of {goal.size} among {len(rows):,} rows"
+    Workload(expected / _WORK_PER_SECOND, goal.advice).announce(subject, has_limit=False)
     branches, tasks = _plan(goal, root, min(math.ceil(expected / goal.work_per_task), _MOST_TASKS))
     spent = 0.0
     for harvest, work in run_tasks(
@@ -307,7 +315,9 @@ class _Walk:
 
     def flush(self) -> None:
         if self._found:
+            before = self.collector.extra_work
             self.collector.offer(np.sort(np.concatenate(self._found), axis=1))
+            self.work += self.collector.extra_work - before
         self._found, self._n_found = [], 0
 
     def _scan(self, branch: Branch, leaders: IntArray) -> None:

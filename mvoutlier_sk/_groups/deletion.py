@@ -123,7 +123,7 @@ class Deletions:
         )
         own_neg_log_lambda, own_dims = np.empty((count, size)), np.full((count, size), self.dims)
         doubtful = np.empty(count, dtype=bool)
-        for at in self._batches(groups):
+        for at in self.batches(groups):
             result.neg_log_lambda[at], gain, design_gain = _sweep_both(
                 self.coordinates(groups[at].T), self.rank
             )
@@ -152,7 +152,7 @@ class Deletions:
         if self.rank == 0 or self.dims == 0:
             return result
         doubtful = np.empty(count, dtype=bool)
-        for at in self._batches(groups):
+        for at in self.batches(groups):
             parts = _displace(self._gather(groups[at]), self.rank)
             result.displacement[at], result.cooks_distance[at] = parts[:2]
             result.odds[at] = parts[2][:, :width]
@@ -200,7 +200,7 @@ class Deletions:
         reduced = self._without(dominant_rows)
         return reduced if (reduced.rank, reduced.dims) == (self.rank, self.dims) else None
 
-    def _batches(self, groups: IntArray) -> Iterator[slice]:
+    def batches(self, groups: IntArray) -> Iterator[slice]:
         size, width = groups.shape[1], self.rank + self.dims
         step = max(_CELLS_AT_ONCE // max(size * max(width, size), 1), 1)
         return (slice(start, start + step) for start in range(0, len(groups), step))
@@ -218,7 +218,7 @@ class Deletions:
         """Yield a fit, the groups whose other rows it can safely lose, and those rows' -log Λ."""
         neg_log_lambda, trusted = np.zeros(len(groups)), np.ones(len(groups), dtype=bool)
         if groups.shape[1] and self.rank + self.dims:
-            for at in self._batches(groups):
+            for at in self.batches(groups):
                 neg_log_lambda[at], gain, _ = _sweep_both(self._gather(groups[at]), self.rank)
                 trusted[at] = gain.max(axis=0) < TRUSTED_GAIN
         yield self, np.flatnonzero(trusted), neg_log_lambda[trusted]
@@ -243,7 +243,7 @@ class Deletions:
     def _dominant_rows(self, groups: IntArray) -> IntArray:
         """The groups, with -1 in place of the rows that are not to blame for the singularity."""
         dominant_sets = np.empty_like(groups)
-        for at in self._batches(groups):
+        for at in self.batches(groups):
             left, singular, _ = np.linalg.svd(self.coordinates(groups[at].T).T, full_matrices=False)
             odds = singular**2 / np.maximum(1 - singular**2, 1e-10)
             gain = (left**2 * odds[:, None]).sum(axis=2)

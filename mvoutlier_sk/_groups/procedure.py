@@ -14,13 +14,15 @@ from .acceptance import Acceptance, least_per_row, search_windows
 from .basic_subset import BasicSubset, SingleRows
 from .branch_and_bound import SearchBudget, refuse_if_too_long, search
 from .deletion import Deletions
-from .statistics import FIELDS, blank_table, describe_groups
+from .shifts import mean_shifts
+from .statistics import blank_table, describe_groups
 
 SEARCHES = ("auto", "exhaustive", "basic_subset", "consecutive")
 
 # What "auto" searches exhaustively. Larger groups get less, since their blocks of pairs are small.
 _MOST_PAIRS_OR_TRIPLES = 50_000_000
 _MOST_LARGER_GROUPS = 2_000_000
+_ALWAYS_SEARCHED = 3  # the paper's rule for stopping begins after the triples
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,7 @@ class GroupSearch:
     calibration: Calibration
     max_groups: int
     budget: SearchBudget
+    stops_early: bool = False
 
 
 @dataclass(frozen=True)
@@ -45,6 +48,7 @@ class GroupFindings:
     table: dict[str, FloatArray]
     rows: IntArray
     log_pvalues: FloatArray
+    largest_size: int
 
 
 def find_groups(deletions: Deletions, singles: SingleRows, settings: GroupSearch) -> GroupFindings:
@@ -56,12 +60,12 @@ def find_groups(deletions: Deletions, singles: SingleRows, settings: GroupSearch
     rows: IntArray = np.empty(0, dtype=np.intp)
     log_pvalues: FloatArray = np.empty(0)
     groups: list[IntArray] = []
-    table = blank_table(0)
+    table, reached = {**blank_table(0), "mean_shift": np.empty(0, dtype=object)}, 1
     # The other rows must keep a degree of freedom for each response.
     largest = min(len(settings.levels), deletions.fit.residual_df - deletions.dims)
     sizes = range(2, largest + 1 if deletions.dims else 0)
     goals = [_acceptance(deletions, size, singles.offset, flagged, settings) for size in sizes]
-    if settings.method == "exhaustive" and len(goals) > 1:
+    if settings.method == "exhaustive" and len(goals) > 1 and not settings.stops_early:
         # Refuse now, and not after the smaller sizes have been searched.
         deletions.hold(np.arange(n_rows))
         refuse_if_too_long(goals[-1], np.arange(n_rows), settings.budget)
@@ -78,6 +82,7 @@ def find_groups(deletions: Deletions, singles: SingleRows, settings: GroupSearch
             accepted = search(goal, np.arange(n_rows), settings.budget)
         else:
             accepted = search_windows(goal, settings.budget)
+        n_found, reached = len(rows), size
         rows, log_pvalues = least_per_row(
             np.concatenate([rows, accepted.rows]),
             np.concatenate([log_pvalues, accepted.log_pvalues]),
@@ -85,9 +90,12 @@ def find_groups(deletions: Deletions, singles: SingleRows, settings: GroupSearch
         if len(accepted.groups):
             groups += list(accepted.groups)
             part, _ = describe_groups(deletions, accepted.groups, goal.alpha, settings.calibration)
-            table = {name: np.concatenate([table[name], part[name]]) for name in FIELDS}
+            part["mean_shift"] = mean_shifts(deletions, accepted.groups)
+            table = {name: np.concatenate([table[name], part[name]]) for name in table}
         deletions.release()
-    return GroupFindings(method, searched, groups, table, rows, log_pvalues)
+        if settings.stops_early and size >= _ALWAYS_SEARCHED and len(rows) == n_found:
+            break
+    return GroupFindings(method, searched, groups, table, rows, log_pvalues, reached)
 
 
 def _is_affordable(n_rows: int, size: int) -> bool:

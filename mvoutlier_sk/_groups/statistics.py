@@ -91,3 +91,9 @@ def combine(statistic: str, lr_log_p: FloatArray, ld_log_p: FloatArray) -> Float
     if statistic in ("lr", "ld"):
         return lr_log_p if statistic == "lr" else ld_log_p
     return (np.maximum if statistic == "both" else np.minimum)(lr_log_p, ld_log_p)
+
+
+def integral_work(calibration: Calibration, size: int) -> float:
+    """The price of one LD p-value, in screened groups. Only a limit has a formula."""
+    has_formula = size == 1 or not calibration.single_row_tests_coincide
+    return 200.0 if has_formula else 20_000.0 if size == 2 else 150_000.0

@@ -1,4 +1,4 @@
-"""The exact strongest groups of one size, by LR or by LD."""
+"""The exact strongest groups of one size, by LR, LD, LD's p-value or ADQ."""
 
 from __future__ import annotations
 
@@ -8,8 +8,11 @@ from typing import ClassVar
 
 import numpy as np
 
+from .._distributions.calibration import Calibration
+from .._distributions.monte_carlo import Simulation
 from .._utils.arrays import BoolArray, FloatArray, IntArray, dot
 from .branch_and_bound import (
+    DECIMAL_WORK,
     Branch,
     Collector,
     Goal,
@@ -19,7 +22,7 @@ from .branch_and_bound import (
     additive_reach,
     search,
 )
-from .deletion import Deletions
+from .deletion import TRUSTED_GAIN, Deletions, Displacements
 from .pair_bounds import (
     DETERMINANT_SLACK,
     SLACK,
@@ -28,21 +31,34 @@ from .pair_bounds import (
     LambdaScreen,
     reordered,
 )
+from .statistics import integral_work, ld_log_pvalue
 
 _BEAM_WIDTH = 12
 _SWAP_ROUNDS = 2
-_DECIMAL_PRICE = 50_000
+_BOUND_WORK = 2_000.0
 
 
 def strongest_groups(
-    deletions: Deletions, size: int, count: int, by: str, budget: SearchBudget
+    deletions: Deletions,
+    size: int,
+    count: int,
+    by: str,
+    budget: SearchBudget,
+    calibration: Calibration,
 ) -> IntArray:
     """Strongest first. A group whose deletion leaves a coefficient undetermined is left out."""
     rows = np.arange(len(deletions.table))
     deletions.hold(rows)
-    goal = (_ByLambda if by == "lr" else _ByDisplacement)(deletions, size, count)
+    goal: _Strongest
+    if by == "ld_pvalue":
+        if isinstance(calibration, Simulation):  # the search's own tasks are what is spread
+            calibration = replace(calibration, n_jobs=1, verbose=0)
+        goal = _ByDisplacementPValue(deletions, size, count, calibration=calibration)
+    else:
+        kind = _ByLambda if by == "lr" else _ByDisplacement if by == "ld" else _ByLeverage
+        goal = kind(deletions, size, count)
     if size > 1:
-        goal.floor = _greedy_floor(goal, rows)
+        goal.floor = _greedy_floor(goal, rows) * (1 - SLACK * (by == "ld_pvalue"))
     return search(goal, rows, budget)[0]
 
 
@@ -81,9 +97,12 @@ class _StrongestCollector(Collector):
         self._goal, self._top_k, self.incumbent = goal, TopK(goal.count, goal.size), goal.floor
 
     def offer(self, groups: IntArray) -> None:
-        strengths = self._goal.strengths(groups)
+        strengths = self._strengths(groups)
         defined = ~np.isnan(strengths)
         self.absorb((groups[defined], strengths[defined]))
+
+    def _strengths(self, groups: IntArray) -> FloatArray:
+        return self._goal.strengths(groups)
 
     def harvest(self) -> tuple[IntArray, FloatArray]:
         return self._top_k.groups, self._top_k.strengths
@@ -137,7 +156,7 @@ class _ByDisplacement(_Strongest):
             if self.deletions.remainder(prefix, rows[:1]) is None:
                 return None
             reach = np.full(len(rows), len(rows))
-            return Branch(prefix, rows, reach, remaining, price=_DECIMAL_PRICE)
+            return Branch(prefix, rows, reach, remaining, price=DECIMAL_WORK)
         scores = view.additive_gains(remaining)
         order = np.argsort(-scores)
         needed = collector.incumbent * (1 - SLACK) - view.prefix_displacement
@@ -146,7 +165,7 @@ class _ByDisplacement(_Strongest):
         state = view.take(order) if remaining == 2 else None
         branch = Branch(prefix, rows[order], reach[: len(order)], remaining, state, price=4.0)
         is_dominated = len(view.levers) > self.deletions.rank
-        return replace(branch, exact_price=_DECIMAL_PRICE) if is_dominated else branch
+        return replace(branch, exact_price=DECIMAL_WORK) if is_dominated else branch
 
     def screen(self, branch: Branch, collector: Collector) -> Screen:
         view = branch.state or DisplacementView.of(self.deletions, branch.prefix, branch.rows)
@@ -154,6 +173,71 @@ class _ByDisplacement(_Strongest):
             return _pass_everything
         pairs = DisplacementScreen(view)
         return lambda firsts, seconds: pairs.above(collector.incumbent, firsts, seconds)
+
+
+class _ByLeverage(_Strongest):
+    def _leverages(self, rows: IntArray) -> FloatArray:
+        return np.sum(self.deletions.coordinates(rows)[: self.deletions.rank] ** 2, axis=0)
+
+    def strengths(self, groups: IntArray) -> FloatArray:
+        lost_rank = self.deletions.wilks_statistics(groups, skip_rank_loss=True).lost_rank
+        return np.where(lost_rank == 0, self._leverages(groups).sum(axis=1), np.nan)
+
+    def promise(self, prefix: IntArray, rows: IntArray) -> FloatArray | None:
+        return self._leverages(rows)
+
+    def branch(self, prefix: IntArray, rows: IntArray, collector: Collector) -> Branch | None:
+        if self.deletions.remainder(prefix, rows[:1]) is None:
+            return None
+        scores, remaining = self._leverages(rows), self.size - len(prefix)
+        order = np.argsort(-scores)
+        needed = collector.incumbent * (1 - SLACK) - self._leverages(prefix).sum()
+        reach = additive_reach(scores[order], needed, remaining)
+        return Branch(
+            prefix, rows[order[: reach.max()]], reach[: reach.max()], remaining, price=100
+        )
+
+    def screen(self, branch: Branch, collector: Collector) -> Screen:
+        return _pass_everything
+
+
+@dataclass(kw_only=True)
+class _ByDisplacementPValue(_Strongest):
+    """No bound covers a branch, so each group is seen. One on its p-value spares most integrals."""
+
+    calibration: Calibration
+
+    def new_collector(self) -> Collector:
+        return _PValueCollector(self)
+
+    def strengths(self, groups: IntArray, collector: Collector | None = None) -> FloatArray:
+        displacement, _, odds = self.deletions.displacements(groups)
+        shape, strengths = self.deletions.shape(self.size), np.full(len(groups), np.nan)
+        which = np.flatnonzero(~np.isnan(displacement))
+        if collector is not None and len(which):
+            least = self.calibration.least_ld_log_pvalue(displacement[which], odds[which], shape)
+            which = which[-least >= collector.incumbent]
+            collector.extra_work += len(which) * integral_work(self.calibration, self.size)
+            collector.extra_work += DECIMAL_WORK * np.count_nonzero(odds[:, 0] > TRUSTED_GAIN)
+        if len(which):
+            neg_log_lambda = self.deletions.wilks_statistics(groups[which]).neg_log_lambda
+            moved = Displacements(displacement[which], displacement[which], odds[which])
+            strengths[which] = -ld_log_pvalue(self.calibration, neg_log_lambda, moved, shape)
+        return strengths
+
+    def branch(self, prefix: IntArray, rows: IntArray, collector: Collector) -> Branch | None:
+        reach = np.full(len(rows), len(rows))
+        return Branch(prefix, rows, reach, self.size - len(prefix), price=_BOUND_WORK)
+
+    def screen(self, branch: Branch, collector: Collector) -> Screen:
+        return _pass_everything
+
+
+class _PValueCollector(_StrongestCollector):
+    _goal: _ByDisplacementPValue
+
+    def _strengths(self, groups: IntArray) -> FloatArray:
+        return self._goal.strengths(groups, self)
 
 
 def _pass_everything(firsts: slice, seconds: slice) -> BoolArray:

@@ -1,12 +1,14 @@
 """Lee's aids to reading T²: leaving out a column, and the correlation between rows."""
 
 import numpy as np
+from scipy.linalg import solve_triangular
 
 from .._data.table import Table
 from .._least_squares.deleted_residuals import DeletedResiduals
-from .._least_squares.fit import LinearFit
-from .._least_squares.leave_one_out import DOMINANT, fit_leave_one_out
-from .._utils.arrays import FloatArray, IntArray, dot
+from .._least_squares.fit import LinearFit, fits_without_each
+from .._least_squares.leave_one_out import DOMINANT, LeaveOneOutFit, fit_leave_one_out
+from .._least_squares.rank import find_rank
+from .._utils.arrays import LARGEST_STATISTIC, FloatArray, IntArray, dot
 
 
 def t2_without_each_column(
@@ -24,12 +26,7 @@ def t2_without_each_column(
         reference, tests = fit_leave_one_out(table, True)
         fit, tests = reference.fit, tests.jointly()
 
-    directions = fit.whitening.T[1:].copy()
-    # The other columns of an exact relation stand in for the one left out.
-    directions[fit.columns.involved[:, 1:].any(axis=0)] = 0.0
-    lengths = np.hypot.reduce(directions, axis=1)
-    directions /= np.where(lengths > 0, lengths, 1.0)[:, None]
-
+    directions = _directions(fit)
     n, wilks = len(table), 1 / (1 + tests.t2_over_df[rows])
     t2 = np.empty((len(rows), len(table.columns)))
     for part in fit.project(table.take(rows)):
@@ -37,13 +34,64 @@ def t2_without_each_column(
         t2[part.block] = (n - 2) * np.maximum(1 / without - 1, 0.0).T
 
     dominant = np.flatnonzero(wilks < DOMINANT)
-    if len(dominant):
-        for column in range(len(table.columns)):
-            others = [j for j in range(len(table.columns)) if j != column]
-            predictors = [j for j in others if j < table.n_predictors]
-            _, refit = fit_leave_one_out(table.select(predictors, others[len(predictors) :]), True)
-            t2[dominant, column] = (n - 2) * refit.jointly().t2_over_df[rows[dominant]]
+    broken = []
+    refits = fits_without_each(table, fit.scaling, rows[dominant]) if len(dominant) else iter(())
+    for place, reduced in zip(dominant, refits, strict=True):
+        if len(reduced.columns.kept) == len(fit.columns.kept):
+            t2[place] = _t2_of_a_new_row(reduced, table.take(rows[[place]]))
+        else:
+            broken.append(place)
+    for column in range(len(table.columns)) if broken else ():
+        refit = fit_leave_one_out(_without_columns(table, [column]), True)[1]
+        t2[broken, column] = (n - 2) * refit.jointly().t2_over_df[rows[broken]]
     return t2
+
+
+def _without_columns(table: Table, columns: list[int]) -> Table:
+    others = [j for j in range(len(table.columns)) if j not in columns]
+    predictors = [j for j in others if j < table.n_predictors]
+    return table.select(predictors, others[len(predictors) :])
+
+
+def _directions(fit: LinearFit) -> FloatArray:
+    """For each column, the unit vector along which it alone moves a row's coordinates."""
+    directions = fit.whitening.T[1:].copy()
+    # The other columns of an exact relation stand in for the one left out.
+    directions[fit.columns.involved[:, 1:].any(axis=0)] = 0.0
+    lengths = np.hypot.reduce(directions, axis=1)
+    return directions / np.where(lengths > 0, lengths, 1.0)[:, None]
+
+
+def _t2_of_a_new_row(fit: LinearFit, row: Table) -> FloatArray:
+    """The cell that is left out does not matter, so a wild one is replaced before it can cancel."""
+    directions, n = _directions(fit), fit.n_rows
+    rows = np.tile(row.read().T, (len(directions), 1))
+    free = np.flatnonzero(directions.any(axis=1))
+    rows[free, free] = fit.scaling.center[free]
+    coordinates = fit.coordinates(Table((rows,), tuple(range(len(rows))), fit.n_predictors))
+    rest = (coordinates - directions.T * dot(directions.T, coordinates))[1:]
+    return np.minimum(dot(rest, rest), LARGEST_STATISTIC) * ((n - 1) * n / (n + 1))
+
+
+def t2_without(
+    reference: LeaveOneOutFit, table: Table, tests: DeletedResiduals, columns: list[int]
+) -> FloatArray:
+    """T² of any rows against the other fitted rows, in all but these columns."""
+    t2 = np.full(len(table), np.nan)
+    kept = [0, *(1 + j for j in range(len(table.columns)) if j not in columns)]
+    for rows, fit, own_weight in reference.fits_for(tests):
+        # The factor holds the cross-products of every column, and so those of any few.
+        factor = fit.factor[:, kept]
+        triangle = np.asarray(np.linalg.qr(np.pad(factor, ((0, len(kept)), (0, 0))), mode="r"))
+        independent = find_rank([triangle], np.arange(len(kept)), fit.scaling.offset[kept]).kept
+        root = np.linalg.qr(factor[:, independent], mode="r")
+        values = fit.scaling.standardize(table.take(rows))[0][kept][independent]
+        centered = solve_triangular(root, values, trans="T")[1:]
+        n, member = fit.n_rows, own_weight > 0
+        share = np.minimum(dot(centered, centered), LARGEST_STATISTIC) * n / (n + 1 - 2 * member)
+        others = n - member - int(reference.dominant.untestable.sum())
+        t2[rows] = (others - 1) * share / np.where(member, np.maximum(1 - share, 1e-16), 1.0)
+    return np.where(tests.untestable, np.nan, t2)
 
 
 def row_correlations(fit: LinearFit, n_rows: int, table: Table) -> FloatArray:

@@ -20,6 +20,8 @@ class Influence:
     standardized: FloatArray
     studentized: FloatArray
     dfbetas: FloatArray
+    dfbeta: FloatArray
+    sigma: FloatArray  # without the row, in the caller's units
 
 
 def influence(table: Table, fit: LinearFit, tests: DeletedResiduals) -> Influence:
@@ -41,6 +43,12 @@ def influence(table: Table, fit: LinearFit, tests: DeletedResiduals) -> Influenc
     pull = coordinates[: fit.rank].T @ fit.design_inverse.T / standard_errors
     dfbetas = (studentized * root_gain)[:, :, None] * pull[:, None, :]
 
+    scale, weight_unit = fit.scaling.scale, fit.scaling.weight_unit
+    sigma = spread * scale[fit.n_predictors :] * np.sqrt((1 - root_share**2) / (nu - 1))
+    per_sigma = standard_errors / np.append(1.0, scale[: fit.n_predictors])
+    dfbeta = dfbetas * sigma[:, :, None] * per_sigma
+    sigma *= np.sqrt(weight_unit)
+
     rows = np.flatnonzero(dominant)
     for j in np.flatnonzero(~np.isnan(spread)).tolist() if len(rows) else ():
         alone = table.select(list(range(fit.n_predictors)), [fit.n_predictors + j])
@@ -49,7 +57,10 @@ def influence(table: Table, fit: LinearFit, tests: DeletedResiduals) -> Influenc
             t, direction = _refitted(reduced, alone.take(np.array([row])))
             studentized[row, j], dfbetas[row, j] = t, t * direction / standard_errors
             root_share[row, j] = t / np.hypot(t, np.sqrt(nu - 1))
-    return Influence(root_share * np.sqrt(nu), studentized, dfbetas)
+            sigma[row, j] = np.sqrt(reduced.residual_covariance[0, 0])
+            change = fit.coefficients[:, j] - reduced.coefficients[:, 0]
+            dfbeta[row, j] = np.where(np.isnan(standard_errors), np.nan, change)
+    return Influence(root_share * np.sqrt(nu), studentized, dfbetas, dfbeta, sigma)
 
 
 def _fitted_exactly(fit: LinearFit) -> list[int]:

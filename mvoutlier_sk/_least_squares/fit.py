@@ -17,7 +17,8 @@ from scipy.linalg import lapack
 from .._data.table import Table
 from .._storage import stored
 from .._utils.arrays import FloatArray, IntArray
-from .high_precision import Factorization, extended_coordinates, refactorize
+from .high_precision import Factorization, extended_coordinates, is_well_conditioned, refactorize
+from .lone_row import LoneRow, add_row
 from .rank import ColumnRank, find_rank
 from .scaling import HUGE, Scaling, huge_rows
 
@@ -32,7 +33,8 @@ class LinearFit:
     ``factor`` holds the rows of R that belong to the kept columns, over all columns. The kept
     predictors come before the kept responses. ``inverse`` inverts its kept columns, and
     ``solution`` regresses the responses on the kept predictors. Where float64 cannot follow huge
-    rows, ``extended_inverse`` serves those rows, or with ``all_extended`` every row.
+    rows, ``extended_inverse`` serves those rows, or with ``all_extended`` every row. Where there is
+    only one, ``lone_row`` serves it.
     """
 
     scaling: Scaling
@@ -44,6 +46,7 @@ class LinearFit:
     solution: FloatArray
     extended_inverse: NDArray[np.str_] | None
     all_extended: bool
+    lone_row: LoneRow | None = None
 
     @cached_property
     def rank(self) -> int:
@@ -133,6 +136,8 @@ class LinearFit:
             values, peak = self.scaling.standardize(table, block)
             root_weights = self.scaling.root_weights(table, block)
             coordinates = self.whitening @ values
+            if self.lone_row is not None and peak > HUGE:
+                self.lone_row.mend(coordinates, values, self.whitening)
             if self.extended_inverse is not None:
                 huge = np.flatnonzero(huge_rows(values, peak, root_weights) | self.all_extended)
                 if len(huge):
@@ -247,10 +252,15 @@ def _invert(
     q = int((columns.kept <= table.n_predictors).sum())
 
     top = _stack(with_huge[:, order])[:rank]
-    found = refactorize(top, triangle, huge, table, scaling, columns, peak)
-    if found is None:
+    lone_row = None
+    if not (len(huge) and rank) or is_well_conditioned(top[:, :rank]):
         inverse = lapack.dtrtri(top[:, :rank])[0] if rank else np.empty((0, 0))
         found = Factorization(top, inverse, inverse[:q, :q] @ top[:q])
+    elif (updated := _with_lone_row(triangle, huge, scaling, columns)) is not None:
+        top, inverse, lone_row = updated
+        found = Factorization(top, inverse, inverse[:q, :q] @ top[:q])
+    else:
+        found = refactorize(triangle, huge, table, scaling, columns, peak)
     places = np.argsort(order)
     return LinearFit(
         scaling=scaling,
@@ -262,4 +272,26 @@ def _invert(
         solution=found.solution[:, places[1 + table.n_predictors :]],
         extended_inverse=found.extended_inverse,
         all_extended=found.all_extended,
+        lone_row=lone_row,
     )
+
+
+def _with_lone_row(
+    triangle: FloatArray, huge: Table, scaling: Scaling, columns: ColumnRank
+) -> tuple[FloatArray, FloatArray, LoneRow] | None:
+    """The factor and its inverse, if the huge rows are one and the others suffice for a fit."""
+    values, peak = scaling.standardize(huge)
+    if (
+        peak <= HUGE
+        or (values != values[:, :1]).any()
+        or columns.dropped.tolist() != [0] * (not scaling.intercept)
+    ):
+        return None
+    tame = _stack(triangle[:, columns.kept])
+    if not (np.diag(tame).all() and is_well_conditioned(tame)):
+        return None
+    root_weights = scaling.root_weights(huge)
+    root = np.sqrt(len(huge)) if root_weights is None else np.hypot.reduce(root_weights)
+    top, inverse, coordinates = add_row(tame, root * values[columns.kept, 0])
+    top = np.pad(top, ((0, 0), (0, len(columns.dropped))))
+    return top, inverse, LoneRow(values[:, 0], coordinates / root)

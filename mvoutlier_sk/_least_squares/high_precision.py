@@ -33,21 +33,15 @@ class Factorization(NamedTuple):
 
 
 def refactorize(
-    top: FloatArray,
     triangle: FloatArray,
     huge: Table,
     table: Table,
     scaling: Scaling,
     columns: ColumnRank,
     peak: float,
-) -> Factorization | None:
-    """The factorization in decimals, or None if the float64 factor ``top`` can be trusted.
-
-    ``triangle`` is the factor of the rows of ``table`` that are not ``huge``.
-    """
+) -> Factorization:
+    """In decimals. ``triangle`` is the factor of the rows of ``table`` that are not ``huge``."""
     order, rank = np.concatenate([columns.kept, columns.dropped]), len(columns.kept)
-    if not (len(huge) and rank) or _is_well_conditioned(top[:, :rank]):
-        return None
     shape = order, rank, int((columns.kept <= table.n_predictors).sum()), peak
     top, inverse, solution = _extended_factor(triangle, huge, scaling, *shape)
     # If the huge rows cancel a direction in which the others are singular (all of one
@@ -59,7 +53,7 @@ def refactorize(
     return Factorization(top, inverse.astype(float), solution, inverse, all_rows)
 
 
-def _is_well_conditioned(triangle: FloatArray) -> bool:
+def is_well_conditioned(triangle: FloatArray) -> bool:
     singular_values = np.linalg.svd(triangle / np.hypot.reduce(triangle, axis=0), compute_uv=False)
     return bool(singular_values[-1] * _FLOAT_CONDITION > singular_values[0])
 

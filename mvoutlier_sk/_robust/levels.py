@@ -6,36 +6,51 @@ small regression within the levels, and it equals the fit with the dummies writt
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
+from .._data.table import Table
 from .._utils.arrays import BoolArray, FloatArray, IntArray, dot
 from .c_steps import RIDGE, SubsetFits, WhitenedData, solve_grams
 from .prepare import SearchRows
 
 _FEWEST_DUMMIES = 20  # fewer are as quick written out
+_GLANCE = 1_000  # rows
 
 
 def find_category(rows: SearchRows, candidates: list[int]) -> tuple[list[int], IntArray] | None:
     """The longest run of dummies that exclude each other, and each row's level among them."""
     if len(candidates) < _FEWEST_DUMMIES or not rows.intercept:
         return None
-    best = run = list[int]()
-    best_codes = codes = np.zeros(len(rows), dtype=np.intp)
-    for j in filter(rows.is_binary, candidates):
-        active = rows.values[j] != rows.modes[0][j]
-        if codes[active].any():
-            run, codes = [], np.zeros_like(codes)
-        run.append(j)
-        codes[active] = len(run)
-        if len(run) > len(best):
-            best, best_codes = run, codes
-    if len(best) < _FEWEST_DUMMIES:
-        return None
-    return best, np.unique(best_codes, return_inverse=True)[1]
+    binary = list(filter(rows.is_binary, candidates))
+    run, codes = _longest_run((rows.values[j] != rows.modes[0][j] for j in binary), len(rows))
+    return (binary[run], np.unique(codes, return_inverse=True)[1]) if run.stop else None
+
+
+def count_dummies(table: Table) -> int:
+    """How many columns will probably be absorbed, from a glance at the table."""
+    values = table.take(np.arange(0, len(table), len(table) // _GLANCE + 1)).read()
+    if not values.size:
+        return 0
+    run = _longest_run(values != np.median(values, axis=1, keepdims=True), values.shape[1])[0]
+    return run.stop - run.start
+
+
+def _longest_run(masks: Iterable[BoolArray], n_rows: int) -> tuple[slice, IntArray]:
+    """Of masks that exclude each other; empty if it is too short. A row in none has the code 0."""
+    best, start = slice(0, 0), 0
+    best_codes = codes = np.zeros(n_rows, dtype=np.intp)
+    for j, mask in enumerate(masks):
+        if codes[mask].any():
+            start, codes = j, np.zeros_like(codes)
+        codes[mask] = j + 1
+        if j + 1 - start >= max(best.stop - best.start + 1, _FEWEST_DUMMIES):
+            best, best_codes = slice(start, j + 1), codes
+    return best, best_codes
 
 
 @dataclass(frozen=True)

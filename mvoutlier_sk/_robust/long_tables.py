@@ -185,7 +185,7 @@ def _choose_cut(
 def _count_apart(squared: FloatArray, loose: float, n_rows: int, dims: int) -> int:
     """How many of the largest squared distances are most significantly apart; 0 if none are."""
     beyond_doubt = chdtri(dims, LEVEL / n_rows)
-    fewest = max(np.count_nonzero(squared > loose * beyond_doubt), 1)
+    fewest = max(int(np.count_nonzero(squared > loose * beyond_doubt)), 1)
     counts = np.arange(fewest, len(squared) + 1)
     if not len(counts):
         return 0

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._utils.arrays import BoolArray, FloatArray
 from .._utils.parallel import run_tasks
+from .._utils.progress import report
 from .c_steps import (
     WIDE,
     SubsetFits,
@@ -26,7 +27,7 @@ _STARTS_PER_TASK = 100
 _CELLS_PER_TASK = 2**21  # each start holds a few square matrices, so wide tables take fewer
 _FINALISTS = 10
 _DIRECTED_STARTS = 3
-_CHEAP = 10_000  # rows, up to which every finalist is taken to convergence
+_CHEAP = 5_000  # rows, up to which every finalist is taken to convergence
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,7 @@ class StartSettings:
     n_starts: int
     seed: int
     n_jobs: int | None = None
+    verbose: int = 0
 
 
 def _subsample(whitened: WhitenedData, least: int, rows_per_column: int, seed: int) -> WhitenedData:
@@ -133,7 +135,13 @@ def _finalists(
     batch = min(_STARTS_PER_TASK, max(_CELLS_PER_TASK // max(width**2, len(whitened)), 2))
     tasks = [(first, min(batch, n_starts - first)) for first in range(0, n_starts, batch)]
     shared = (whitened.given(whitened.n_given), size, starts.seed, by_volume)  # without its caches
-    results = list(run_tasks(_try_starts, shared, tasks, n_jobs=starts.n_jobs))
+    report(starts.verbose, f"Trying {n_starts:,} starts on {len(whitened):,} rows")
+    verbose = starts.verbose * (len(tasks) > 1)
+    results = list(
+        run_tasks(
+            _try_starts, shared, tasks, n_jobs=starts.n_jobs, verbose=verbose, description="Starts"
+        )
+    )
     subsets, criteria = (np.concatenate(parts) for parts in zip(*results, strict=True))
     return subsets[best_distinct(criteria, count)]
 

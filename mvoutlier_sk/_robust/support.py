@@ -12,6 +12,7 @@ from .._distributions.tails import inverse_consistency_factor, ratio_at
 from .._least_squares.distances import measure
 from .._least_squares.fit import fit_linear
 from .._utils.arrays import BoolArray, FloatArray, IntArray
+from .._utils.progress import report
 from .c_steps import SubsetFits, WhitenedData, h_subset_size, nearest
 from .forward_search import LEVEL, Split, forward_search, prediction_ratios
 from .multistart import (
@@ -66,6 +67,7 @@ def _trim_clusters(
             rows = resolved
             unsplit = unsplit if splits else rows
             continue
+        report(starts.verbose, f"Growing the best halves of {len(rows):,} rows")
         split = _best_split(ordered, h_subsets, size, starts.seed)
         if split is None:
             break

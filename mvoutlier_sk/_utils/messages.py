@@ -29,9 +29,9 @@ def describe_rows(positions: Any, index: Any) -> str:
     return text
 
 
-def warn(message: str, category: type[Warning]) -> None:
-    """Warn at the first line outside this package."""
-    if (held := _HELD.get()) is not None:
+def warn(message: str, category: type[Warning], *, at_once: bool = False) -> None:
+    """Warn at the first line outside this package; ``at_once`` even if warnings are held."""
+    if (held := _HELD.get()) is not None and not at_once:
         held.append((message, category))
         return
     frame, level = sys._getframe(), 1

@@ -1,5 +1,6 @@
-"""Three small published tables that ship with the package."""
+"""Published tables that ship with the package."""
 
+import gzip
 from importlib import resources
 from typing import Any
 
@@ -7,6 +8,58 @@ import numpy as np
 from sklearn.utils import Bunch
 
 from .._utils.parameters import import_extra
+
+_GRADES = {
+    "cut": ["Fair", "Good", "Very Good", "Premium", "Ideal"],
+    "color": ["J", "I", "H", "G", "F", "E", "D"],
+    "clarity": ["I1", "SI2", "SI1", "VS2", "VS1", "VVS2", "VVS1", "IF"],
+}
+
+
+def load_diamonds(*, return_X_y: bool = False, as_frame: bool = False) -> Any:
+    """The grades, sizes and prices of 53,940 diamonds, with the table's real entry errors.
+
+    The target is the price in US dollars; x, y and z are in millimetres. From the R package
+    ggplot2 (Wickham 2016), under the MIT licence, whose notice is ``LICENSE-diamonds.txt`` beside
+    this module. The parameters and the result are those of :func:`load_rohwer`.
+
+    In a frame, cut, color and clarity are ordered categories, the worst grade first. An array has
+    their ranks from 0, which the Bunch's ``categories`` decodes.
+
+    Examples
+    --------
+    >>> from mvoutlier_sk.datasets import load_diamonds
+    >>> stone = load_diamonds(as_frame=True).frame.loc[48410]
+    >>> print(stone["cut"], stone["x"], stone["y"], stone["z"])
+    Very Good 5.12 5.15 31.8
+    """
+    packed = resources.files(__package__).joinpath("diamonds.csv.gz").read_bytes()
+    header, *lines = gzip.decompress(packed).decode().splitlines()
+    columns: dict[str, Any] = {}
+    cells = zip(*(line.split(",") for line in lines), strict=True)
+    for name, texts in zip(header.split(","), cells, strict=True):
+        columns[name] = np.array(
+            list(map(_GRADES[name].index if name in _GRADES else float, texts))
+        )
+    names, frame = [name for name in columns if name != "price"], None
+    data, target = np.column_stack([columns[name] for name in names]), columns["price"]
+    if as_frame:
+        pandas = import_extra("pandas", "pandas", "as_frame=True")
+        for name, grades in _GRADES.items():
+            columns[name] = pandas.Categorical.from_codes(columns[name], grades, ordered=True)
+        frame = pandas.DataFrame(columns)
+        data, target = frame[names].copy(), frame["price"].copy()
+    if return_X_y:
+        return data, target
+    return Bunch(
+        data=data,
+        target=target,
+        frame=frame,
+        feature_names=names,
+        target_names=["price"],
+        categories={name: list(grades) for name, grades in _GRADES.items()},
+        DESCR="Grades, sizes and prices of 53,940 diamonds, from ggplot2 (MIT licence).",
+    )
 
 
 def load_rohwer(*, return_X_y: bool = False, as_frame: bool = False) -> Any:

@@ -23,14 +23,15 @@ from .._distributions.tails import one_sided
 from .._utils.arrays import BoolArray, FloatArray, IntArray
 from .._utils.messages import held_warnings, warn
 from .._utils.parallel import one_blas_thread, shared_seed
-from .._utils.parameters import check_choice, check_verbose, require
+from .._utils.parameters import check_choice, require
 from .._utils.progress import report
+from .._utils.workload import Workload
 from ..cutoffs import Cutoff, Evidence
 from ..exceptions import TooFewRowsError
 from ._base import BaseDetector
 from ._high_breakdown import HighBreakdownPlotData, HighBreakdownRegressionDetector
 from ._least_squares import TestedRows
-from ._parts import misfit
+from ._parts import misfit, workloads
 from ._parts.explanation import Band
 from ._parts.raw_tables import RAW_NAN_POLICIES, read_raw_matrix, with_gap_rows
 from ._row_scores import RowScores
@@ -166,15 +167,14 @@ class AdaptiveRegressionDetector(HighBreakdownRegressionDetector):
             random_state=random_state,
             alternative=alternative,
             genuine_values=genuine_values,
+            verbose=verbose,
         )
         self.model = model
         self.regressor = regressor
-        self.verbose = verbose
 
     def _check_parameters(self) -> None:
         super()._check_parameters()
         check_choice("model", self.model, ("auto", "linear", "flexible"))
-        check_verbose(self.verbose)
         if (regressor := self.regressor) is not None:
             can_fit = all(hasattr(regressor, name) for name in ("get_params", "fit", "predict"))
             is_one = can_fit and not isinstance(regressor, type) and not is_classifier(regressor)
@@ -203,6 +203,10 @@ class AdaptiveRegressionDetector(HighBreakdownRegressionDetector):
         return self._design.encode(replace(data, table=replace(data.table, source_weights=weights)))
 
     # Fitting.
+
+    def _workload(self, data: Dataset) -> Workload:
+        linear = super()._workload(data)
+        return linear if self.model == "linear" else workloads.flexible_fit(data.table, linear)
 
     def _fit_model(self, data: Dataset) -> RowScores:
         n_rows, self._flexible, self._pinned = len(data.table), None, None

@@ -25,6 +25,7 @@ from .._data.schema import Schema
 from .._storage import StoredMixin
 from .._utils.arrays import BoolArray, FloatArray, IntArray
 from .._utils.parameters import check_choice, check_probability
+from .._utils.workload import Workload
 from ..cutoffs import Cutoff, Evidence
 from ._parts.explanation import ORDINARY, explanation_frame
 from ._parts.recut import CutoffInputs
@@ -81,6 +82,9 @@ class BaseDetector(StoredMixin, OutlierMixin, BaseEstimator, metaclass=ABCMeta):
             kind=self._kind,
             n_dimensions=rows.n_dimensions,
         )
+
+    def _workload(self, data: Dataset) -> Workload:
+        return Workload(0.0, "")
 
     def _describe(self, data: Dataset, rows: RowScores) -> None:
         """Set fitted attributes beyond the common ones, which are set by now."""
@@ -164,18 +168,13 @@ class BaseDetector(StoredMixin, OutlierMixin, BaseEstimator, metaclass=ABCMeta):
         """
         check_is_fitted(self)
         name = type(self).__name__
-        if self._cutoff_inputs is None:
-            raise ValueError(
-                f"This {name} was stored by a release that did not keep what with_cutoff needs. "
-                "Set the cutoff with set_params, and fit again."
-            )
+        rows, evidence = self._stored_evidence()
         if alpha is not None and not hasattr(self, "alpha"):
             raise ValueError(f"{name} has no alpha. Pass a cutoff, such as ConformalCutoff(alpha).")
         other = copy.deepcopy(self)
         changes = {"cutoff": cutoff, "alpha": alpha}
         other.set_params(**{key: value for key, value in changes.items() if value is not None})
         other._check_parameters()
-        rows, evidence = self._cutoff_inputs.restore(self._training_scores, self.untestable_)
         rule = cutoffs._resolve(other.cutoff, self._kind, name)
         other._set_threshold(rule, replace(evidence, alpha=other._level))
         other._training_scores = other._settle(rows).score
@@ -235,6 +234,8 @@ class BaseDetector(StoredMixin, OutlierMixin, BaseEstimator, metaclass=ABCMeta):
         return self
 
     def _fit_in_place(self, data: Dataset, cutoff: Cutoff) -> None:
+        shape = f"{len(data.table):,} rows and {len(data.table.columns):,} columns"
+        self._workload(data).announce(f"Fitting {type(self).__name__} to {shape}")
         rows = self._apply_cutoff(data, self._fit_model(data), cutoff)
         self._record_scores(data, rows)
         self._describe(data, rows)
@@ -257,6 +258,24 @@ class BaseDetector(StoredMixin, OutlierMixin, BaseEstimator, metaclass=ABCMeta):
         self._cutoff_inputs = CutoffInputs.of(data, rows, evidence, self._unshown(rows))
         self._set_threshold(cutoff, evidence)
         return self._settle(rows)
+
+    def _stored_evidence(self) -> tuple[RowScores, Evidence]:
+        if self._cutoff_inputs is None:
+            raise ValueError(
+                f"This {type(self).__name__} was stored by a release that did not keep what a new "
+                "cutoff needs. Set the cutoff with set_params, and fit again."
+            )
+        return self._cutoff_inputs.restore(self._training_scores, self.untestable_)
+
+    def _tested_scores(self, X: Any, y: Any) -> FloatArray:
+        """What a cutoff would be shown of any rows."""
+        data = self._read_rows(X, y, None)
+        self._require_responses(y, "a cutoff")
+        return self._evidence_scores(data) if len(data.table) else np.empty(0)
+
+    def _evidence_scores(self, data: Dataset) -> FloatArray:
+        rows = self._score_rows(data)
+        return rows.score[~rows.untestable]
 
     def _set_threshold(self, cutoff: Cutoff, evidence: Evidence) -> None:
         evidence.scores.flags.writeable = False
@@ -366,6 +385,9 @@ class BaseDetector(StoredMixin, OutlierMixin, BaseEstimator, metaclass=ABCMeta):
             return self._summary_frame({})
         data = self._read_rows(X, y, sample_weight)
         self._require_responses(y, "summary")
+        return self._summary_of(data)
+
+    def _summary_of(self, data: Dataset) -> Any:
         # A copy takes these rows for its own, so that each column is written in one place.
         other = copy.copy(self)
         other._index = keep_index(data.index)

@@ -16,9 +16,11 @@ from .._data.matrix import Matrix
 from .._utils.arrays import BoolArray, FloatArray, IntArray
 from .._utils.parallel import blas_threads_for
 from .._utils.parameters import check_verbose
+from .._utils.workload import Workload
 from ..cutoffs import ConformalCutoff, Cutoff, Evidence, QuantileCutoff
 from ..exceptions import TooFewRowsError
 from ._base import BaseDetector
+from ._parts import workloads
 from ._parts.raw_tables import RAW_NAN_POLICIES, read_raw_matrix
 from ._plot_data import PlotData
 from ._row_scores import RowScores
@@ -120,6 +122,10 @@ class CellwiseDetector(BaseDetector):
     def _read_matrix(self, X: Any, *, reset: bool) -> Matrix:
         return read_raw_matrix(self, X, reset=reset)
 
+    def _workload(self, data: Dataset) -> Workload:
+        width = len(self._schema.numbers)
+        return workloads.cells(data.table, width if width <= _MOST_COLUMNS else 0)
+
     def _fit_model(self, data: Dataset) -> RowScores:
         width, n_rows = len(self._schema.numbers), len(data.table)
         if not 0 < width <= _MOST_COLUMNS:
@@ -156,8 +162,14 @@ class CellwiseDetector(BaseDetector):
     def _score_rows(self, data: Dataset) -> RowScores:
         return _row_scores(self._test_cells(data))
 
+    def _evidence_scores(self, data: Dataset) -> FloatArray:
+        if _counts_rows(self.cutoff):
+            return super()._evidence_scores(data)
+        log_p = self._test_cells(data).log_pvalues
+        return log_p[~np.isnan(log_p)]
+
     def _set_threshold(self, cutoff: Cutoff, evidence: Evidence) -> None:
-        if not isinstance(cutoff, ConformalCutoff | QuantileCutoff):
+        if not _counts_rows(cutoff):
             scores = self._cell_scores[~np.isnan(self._cell_scores)]
             evidence = replace(evidence, scores=scores, n_tests=len(scores))
         super()._set_threshold(cutoff, evidence)
@@ -181,6 +193,11 @@ class CellwiseDetector(BaseDetector):
         expected, low, high = (self._model.quantile(tests, level)[at] for level in levels)
         columns = np.array(self._model.columns.positions)[at[1]]
         return Blamed(at[0], columns, expected, low, high, tests.log_pvalues[at])
+
+
+def _counts_rows(cutoff: str | Cutoff) -> bool:
+    """A share is one of the rows. Every other cutoff is applied to the cells."""
+    return cutoff == "conformal" or isinstance(cutoff, ConformalCutoff | QuantileCutoff)
 
 
 def _row_scores(tests: CellTests) -> RowScores:

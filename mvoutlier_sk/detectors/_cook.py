@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._data.dataset import Dataset
+from .._distributions.thresholds import cooks_confidence
 from .._influence import critical_values
 from .._influence.contrast import Restriction, contrast_distance, read_contrast
 from .._least_squares.deleted_residuals import DeletedResiduals
@@ -59,6 +60,8 @@ class CooksDistanceDetector(RegressionDetector):
         -1 for an outlier and +1 for any other row.
     statistic_ : ndarray of shape (n_samples,)
         D.
+    confidence_ : ndarray of shape (n_samples,)
+        The level of the confidence region to whose edge deleting the row moves the coefficients.
     leverage_, untestable_ : ndarray of shape (n_samples,)
         The leverages h, and a mask of the rows that have no distance.
     offset_ : float
@@ -96,6 +99,15 @@ class CooksDistanceDetector(RegressionDetector):
         self.responses = responses
         self.fit_intercept = fit_intercept
         self.nan_policy = nan_policy
+
+    @property
+    def confidence_(self) -> FloatArray:
+        distances, fit = self.statistic_, self._reference.fit
+        dims = max(fit.response_rank, 1)
+        return cooks_confidence(distances, self._n_coefficients, dims, fit.residual_df)
+
+    def _summary_columns(self) -> dict[str, Any]:
+        return {"confidence": self.confidence_}
 
     def _check_parameters(self) -> None:
         super()._check_parameters()

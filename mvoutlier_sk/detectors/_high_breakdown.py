@@ -18,10 +18,12 @@ from .._robust.support import find_clean_rows
 from .._storage import stored
 from .._utils.arrays import BoolArray, FloatArray, IntArray
 from .._utils.parallel import one_blas_thread
-from .._utils.parameters import read_numbers
+from .._utils.parameters import check_verbose, read_numbers
+from .._utils.progress import report
+from .._utils.workload import Workload
 from ..cutoffs import Cutoff
 from ._least_squares import Scores
-from ._parts import misfit, robust_checks
+from ._parts import misfit, robust_checks, workloads
 from ._regression import RegressionDetector, RegressionPlotData
 
 _ALTERNATIVE = "StudentizedResidualDetector"  # works with fewer rows
@@ -81,6 +83,8 @@ class HighBreakdownRegressionDetector(RegressionDetector):
     genuine_values : list of float, optional
         Values of a response that are never errors, such as 0 for "bought nothing". A row that has
         one is left out of the fit, and is untestable.
+    verbose : int, default=0
+        Show the stages of the search on standard error.
 
     Attributes
     ----------
@@ -138,6 +142,7 @@ class HighBreakdownRegressionDetector(RegressionDetector):
         random_state: Any = 0,
         alternative: str = "two-sided",
         genuine_values: Any = None,
+        verbose: int = 0,
     ) -> None:
         self.alpha = alpha
         self.cutoff = cutoff
@@ -149,9 +154,11 @@ class HighBreakdownRegressionDetector(RegressionDetector):
         self.random_state = random_state
         self.alternative = alternative
         self.genuine_values = genuine_values
+        self.verbose = verbose
 
     def _check_parameters(self) -> None:
         super()._check_parameters()
+        check_verbose(self.verbose)
         robust_checks.check_search_parameters(self.n_starts, self.n_jobs, self.random_state)
 
     def _read_training_data(self, X: Any, y: Any, sample_weight: Any) -> Dataset:
@@ -166,11 +173,14 @@ class HighBreakdownRegressionDetector(RegressionDetector):
             np.isin(data.table.read_responses(), self._genuine_values).sum(axis=0) == 0
         )
 
+    def _workload(self, data: Dataset) -> Workload:
+        return workloads.robust_search(data.table, self.n_starts)
+
     def _check_row_count(self, data: Dataset) -> None:
         robust_checks.check_row_count(data, self._uses_intercept(), _ALTERNATIVE)
 
     def _fit_rows(self, data: Dataset) -> DeletedResiduals:
-        starts = robust_checks.make_start_settings(self.n_starts, self.n_jobs, self.random_state)
+        starts = robust_checks.make_start_settings(self)
         sample = Sample.of(data.table)
         found = robust_checks.search_enough_rows(
             data,
@@ -189,6 +199,7 @@ class HighBreakdownRegressionDetector(RegressionDetector):
 
         self.support_ = data.expand(clean.support, False)
         self.covariance_ = self._reference.fit.residual_covariance / self._kept_variance
+        report(self.verbose, f"Fitted {clean.support.sum():,} clean rows; measuring the leverages")
         self._bulk, distances, is_far = _robust_leverage(data.table, found.sample, starts)
         self.robust_leverage_ = data.expand(np.where(tests.untestable, np.nan, distances))
         self._is_far_in_x = data.expand(is_far, False)
@@ -232,7 +243,10 @@ class HighBreakdownRegressionDetector(RegressionDetector):
 
     def _summary_columns(self) -> dict[str, Any]:
         kinds = np.where(self.untestable_, -1, (self.labels_ == -1) + 2 * self._is_far_in_x)
-        return {"robust_leverage": self.robust_leverage_, "kind": np.array(_KINDS)[kinds]}
+        return {
+            "robust_leverage": self.robust_leverage_,
+            "kind": np.array(_KINDS, dtype=object)[kinds],
+        }
 
 
 @stored("predictor_bulk")

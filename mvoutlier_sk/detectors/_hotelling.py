@@ -1,21 +1,26 @@
 """Lee's leave-one-out Hotelling statistic."""
 
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 
-from .._data.dataset import Dataset
+from .._data.dataset import Dataset, find_name
 from .._data.matrix import MAX_DENSE_CELLS
-from .._influence.hotelling import row_correlations, t2_without_each_column
+from .._influence.hotelling import row_correlations, t2_without, t2_without_each_column
 from .._least_squares.deleted_residuals import DeletedResiduals
 from .._utils.arrays import FloatArray, IntArray
-from .._utils.parameters import check_choice, check_integer
+from .._utils.parameters import check_choice, check_integer, check_verbose
+from .._utils.progress import report
+from .._utils.workload import Workload
 from ..cutoffs import Cutoff
 from ._least_squares import Scores, TestedRows
 from ._model_free import ModelFreeDetector
+from ._parts import workloads
 from ._row_scores import RowScores
 
 _AUTO_STORED_CELLS = 2_000_000
+_LIKELY_DELETIONS = 100
 
 
 class HotellingDeletionDetector(ModelFreeDetector):
@@ -42,6 +47,8 @@ class HotellingDeletionDetector(ModelFreeDetector):
         up to two million cells.
     nan_policy : {"raise", "omit"}, default="raise"
         With "omit", a row that has a missing value is untestable.
+    verbose : int, default=0
+        Report each deletion on standard error.
 
     Attributes
     ----------
@@ -86,6 +93,7 @@ class HotellingDeletionDetector(ModelFreeDetector):
         max_deletions: int = 0,
         store_variable_deletion: str | bool = "auto",
         nan_policy: str = "raise",
+        verbose: int = 0,
     ) -> None:
         self.alpha = alpha
         self.cutoff = cutoff
@@ -93,6 +101,7 @@ class HotellingDeletionDetector(ModelFreeDetector):
         self.max_deletions = max_deletions
         self.store_variable_deletion = store_variable_deletion
         self.nan_policy = nan_policy
+        self.verbose = verbose
 
     @property
     def confidence_(self) -> FloatArray:
@@ -106,6 +115,22 @@ class HotellingDeletionDetector(ModelFreeDetector):
                 "store_variable_deletion=True, or read responsible_column in summary()."
             )
         return self._variable_deletion
+
+    def statistic_without(self, columns: Any, X: Any, y: Any = None) -> FloatArray:
+        """T² of the given rows with some columns left out, shape (rows,).
+
+        If an outlier's T² falls to an ordinary size, those columns are responsible for it.
+        ``columns`` lists names or positions, and those of an included y come after X's.
+        """
+        data = self._read_rows(X, y, None)
+        self._require_responses(y, "statistic_without")
+        names = self._column_names
+        wanted = [columns] if isinstance(columns, str | Integral) else list(columns)
+        places = [find_name("columns", column, names) for column in wanted]
+        if len(set(places)) == len(names):
+            raise ValueError("columns lists every column, which leaves nothing to test.")
+        tests = self._test_rows(data)
+        return data.expand(t2_without(self._reference, data.table, tests, places))
 
     def row_correlations(self, X: Any, y: Any = None) -> FloatArray:
         """The correlations between the given rows in the fitted metric, shape (rows, rows).
@@ -126,10 +151,17 @@ class HotellingDeletionDetector(ModelFreeDetector):
 
     def _check_parameters(self) -> None:
         super()._check_parameters()
+        check_verbose(self.verbose)
         check_integer("max_deletions", self.max_deletions, 0)
         if not isinstance(self.store_variable_deletion, bool | np.bool_):
             name = "store_variable_deletion, if not True or False,"
             check_choice(name, self.store_variable_deletion, ["auto"])
+
+    def _workload(self, data: Dataset) -> Workload:
+        # Deleting stops when no flag is left, so a large max_deletions may only mean "no limit".
+        n_deletions = min(self.max_deletions, _LIKELY_DELETIONS)
+        advice = "Lower max_deletions. " * (n_deletions > 0)
+        return workloads.least_squares(data.table, 2 + 2 * n_deletions, advice)
 
     def _compute_scores(self, data: Dataset, tests: DeletedResiduals) -> Scores:
         return tests.t2_over_df * tests.dof, tests.log_pvalues()
@@ -145,6 +177,7 @@ class HotellingDeletionDetector(ModelFreeDetector):
             too_few_left = rows.tests.n_rows - len(going) < rows.tests.dims + 2
             if rows.score[worst[0]] >= self.offset_ or too_few_left:
                 break
+            report(self.verbose, f"Deleting {data.describe_rows(going)}")
             self._record(data, rows, going)
             remaining[going], order = False, np.append(order, going)
             before = rows

@@ -24,9 +24,11 @@ from .._storage import stored
 from .._utils.arrays import BoolArray, FloatArray, IntArray
 from .._utils.messages import warn
 from .._utils.parallel import blas_threads_for
+from .._utils.workload import Workload
 from ..cutoffs import Cutoff, Evidence
 from ..exceptions import RoundingWarning
 from ._base import BaseDetector
+from ._parts import workloads
 from ._row_scores import RowScores
 
 _PREDICTOR_LEVEL = 0.05  # over all training rows, for rows that come without their responses
@@ -109,6 +111,9 @@ class LeastSquaresDetector(BaseDetector):
         return (
             replace(data, table=snap(data.table, self._relations)[0]) if self._relations else data
         )
+
+    def _workload(self, data: Dataset) -> Workload:
+        return workloads.least_squares(data.table)
 
     def _fit_in_place(self, data: Dataset, cutoff: Cutoff) -> None:
         with blas_threads_for(len(data.table.columns)):

@@ -27,8 +27,10 @@ from .._least_squares.deleted_residuals import DeletedResiduals
 from .._least_squares.fit import fit_linear
 from .._utils.arrays import BoolArray, FloatArray
 from .._utils.parameters import check_choice, check_flag, check_integer
+from .._utils.workload import Workload
 from ..cutoffs import Cutoff
 from ._least_squares import Scores
+from ._parts import workloads
 from ._regression import RegressionDetector, RegressionPlotData
 from ._row_scores import RowScores
 
@@ -106,8 +108,10 @@ class MultivariateRegressionOutlierDetector(RegressionDetector):
         The finite-sample distributions; the paper's χ² for LR and Jensen–Solomon formula for LD;
         saddlepoint approximations to Wilks's distribution and to LD's limit; or seeded draws. The
         limit of LD misses outliers of high leverage in small samples.
-    max_group_size : int, default=2
+    max_group_size : int or "auto", default=2
         The largest groups that are searched. It is lowered to ν - m if there are too few rows.
+        "auto" is the paper's rule: search pairs and triples, and go on to larger groups, of up to
+        10 rows, until one size flags no new row.
     search : {"auto", "exhaustive", "basic_subset", "consecutive"}, default="auto"
         All groups; the groups within a capped subset of suspect rows; or runs of adjacent rows.
         "auto" is exhaustive up to 50 million pairs (10,000 rows), 50 million triples or 2 million
@@ -116,7 +120,8 @@ class MultivariateRegressionOutlierDetector(RegressionDetector):
         How many accepted groups of each size ``groups_`` keeps. It does not affect the labels.
     max_evaluations : float, default=1e10
         A search of one size that needs more work than this is refused. The unit is a group
-        screened in a block, of which a core does some hundreds of millions a second.
+        screened in a block, of which a core does some hundreds of millions a second. An LD
+        p-value counts as 20,000 for a pair, and 150,000 for a larger group.
     n_simulations : int, default=10_000
         The number of draws for ``calibration="simulation"``.
     responses : "all" or list of str or int, optional
@@ -148,6 +153,8 @@ class MultivariateRegressionOutlierDetector(RegressionDetector):
         the form that :func:`group_statistics` returns.
     leverage_points_ : ndarray
         The positions of the rows whose leverage exceeds 2q/n.
+    max_group_size_ : int
+        The size of the largest groups that were searched.
     search_ : str
         The search that ran for the largest groups.
     basic_subset_ : ndarray
@@ -188,7 +195,7 @@ class MultivariateRegressionOutlierDetector(RegressionDetector):
         cutoff: str | Cutoff = "pointwise",
         statistic: str = "lr",
         calibration: str = "exact",
-        max_group_size: int = 2,
+        max_group_size: int | str = 2,
         search: str = "auto",
         max_groups: int = 100,
         max_evaluations: float = 1e10,
@@ -218,7 +225,6 @@ class MultivariateRegressionOutlierDetector(RegressionDetector):
 
     def _check_parameters(self) -> None:
         # Not through super(), which would refuse a sequence of levels.
-        check_integer("max_group_size", self.max_group_size, 1)
         read_levels(self.alpha, self.max_group_size)
         check_choice("statistic", self.statistic, ("lr", "ld", "both", "either"))
         check_calibration(self.calibration, self.n_simulations, self.random_state)
@@ -226,6 +232,11 @@ class MultivariateRegressionOutlierDetector(RegressionDetector):
         check_integer("max_groups", self.max_groups, 1)
         check_effort(self.n_jobs, self.verbose, self.max_evaluations)
         check_flag("fit_intercept", self.fit_intercept)
+
+    def _workload(self, data: Dataset) -> Workload:
+        if self.calibration == "simulation":
+            return workloads.simulation(data.table, self.n_simulations)
+        return super()._workload(data)
 
     def _fit_rows(self, data: Dataset) -> DeletedResiduals:
         tests = super()._fit_rows(data)
@@ -261,7 +272,7 @@ class MultivariateRegressionOutlierDetector(RegressionDetector):
         return read_levels(self.alpha, 1)[0]
 
     def _follow_new_threshold(self) -> None:
-        if self.max_group_size > 1 or len(self.groups_.rows):
+        if self.max_group_size != 1 or len(self.groups_.rows):
             raise ValueError(
                 "Which groups are accepted depends on the threshold, so another cutoff needs "
                 "another fit. Use set_params and fit, or max_group_size=1."
@@ -292,11 +303,12 @@ class MultivariateRegressionOutlierDetector(RegressionDetector):
                 self._make_calibration(self._seed),
                 self.max_groups,
                 SearchBudget(self.max_evaluations, self.n_jobs, self.verbose),
+                stops_early=self.max_group_size == "auto",
             ),
         )
         members = as_tuples([table.take(group).positions for group in found.groups])
         self.groups_ = Bunch(rows=members, **found.table)
-        self.search_ = found.method
+        self.search_, self.max_group_size_ = found.method, found.largest_size
         self.basic_subset_ = table.take(found.basic_subset).positions
 
         own_scores = rows.score.copy() if len(found.rows) else rows.score

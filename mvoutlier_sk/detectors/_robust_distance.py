@@ -22,13 +22,14 @@ from .._robust.long_tables import Sample, extend_raw_subset
 from .._robust.support import find_ellipsoid_rows
 from .._utils.arrays import BoolArray
 from .._utils.messages import held_warnings, warn
-from .._utils.parameters import check_choice
+from .._utils.parameters import check_choice, check_verbose
+from .._utils.workload import Workload
 from ..cutoffs import Cutoff, Evidence
 from ..exceptions import TooFewRowsError
 from ._base import BaseDetector
 from ._least_squares import Scores, TestedRows
 from ._model_free import ModelFreeDetector, ModelFreePlotData
-from ._parts import misfit, robust_checks
+from ._parts import misfit, robust_checks, workloads
 from ._parts.raw_tables import RAW_NAN_POLICIES, read_raw_matrix, with_gap_rows
 from ._row_scores import RowScores
 
@@ -93,6 +94,8 @@ class RobustDistanceDetector(ModelFreeDetector):
         Workers for the starts, which go out in hundreds. The result does not depend on it.
     random_state : int, RandomState or None, default=0
         Seeds the starts. With an integer, the same rows in any order give the same answer.
+    verbose : int, default=0
+        Show the stages of the search on standard error.
 
     Attributes
     ----------
@@ -148,6 +151,7 @@ class RobustDistanceDetector(ModelFreeDetector):
         nan_policy: str = "raise",
         n_jobs: int | None = None,
         random_state: Any = 0,
+        verbose: int = 0,
     ) -> None:
         self.method = method
         self.alpha = alpha
@@ -159,9 +163,11 @@ class RobustDistanceDetector(ModelFreeDetector):
         self.nan_policy = nan_policy
         self.n_jobs = n_jobs
         self.random_state = random_state
+        self.verbose = verbose
 
     def _check_parameters(self) -> None:
         super()._check_parameters()
+        check_verbose(self.verbose)
         check_choice("method", self.method, ("mcd", "mve", "classical"))
         check_choice("calibration", self.calibration, ("finite_sample", "chi2", "adaptive"))
         share = self.support_fraction
@@ -191,6 +197,13 @@ class RobustDistanceDetector(ModelFreeDetector):
 
     def _flags_a_broken_relation(self) -> bool:
         return self.method != "classical"
+
+    def _workload(self, data: Dataset) -> Workload:
+        if self.method == "classical":
+            return super()._workload(data)
+        return workloads.robust_search(
+            data.table, self.n_starts, 2.0 if self.method == "mve" else 0.5
+        )
 
     def _fit_model(self, data: Dataset) -> RowScores:
         self._findings: list[Finding] = []
@@ -316,7 +329,7 @@ class RobustDistanceDetector(ModelFreeDetector):
             return self._fit_reference(data)
 
         table = robust_checks.as_responses(data.table)
-        starts = robust_checks.make_start_settings(self.n_starts, self.n_jobs, self.random_state)
+        starts = robust_checks.make_start_settings(self)
         by_volume, fraction = self.method == "mve", self.support_fraction or 0.5
         search = partial(
             find_ellipsoid_rows,

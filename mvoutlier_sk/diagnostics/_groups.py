@@ -11,6 +11,7 @@ from .._distributions.monte_carlo import check_calibration, make_calibration
 from .._groups.arguments import check_effort, read_groups
 from .._groups.branch_and_bound import SearchBudget
 from .._groups.deletion import Deletions
+from .._groups.shifts import mean_shifts
 from .._groups.statistics import as_tuples, blank_table, describe_groups
 from .._groups.top_k import strongest_groups
 from .._least_squares.degeneracy import check_row_count, warn_about_responses
@@ -72,6 +73,8 @@ def group_statistics(
         One entry for each group in ``rows`` (a tuple, ascending), ``ld``, ``lr``, ``adq`` (the
         mean leverage), ``wilks_lambda``, ``cooks_distance``, ``ld_pvalue``, ``lr_pvalue``,
         ``ld_critical`` and ``lr_critical``, and in ``label`` if the groups have labels.
+        ``mean_shift`` holds each group's Ψ, of shape (its rows, n_targets): how far each row lies
+        from the fit without the group, in the units of y.
 
         A group is judged by its testable rows, and gets NaN if it has none. If it alone
         determines a coefficient, as a whole category does, LR tests the shifts that the
@@ -103,6 +106,8 @@ def group_statistics(
     by_size.pop(0, None)
 
     table, absorbing = blank_table(len(wanted)), []
+    blanks = (np.full((len(rows), data.table.n_responses), np.nan) for rows in wanted)
+    shifts = np.fromiter(blanks, dtype=object, count=len(wanted))
     for size, numbers in by_size.items():
         for number in numbers if size > _largest_size(deletions) else ():
             if not _leaves_enough_rows(deletions, members[number]):
@@ -112,6 +117,8 @@ def group_statistics(
         absorbing += [numbers[j] for j in np.flatnonzero(lost_rank)]
         for name, values in part.items():
             table[name][numbers] = values
+        for number, shift in zip(numbers, mean_shifts(deletions, same_size), strict=True):
+            shifts[number][place[wanted[number]] >= 0] = shift
     if absorbing:
         warn(
             f"Without group(s) {listing(sorted(absorbing))}, some coefficient is undetermined: "
@@ -121,7 +128,7 @@ def group_statistics(
             UntestableRowsWarning,
         )
     named = {} if labels is None else {"label": np.fromiter(labels, object, len(labels))}
-    return Bunch(rows=as_tuples(wanted), **table, **named)
+    return Bunch(rows=as_tuples(wanted), **table, mean_shift=shifts, **named)
 
 
 def top_groups(
@@ -142,7 +149,7 @@ def top_groups(
     random_state: Any = 0,
     verbose: int = 0,
 ) -> Bunch:
-    """The n groups of ``size`` rows with the largest LR or LD, exactly as enumeration finds them.
+    """The n strongest groups of ``size`` rows, exactly as enumeration finds them.
 
     Bounds rule out nearly all groups unseen. The p-values are those of a group chosen in advance,
     so the strongest of many groups has a tiny one even in clean data: multiply it by
@@ -158,13 +165,15 @@ def top_groups(
         The number of rows in a group.
     n : int, default=10
         How many groups to return; fewer come back if fewer exist.
-    by : {"lr", "ld"}, default="lr"
-        The statistic that ranks the groups.
+    by : {"lr", "ld", "ld_pvalue", "adq"}, default="lr"
+        The statistic that ranks the groups. "adq" finds those that lie farthest out in X.
+        "ld_pvalue" allows for a group's leverage, which LD does not, and has to see every group.
     alpha, calibration, sample_weight, fit_intercept, nan_policy, n_simulations, random_state
         As in :func:`group_statistics`.
     max_evaluations : float, default=1e10
         A search that needs more work than this is refused. The unit is a group screened in a
-        block, of which a core does some hundreds of millions a second.
+        block, of which a core does some hundreds of millions a second. An LD p-value counts as
+        20,000 for a pair, and 150,000 for a larger group.
     n_jobs : int, optional
         The number of joblib workers. The result does not depend on it.
     verbose : int, default=0
@@ -185,7 +194,7 @@ def top_groups(
     """
     check_integer("size", size, 1)
     check_integer("n", n, 1)
-    check_choice("by", by, ("lr", "ld"))
+    check_choice("by", by, ("lr", "ld", "ld_pvalue", "adq"))
     check_probability("alpha", alpha)
     check_calibration(calibration, n_simulations, random_state)
     check_effort(n_jobs, verbose, max_evaluations)
@@ -194,12 +203,16 @@ def top_groups(
     if size > _largest_size(deletions):
         raise _too_large(f"size is {size}", deletions)
     groups: IntArray = np.empty((0, size), dtype=np.intp)
-    if deletions.dims:
-        effort = SearchBudget(max_evaluations, n_jobs, verbose)
-        groups = strongest_groups(deletions, int(size), int(n), by, effort)
     distributions = make_calibration(calibration, n_simulations, random_state, n_jobs, verbose)
+    if deletions.dims or by == "adq":
+        effort = SearchBudget(max_evaluations, n_jobs, verbose)
+        groups = strongest_groups(deletions, int(size), int(n), by, effort, distributions)
     table, _ = describe_groups(deletions, groups, alpha, distributions)
-    return Bunch(rows=as_tuples(list(deletions.table.positions[groups])), **table)
+    return Bunch(
+        rows=as_tuples(list(deletions.table.positions[groups])),
+        **table,
+        mean_shift=mean_shifts(deletions, groups),
+    )
 
 
 def _fit_testable_rows(data: Dataset, intercept: bool) -> Deletions:

@@ -8,6 +8,7 @@ from sklearn.utils import Bunch
 from .._data.dataset import read_regression, warn_about_untestable
 from .._influence.measures import covariance_ratio, influence
 from .._least_squares.degeneracy import check_row_count, warn_about_responses
+from .._least_squares.expectations import predict_from_others
 from .._least_squares.fit import fit_linear
 from .._least_squares.leave_one_out import fit_leave_one_out
 
@@ -40,10 +41,11 @@ def influence_measures(
     Bunch
         ``leverage``, ``pvalue`` (exact and unadjusted), ``cooks_distance`` and ``covratio`` have
         shape (n_samples,), and take all responses together. ``standardized_residual``,
-        ``studentized_residual`` (external) and ``dffits`` have a second axis if there are several
-        responses. ``dfbetas`` has those axes and a last one over the coefficients, intercept
-        first. An untestable row, a redundant predictor and a response that is fitted exactly get
-        NaN.
+        ``studentized_residual`` (external), ``dffits``, and ``loo_prediction`` and ``loo_sigma``
+        (from the fit without the row) have a second axis if there are several responses.
+        ``dfbeta``, which is β - β₍ᵢ₎, and ``dfbetas``, the same in standard errors, have those axes
+        and a last one over the coefficients, intercept first. An untestable row, a redundant
+        predictor and a response that is fitted exactly get NaN.
 
     Examples
     --------
@@ -59,7 +61,7 @@ def influence_measures(
     check_row_count(data, fit_intercept)
     fit = fit_linear(data.table, fit_intercept)
     check_row_count(data, fit_intercept, fit)
-    _, tests = fit_leave_one_out(data.table, fit_intercept, fit=fit)
+    reference, tests = fit_leave_one_out(data.table, fit_intercept, fit=fit)
     warn_about_responses(data, fit)
     warn_about_untestable(data, tests.untestable)
 
@@ -72,6 +74,11 @@ def influence_measures(
         "cooks_distance": tests.cooks_distance(),
         "dffits": (each.studentized * np.sqrt(tests.leverage_odds)[:, None])[:, responses],
         "dfbetas": each.dfbetas[:, responses, (not fit_intercept) :],
+        "dfbeta": each.dfbeta[:, responses, (not fit_intercept) :],
+        "loo_prediction": predict_from_others(reference, data.table, tests).expected.T[
+            :, responses
+        ],
+        "loo_sigma": each.sigma[:, responses],
         "covratio": covariance_ratio(tests),
     }
     for values in measures.values():

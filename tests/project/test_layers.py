@@ -17,7 +17,7 @@ FILES = sorted(ROOT.rglob("*.py"))
 # From the top down. Packages in one set do not import each other.
 LAYERS = [
     {"__init__"},
-    {"plotting"},
+    {"plotting", "dask"},
     {"compose"},
     {"metrics"},
     {"diagnostics"},

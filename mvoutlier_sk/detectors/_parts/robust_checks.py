@@ -24,8 +24,9 @@ def check_search_parameters(n_starts: Any, n_jobs: Any, random_state: Any) -> No
     check_seed(random_state)
 
 
-def make_start_settings(n_starts: int, n_jobs: int | None, random_state: Any) -> StartSettings:
-    return StartSettings(int(n_starts), shared_seed(random_state), n_jobs)
+def make_start_settings(detector: Any) -> StartSettings:
+    seed = shared_seed(detector.random_state)
+    return StartSettings(int(detector.n_starts), seed, detector.n_jobs, int(detector.verbose))
 
 
 def as_responses(table: Table) -> Table:

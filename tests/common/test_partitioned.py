@@ -1,0 +1,161 @@
+"""flag_outliers, against the same work in memory."""
+
+import os
+import signal
+
+import dask
+import dask.array as da
+import dask.dataframe as dd
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from sklearn.base import clone
+from sklearn.frozen import FrozenEstimator
+
+import mvoutlier_sk as mv
+from mvoutlier_sk import cutoffs
+from mvoutlier_sk.dask import _thresholds, flag_outliers
+from mvoutlier_sk.datasets import make_contaminated_regression
+from tests.helpers.cluster import local_client
+from tests.helpers.support import ALL_DETECTORS
+
+pytestmark = pytest.mark.filterwarnings("ignore::mvoutlier_sk.exceptions.ModelMisfitWarning")
+RULES = [
+    cutoffs.FDRCutoff(),
+    cutoffs.HolmCutoff(),
+    cutoffs.BonferroniCutoff(),
+    cutoffs.QuantileCutoff(0.07),
+    cutoffs.ConformalCutoff(),
+]
+
+
+@pytest.fixture(autouse=True)
+def one_thread(request):
+    with dask.config.set({} if "worker" in request.node.name else {"scheduler": "sync"}):
+        yield
+
+
+def table(n_rows=3_000):
+    X, y, _ = make_contaminated_regression(n_rows, 3, 1, 0.05, shift=4, random_state=0)
+    return pd.DataFrame(np.c_[X, y], columns=[*"abcy"], index=np.arange(n_rows) * 2)
+
+
+@settings(max_examples=60, deadline=None, derandomize=True)
+@given(st.integers(0, 10**6), st.floats(0.01, 1), st.sampled_from([1, 4, 15]), st.booleans())
+def test_the_threshold_from_tallies_is_the_one_in_memory(seed, power, decimals, crowded):
+    rng = np.random.default_rng(seed)
+    scores = np.log(rng.random(500)) / np.where(rng.random(500) < 0.3, power**2, 1)
+    if crowded:  # on the edge of a rule, where single ranks decide
+        edge = 0.05 * np.arange(1, 501) / 500 if seed % 2 else 0.05 / np.arange(500, 0, -1)
+        scores = np.log(edge) + rng.normal(-power / 100, 0.005, 500)
+    scores = scores.round(decimals) + 0.0
+    parts, merge = np.array_split(scores, 7), _thresholds.merge_tallies
+    whole = _thresholds.SortedScores(
+        merge(*map(_thresholds.count_bins, parts)),
+        lambda low, high: merge(*(_thresholds.count_between(low, high, part) for part in parts)),
+    )
+    sample = cutoffs.Evidence(scores=scores[:50], n_tests=50)
+    for rule in RULES:
+        expected = rule.threshold(cutoffs.Evidence(scores=scores, n_tests=500))
+        assert _thresholds.table_threshold(rule, sample, whole) == pytest.approx(expected, 1e-12)
+
+
+@pytest.mark.parametrize("cls", ALL_DETECTORS)
+def test_a_table_within_n_fit_gets_the_result_in_memory(cls):
+    frame, detector = table(300), cls()
+    X, y = frame[[*"abc"]], frame.y
+    parts = dd.from_pandas(frame, npartitions=5)
+    result = flag_outliers(detector, parts[[*"abc"]], parts.y)
+    assert (result.npartitions, result.divisions) == (5, parts.divisions)
+    assert not hasattr(detector, "labels_")
+    expected = detector.fit(X, y).summary(X, y)
+    pd.testing.assert_frame_equal(result.compute(), expected, check_dtype=False)
+
+
+@pytest.mark.parametrize("rule", RULES, ids=str)
+def test_the_cutoff_is_that_of_the_whole_table(rule):
+    frame = table().sort_values("y", ignore_index=True)
+    detector = mv.HighBreakdownRegressionDetector(responses=["y"], cutoff=rule)
+    result = flag_outliers(detector, dd.from_pandas(frame, npartitions=9), n_fit=400).compute()
+    scores = result.score.to_numpy()
+    threshold = rule.threshold(cutoffs.Evidence(scores=scores, n_tests=len(scores)))
+    assert result.outlier.tolist() == (scores < threshold).tolist()
+    assert result.outlier.any()
+    in_memory = clone(detector).fit(frame).summary(frame)
+    assert (result.expected - in_memory.expected).std() < 0.3 * in_memory.residual.std()
+
+
+def test_raw_columns_empty_partitions_and_unseen_levels(tmp_path):
+    frame = table()
+    frame["town"] = np.where(frame.a > 0, "Ayr", "Oban")
+    frame.loc[5000, "town"], frame.loc[[10, 5000], "y"] = "Wick", 500
+    frame.loc[frame.index[::9], "b"] = np.nan
+    frame.loc[2400:3598, "y"] = np.nan  # a whole partition
+    parts = dd.from_pandas(frame, npartitions=5)
+    parts = parts.map_partitions(lambda part: part[(part.index < 1200) | (part.index >= 2400)])
+    detector = mv.AdaptiveRegressionDetector(responses=["y"], model="flexible")
+    flag_outliers(detector, parts, n_fit=500).to_parquet(tmp_path)
+    result = dd.read_parquet(tmp_path).compute().sort_index()
+    assert result.index.equals(parts.compute().index)
+    assert set(result.score.nsmallest(2).index) == {10, 5000}
+    assert result.untestable.equals(frame.y[result.index].isna().rename("untestable"))
+
+
+def test_arrays_frames_and_their_mixtures_agree():
+    frame = table(600).reset_index(drop=True)
+    X, y, parts = frame[[*"abc"]].to_numpy(), frame.y.to_numpy(), dd.from_pandas(frame, 4)
+    detector = mv.StudentizedResidualDetector(cutoff="fdr")
+    expected = clone(detector).fit(X, y).summary(X, y)
+    for features in da.from_array(X, chunks=(170, 2)), parts[[*"abc"]]:
+        for responses in da.from_array(y, chunks=250), parts.y:
+            result = flag_outliers(detector, features, responses).compute()
+            pd.testing.assert_frame_equal(result, expected, check_index_type=False)
+
+
+def test_a_frozen_detector_is_not_fitted_again():
+    frame = table()
+    detector = mv.StudentizedResidualDetector(responses=["y"]).fit(frame[:100])
+    result = flag_outliers(FrozenEstimator(detector), dd.from_pandas(frame, 3)).compute()
+    pd.testing.assert_series_equal(result.pvalue, detector.summary(frame).pvalue)
+
+
+def test_bad_input_is_named():
+    frame, detector = table(100), mv.StudentizedResidualDetector()
+    parts = dd.from_pandas(frame, 4)
+    with pytest.raises(TypeError, match="X must be a Dask"):
+        flag_outliers(detector, frame)
+    with pytest.raises(TypeError, match="this package's detectors"):
+        flag_outliers(mv.OutlierRemover(), parts)
+    with pytest.raises(ValueError, match="4 partitions and y has 2"):
+        flag_outliers(detector, parts, dd.from_pandas(frame.y, 2))
+    with pytest.raises(ValueError, match="different rows"):
+        flag_outliers(detector, parts[[*"abc"]], parts.y[parts.y > 0])
+    with pytest.raises(ValueError, match="100 rows and y has 99"):
+        flag_outliers(detector, parts, da.ones(99))
+
+
+def die_once(part, marker):
+    if part.index[0] > 3_000 and marker.exists():
+        try:
+            marker.unlink()
+        except FileNotFoundError:  # another worker was quicker
+            return part
+        os.kill(os.getpid(), signal.SIGKILL)
+    return part
+
+
+def test_a_worker_is_killed_on_the_way(tmp_path):
+    marker, detector = tmp_path / "armed", mv.HighBreakdownRegressionDetector(responses=["y"])
+    parts = dd.from_pandas(table(), 6)
+    parts = parts.map_partitions(die_once, marker, meta=table(1)[:0])
+    with dask.config.set(scheduler="sync"):
+        expected = flag_outliers(detector, parts, n_fit=500).compute()
+    with local_client():
+        marker.touch()
+        result = flag_outliers(detector, parts, n_fit=500)
+        assert not marker.exists()
+        marker.touch()
+        pd.testing.assert_frame_equal(result.compute(), expected)
+        assert not marker.exists()
