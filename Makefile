@@ -4,6 +4,9 @@ DEMO_VENV ?= .venv-demo
 # Further pip requirements, such as "scikit-learn==1.6.0".
 PINS ?=
 
+# Packages are installed without bytecode, so the first import has to write it.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test lint pytest
 
 demo: $(DEMO_VENV)/installed

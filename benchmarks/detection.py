@@ -20,6 +20,7 @@ from sklearn.covariance import MinCovDet
 from sklearn.ensemble import IsolationForest
 from sklearn.neighbors import LocalOutlierFactor
 from sklearn.preprocessing import PolynomialFeatures, scale
+from tables import with_category
 
 from mvoutlier_sk import (
     HighBreakdownRegressionDetector,
@@ -28,6 +29,7 @@ from mvoutlier_sk import (
     StudentizedResidualDetector,
 )
 from mvoutlier_sk.datasets import load_stackloss, make_contaminated_regression
+from mvoutlier_sk.exceptions import OutlierDetectionWarning
 
 Array = NDArray[Any]
 Flagger = Callable[[Array, Array], Array]
@@ -111,6 +113,26 @@ def recall(run: Run) -> None:
 
     limit_names = ["limit, shifted", "limit, bad_leverage"]
     print_table(["n, p, m", "outliers", "shift", *KINDS, *limit_names, "samples"], lines())
+
+
+def large_shapes(run: Run) -> None:
+    """The high-breakdown detector on wide, one-hot and long tables, with shift 8."""
+    cases = [((1000, 60, 2), 0, 10), ((2000, 150, 1), 0, 3), ((1000, 4, 1), 100, 10)]
+
+    def lines() -> Iterator[list[Any]]:
+        for shape, n_levels, count in [*cases, ((50_000, 8, 2), 0, 3)]:
+            for share in (0.1, 0.3):
+                line: list[Any] = [", ".join(map(str, shape)), n_levels or "", f"{share:.0%}"]
+                for kind in KINDS:
+                    flags, truths = [], []
+                    for seed in run.seeds(count):
+                        X, Y, truth = make_contaminated_regression(*shape, share, kind, 8, seed)
+                        flags.append(HIGH_BREAKDOWN(*with_category(X, Y, n_levels, seed)))
+                        truths.append(truth)
+                    line.append(rates(flags, truths))
+                yield [*line, len(flags)]
+
+    print_table(["n, p, m", "levels", "outliers", *KINDS, "samples"], lines())
 
 
 def rivals(run: Run) -> None:
@@ -265,7 +287,16 @@ def misspecified(run: Run) -> None:
 
 SECTIONS = {
     section.__name__: section
-    for section in (recall, rivals, null, null_distances, determinants, published, misspecified)
+    for section in (
+        recall,
+        large_shapes,
+        rivals,
+        null,
+        null_distances,
+        determinants,
+        published,
+        misspecified,
+    )
 }
 
 
@@ -277,6 +308,7 @@ def main() -> None:
     arguments = parser.parse_args()
     if unknown := set(arguments.sections) - set(SECTIONS):
         parser.error(f"unknown section: {', '.join(sorted(unknown))}")
+    warnings.simplefilter("ignore", OutlierDetectionWarning)  # some tables misfit on purpose
     for name in arguments.sections or SECTIONS:
         print(f"## {name}\n\n{SECTIONS[name].__doc__}\n")
         SECTIONS[name](Run(arguments.seed, arguments.effort))

@@ -1,4 +1,4 @@
-"""The table of docs/performance.md: ``python benchmarks/speed.py [rows groups robust plots]``.
+"""The table of docs/performance.md: ``python benchmarks/speed.py [rows groups ...]``.
 
 Each line is a ratio measured side by side in this run, after a check that the answers agree.
 """
@@ -14,7 +14,7 @@ import sklearn
 from report import print_table
 from threadpoolctl import threadpool_info
 
-PARTS = ("rows", "groups", "robust", "plots")
+PARTS = ("rows", "groups", "robust", "adaptive", "plots")
 
 
 def main() -> None:

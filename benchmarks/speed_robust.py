@@ -1,4 +1,4 @@
-"""The speed of the robust detectors against MinCovDet, and against R's covMcd where installed.
+"""The robust detectors against one regression, MinCovDet, and R's covMcd where installed.
 
 Run ``python benchmarks/speed.py robust``. Every line first checks that the answers agree.
 """
@@ -17,14 +17,24 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import stats
 from sklearn.covariance import MinCovDet
-from timing import Row, timed
+from sklearn.linear_model import LinearRegression
+from tables import with_category
+from timing import Row, best_seconds, timed
 
-from mvoutlier_sk import HighBreakdownRegressionDetector, RobustDistanceDetector
+from mvoutlier_sk import (
+    HighBreakdownRegressionDetector,
+    HotellingDeletionDetector,
+    RobustDistanceDetector,
+    StudentizedResidualDetector,
+)
 from mvoutlier_sk.datasets import make_contaminated_regression
 
 Array = NDArray[Any]
 
 TARGETS = {1_000: 5, 100_000: 30}
+R_TARGETS = {1_000: 2, 100_000: 3}
+# Rows, predictors, responses, and levels of a category as dummies.
+SHAPE_TARGETS = {(1_000_000, 10, 3, 0): 4, (5_000, 300, 1, 0): 100, (5_000, 5, 1, 500): 30}
 LEVEL = 0.025
 
 # Only the call is timed: not R's start, nor the reading of the table.
@@ -59,8 +69,38 @@ def check_agreement(ours: Array, theirs: Array, outliers: Array, who: str) -> No
         raise AssertionError(f"{who} is less accurate than its rival.")
 
 
+def against_one_regression() -> Iterator[Row]:
+    for (n_rows, p, m, n_levels), target in SHAPE_TARGETS.items():
+        X, Y, truth = make_contaminated_regression(n_rows, p, m, 0.1, random_state=0)
+        X, Y = with_category(X, Y, n_levels, 0)
+        detector = HighBreakdownRegressionDetector()
+        fits = partial(LinearRegression().fit, X, Y), partial(detector.fit, X, Y)
+        theirs, ours = best_seconds(*fits, repeats=3)
+        check_agreement(detector.labels_ == -1, truth == -1, truth == -1, "The detector")
+        shape = f"{n_rows:,} × {p} × {m}" + f", and {n_levels} levels as dummies" * bool(n_levels)
+        measured = f"{ours / theirs:.1f}× its time ({ours:.1f} s)"
+        yield f"high-breakdown, {shape}", "`LinearRegression.fit`", measured, f"at most {target}×"
+
+
+def with_a_wild_value() -> Iterator[Row]:
+    X, Y, _ = make_contaminated_regression(3_000, 149, 1, 0.0, random_state=0)
+    clean = np.c_[X, Y]
+    cell, row = clean.copy(), clean.copy()
+    cell[5, 7], row[5] = 99999, 9.97e36
+    for detector in HotellingDeletionDetector(), StudentizedResidualDetector(responses=[-1]):
+        usual, *wild = best_seconds(*(partial(detector.fit, one) for one in (clean, cell, row)))
+        measured = f"{wild[0] / usual:.1f}× with a cell of 99999; {wild[1] / usual:.1f}× with a row of 9.97e36"
+        yield f"`{type(detector).__name__}`, 3,000 × 150", "a clean fit", measured, "at most 3×"
+
+
 def rows() -> Iterator[Row]:
-    """(work, against, measured, target), on 7 predictors and 3 responses with 10% of outliers."""
+    yield from against_one_regression()
+    yield from with_a_wild_value()
+    yield from against_robust_peers()
+
+
+def against_robust_peers() -> Iterator[Row]:
+    """On 7 predictors and 3 responses with 10% of outliers."""
     detectors = {
         "`RobustDistanceDetector`, MCD": RobustDistanceDetector(include_y=True),
         "`RobustDistanceDetector`, MVE": RobustDistanceDetector(method="mve", include_y=True),
@@ -73,7 +113,7 @@ def rows() -> Iterator[Row]:
         seconds, fit = timed(partial(MinCovDet(random_state=0).fit, table), 1 + 4 * (n_rows < 1e4))
         rivals = [("`MinCovDet`", seconds, fit.dist_, f"{target}× faster")]
         if in_r := cov_mcd(table):
-            rivals.append(("R's `covMcd`", *in_r, "aim: faster"))
+            rivals.append(("R's `covMcd`", *in_r, f"{R_TARGETS[n_rows]}× faster"))
         for name, detector in detectors.items():
             ours, labels = timed(partial(detector.fit_predict, X, Y), 5)
             for rival, theirs, distances, aim in rivals:

@@ -67,3 +67,12 @@ def plant(kind: str, y: Any, seed: int) -> tuple[Any, Any]:
     else:
         spoiled[rows] += 4 * y.std()
     return spoiled, spoiled != y
+
+
+def with_category(X: Any, Y: Any, n_levels: int, seed: int) -> tuple[Any, Any]:
+    """Simulated rows with the dummies of a category, whose levels have effects of their own."""
+    if not n_levels:
+        return X, Y
+    rng = np.random.default_rng(seed)
+    dummies = np.eye(n_levels)[rng.integers(n_levels, size=len(X))]
+    return np.c_[X, dummies[:, 1:]], Y + dummies @ rng.normal(0, 3, (n_levels, *Y.shape[1:]))

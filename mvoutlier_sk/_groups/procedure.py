@@ -49,6 +49,7 @@ class GroupFindings:
     rows: IntArray
     log_pvalues: FloatArray
     largest_size: int
+    mean_shifts: list[FloatArray]
 
 
 def find_groups(deletions: Deletions, singles: SingleRows, settings: GroupSearch) -> GroupFindings:
@@ -60,7 +61,8 @@ def find_groups(deletions: Deletions, singles: SingleRows, settings: GroupSearch
     rows: IntArray = np.empty(0, dtype=np.intp)
     log_pvalues: FloatArray = np.empty(0)
     groups: list[IntArray] = []
-    table, reached = {**blank_table(0), "mean_shift": np.empty(0, dtype=object)}, 1
+    table, reached = blank_table(0), 1
+    shifts: list[FloatArray] = []
     # The other rows must keep a degree of freedom for each response.
     largest = min(len(settings.levels), deletions.fit.residual_df - deletions.dims)
     sizes = range(2, largest + 1 if deletions.dims else 0)
@@ -90,12 +92,12 @@ def find_groups(deletions: Deletions, singles: SingleRows, settings: GroupSearch
         if len(accepted.groups):
             groups += list(accepted.groups)
             part, _ = describe_groups(deletions, accepted.groups, goal.alpha, settings.calibration)
-            part["mean_shift"] = mean_shifts(deletions, accepted.groups)
+            shifts += list(mean_shifts(deletions, accepted.groups))
             table = {name: np.concatenate([table[name], part[name]]) for name in table}
         deletions.release()
         if settings.stops_early and size >= _ALWAYS_SEARCHED and len(rows) == n_found:
             break
-    return GroupFindings(method, searched, groups, table, rows, log_pvalues, reached)
+    return GroupFindings(method, searched, groups, table, rows, log_pvalues, reached, shifts)
 
 
 def _is_affordable(n_rows: int, size: int) -> bool:

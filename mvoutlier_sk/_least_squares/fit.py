@@ -18,7 +18,7 @@ from .._data.table import Table
 from .._storage import stored
 from .._utils.arrays import FloatArray, IntArray
 from .high_precision import Factorization, extended_coordinates, is_well_conditioned, refactorize
-from .lone_row import LoneRow, add_row
+from .lone_row import LoneRow, add_row, regress_with_row
 from .rank import ColumnRank, find_rank
 from .scaling import HUGE, Scaling, huge_rows
 
@@ -256,9 +256,8 @@ def _invert(
     if not (len(huge) and rank) or is_well_conditioned(top[:, :rank]):
         inverse = lapack.dtrtri(top[:, :rank])[0] if rank else np.empty((0, 0))
         found = Factorization(top, inverse, inverse[:q, :q] @ top[:q])
-    elif (updated := _with_lone_row(triangle, huge, scaling, columns)) is not None:
-        top, inverse, lone_row = updated
-        found = Factorization(top, inverse, inverse[:q, :q] @ top[:q])
+    elif (updated := _with_lone_row(triangle, huge, scaling, columns, q)) is not None:
+        found, lone_row = updated
     else:
         found = refactorize(triangle, huge, table, scaling, columns, peak)
     places = np.argsort(order)
@@ -277,9 +276,9 @@ def _invert(
 
 
 def _with_lone_row(
-    triangle: FloatArray, huge: Table, scaling: Scaling, columns: ColumnRank
-) -> tuple[FloatArray, FloatArray, LoneRow] | None:
-    """The factor and its inverse, if the huge rows are one and the others suffice for a fit."""
+    triangle: FloatArray, huge: Table, scaling: Scaling, columns: ColumnRank, design_rank: int
+) -> tuple[Factorization, LoneRow] | None:
+    """If the huge rows are one and the others suffice for a fit."""
     values, peak = scaling.standardize(huge)
     if (
         peak <= HUGE
@@ -292,6 +291,9 @@ def _with_lone_row(
         return None
     root_weights = scaling.root_weights(huge)
     root = np.sqrt(len(huge)) if root_weights is None else np.hypot.reduce(root_weights)
-    top, inverse, coordinates = add_row(tame, root * values[columns.kept, 0])
-    top = np.pad(top, ((0, 0), (0, len(columns.dropped))))
-    return top, inverse, LoneRow(values[:, 0], coordinates / root)
+    row, padding = root * values[columns.kept, 0], ((0, 0), (0, len(columns.dropped)))
+    top, inverse, coordinates = add_row(tame, row)
+    solution = np.pad(regress_with_row(tame, row, design_rank), padding)
+    return Factorization(np.pad(top, padding), inverse, solution), LoneRow(
+        values[:, 0], coordinates / root
+    )

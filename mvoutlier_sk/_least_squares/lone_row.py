@@ -13,6 +13,7 @@ from scipy.linalg import lapack
 
 from .._storage import stored
 from .._utils.arrays import FloatArray
+from .scaling import HUGE
 
 
 @stored("lone_row")
@@ -42,6 +43,21 @@ def add_row(triangle: FloatArray, row: FloatArray) -> tuple[FloatArray, FloatArr
     factor = np.triu(cosines[:, None] * triangle + coordinates[:, None] * rest)
     inverse = cosines * inverse - coordinates * _sums_before((a * inverse).T).T
     return factor, inverse, coordinates
+
+
+def regress_with_row(triangle: FloatArray, row: FloatArray, rank: int) -> FloatArray:
+    """Every column on the first ``rank``, by Sherman and Morrison's update."""
+    inverse = lapack.dtrtri(triangle)[0][:rank, :rank]
+    a = row[:rank] @ inverse
+    length = np.hypot.reduce(np.append(1.0, a))
+    residuals = row - a @ triangle[:rank]
+    solution = inverse @ (triangle[:rank] + np.outer(a / length, residuals / length))
+    if np.abs(row[:rank]).max(initial=0.0) > HUGE:
+        # A filled predictor's coefficient can be 1e-37. The row's own equation keeps its digits.
+        peak = np.abs(row[:rank]).argmax()
+        solution[peak] = 0.0
+        solution[peak] = (row - residuals / length / length - row[:rank] @ solution) / row[peak]
+    return solution
 
 
 def _sums_before(terms: FloatArray) -> FloatArray:

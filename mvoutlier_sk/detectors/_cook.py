@@ -106,9 +106,6 @@ class CooksDistanceDetector(RegressionDetector):
         dims = max(fit.response_rank, 1)
         return cooks_confidence(distances, self._n_coefficients, dims, fit.residual_df)
 
-    def _summary_columns(self) -> dict[str, Any]:
-        return {"confidence": self.confidence_}
-
     def _check_parameters(self) -> None:
         super()._check_parameters()
         check_probability("confidence", self.confidence)

@@ -151,6 +151,8 @@ class MultivariateRegressionOutlierDetector(RegressionDetector):
     groups_ : Bunch
         The strongest accepted groups of two or more rows, by size and then strongest first, in
         the form that :func:`group_statistics` returns.
+    mean_shifts_ : list of ndarray
+        For each of those groups, Ψ: its rows' residuals from the fit without it.
     leverage_points_ : ndarray
         The positions of the rows whose leverage exceeds 2q/n.
     max_group_size_ : int
@@ -308,6 +310,7 @@ class MultivariateRegressionOutlierDetector(RegressionDetector):
         )
         members = as_tuples([table.take(group).positions for group in found.groups])
         self.groups_ = Bunch(rows=members, **found.table)
+        self.mean_shifts_ = found.mean_shifts
         self.search_, self.max_group_size_ = found.method, found.largest_size
         self.basic_subset_ = table.take(found.basic_subset).positions
 

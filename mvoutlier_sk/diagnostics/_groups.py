@@ -18,6 +18,7 @@ from .._least_squares.degeneracy import check_row_count, warn_about_responses
 from .._least_squares.fit import fit_linear
 from .._least_squares.leave_one_out import fit_leave_one_out
 from .._utils.arrays import IntArray
+from .._utils.bunch import BunchWithExtras
 from .._utils.messages import listing, warn
 from .._utils.parameters import check_choice, check_integer, check_probability
 from ..exceptions import TooFewRowsError, UntestableRowsWarning
@@ -73,8 +74,8 @@ def group_statistics(
         One entry for each group in ``rows`` (a tuple, ascending), ``ld``, ``lr``, ``adq`` (the
         mean leverage), ``wilks_lambda``, ``cooks_distance``, ``ld_pvalue``, ``lr_pvalue``,
         ``ld_critical`` and ``lr_critical``, and in ``label`` if the groups have labels.
-        ``mean_shift`` holds each group's Ψ, of shape (its rows, n_targets): how far each row lies
-        from the fit without the group, in the units of y.
+        The attribute ``mean_shift``, which is not among the keys, holds each group's Ψ of shape
+        (its rows, n_targets): how far each row lies from the fit without the group.
 
         A group is judged by its testable rows, and gets NaN if it has none. If it alone
         determines a coefficient, as a whole category does, LR tests the shifts that the
@@ -128,7 +129,7 @@ def group_statistics(
             UntestableRowsWarning,
         )
     named = {} if labels is None else {"label": np.fromiter(labels, object, len(labels))}
-    return Bunch(rows=as_tuples(wanted), **table, mean_shift=shifts, **named)
+    return BunchWithExtras({"rows": as_tuples(wanted), **table, **named}, {"mean_shift": shifts})
 
 
 def top_groups(
@@ -208,11 +209,8 @@ def top_groups(
         effort = SearchBudget(max_evaluations, n_jobs, verbose)
         groups = strongest_groups(deletions, int(size), int(n), by, effort, distributions)
     table, _ = describe_groups(deletions, groups, alpha, distributions)
-    return Bunch(
-        rows=as_tuples(list(deletions.table.positions[groups])),
-        **table,
-        mean_shift=mean_shifts(deletions, groups),
-    )
+    rows = as_tuples(list(deletions.table.positions[groups]))
+    return BunchWithExtras({"rows": rows, **table}, {"mean_shift": mean_shifts(deletions, groups)})
 
 
 def _fit_testable_rows(data: Dataset, intercept: bool) -> Deletions:

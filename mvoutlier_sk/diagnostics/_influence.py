@@ -11,6 +11,7 @@ from .._least_squares.degeneracy import check_row_count, warn_about_responses
 from .._least_squares.expectations import predict_from_others
 from .._least_squares.fit import fit_linear
 from .._least_squares.leave_one_out import fit_leave_one_out
+from .._utils.bunch import BunchWithExtras
 
 
 def influence_measures(
@@ -45,7 +46,8 @@ def influence_measures(
         (from the fit without the row) have a second axis if there are several responses.
         ``dfbeta``, which is β - β₍ᵢ₎, and ``dfbetas``, the same in standard errors, have those axes
         and a last one over the coefficients, intercept first. An untestable row, a redundant
-        predictor and a response that is fitted exactly get NaN.
+        predictor and a response that is fitted exactly get NaN. ``dfbeta`` is an attribute, and
+        is not among the keys.
 
     Examples
     --------
@@ -74,14 +76,16 @@ def influence_measures(
         "cooks_distance": tests.cooks_distance(),
         "dffits": (each.studentized * np.sqrt(tests.leverage_odds)[:, None])[:, responses],
         "dfbetas": each.dfbetas[:, responses, (not fit_intercept) :],
+        "covratio": covariance_ratio(tests),
         "dfbeta": each.dfbeta[:, responses, (not fit_intercept) :],
         "loo_prediction": predict_from_others(reference, data.table, tests).expected.T[
             :, responses
         ],
         "loo_sigma": each.sigma[:, responses],
-        "covratio": covariance_ratio(tests),
     }
     for values in measures.values():
         values[tests.untestable] = np.nan
     measures = {"leverage": tests.leverage, **measures}
-    return Bunch(**{name: data.expand(values) for name, values in measures.items()})
+    measures = {name: data.expand(values) for name, values in measures.items()}
+    extras = {"dfbeta": measures.pop("dfbeta")}
+    return BunchWithExtras(measures, extras)

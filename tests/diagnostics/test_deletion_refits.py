@@ -1,5 +1,6 @@
 """Shifts, rankings and leave-one-out measures, against the papers and against refits."""
 
+import pickle
 from itertools import combinations
 
 import numpy as np
@@ -65,7 +66,7 @@ def test_the_detector_and_top_groups_give_the_shift_too():
     expected = Y[[13, 24]] - refit(X, Y, [13, 24]).predict(X[[13, 24]])
     assert_allclose(mv.top_groups(X, Y, 2, n=1).mean_shift[0], expected)
     detector = mv.MultivariateRegressionOutlierDetector().fit(X, Y)
-    assert_allclose(detector.groups_.mean_shift[0], expected)
+    assert_allclose(detector.mean_shifts_[0], expected)
 
 
 def test_the_search_stops_once_a_size_finds_no_new_row():
@@ -86,9 +87,9 @@ def test_lees_confidence_of_cooks_distance():
     table_3_2 = [0.85, 0.02, 0, 3.82, 26.64, 0.21, 0.15, 0, 0, 3.48, 0, 0, 0.01, 0, 1.47, 16.37]
     assert_allclose(100 * longley.confidence_, table_3_2, atol=0.03)
     x, y = load_stackloss(return_X_y=True)
-    summary = mv.CooksDistanceDetector().fit(np.c_[x[:, :2], x[:, 0] ** 2], y).summary()
+    found = mv.CooksDistanceDetector().fit(np.c_[x[:, :2], x[:, 0] ** 2], y).confidence_
     table_3_4 = {0: 4.54, 1: 6.15, 2: 2.88, 3: 12.88, 6: 0.36, 11: 0.78, 20: 39.70}
-    assert_allclose(100 * summary.confidence[list(table_3_4)], list(table_3_4.values()), atol=0.03)
+    assert_allclose(100 * found[list(table_3_4)], list(table_3_4.values()), atol=0.03)
 
 
 @pytest.mark.parametrize("n_rows", [12, 32])
@@ -146,7 +147,7 @@ def test_leave_one_out_measures(weights, wild):
 def test_one_response_agrees_with_statsmodels():
     ours = mv.influence_measures(X, Y[:, 0])
     theirs = sm.OLS(Y[:, 0], sm.add_constant(X)).fit().get_influence()
-    assert_allclose(ours.dfbeta, theirs.dfbeta)
+    assert_allclose(pickle.loads(pickle.dumps(ours))["dfbeta"], theirs.dfbeta)
     assert_allclose(ours.loo_sigma**2, theirs.sigma2_not_obsi)
 
 

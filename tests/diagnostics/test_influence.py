@@ -30,10 +30,10 @@ def test_one_response_matches_statsmodels(intercept, weighted):
         "dfbetas": theirs.dfbetas,
         "covratio": theirs.cov_ratio,
     }
-    assert list(ours) == list(expected)
+    assert list(ours) == [*expected, "loo_prediction", "loo_sigma"]
     for name, values in expected.items():
         assert_allclose(ours[name], values, rtol=1e-8, atol=1e-12, err_msg=name)
-    assert pd.DataFrame({k: v for k, v in ours.items() if k != "dfbetas"}).shape == (40, 7)
+    assert pd.DataFrame({k: v for k, v in ours.items() if k != "dfbetas"}).shape == (40, 9)
 
 
 def test_several_responses_match_refits():

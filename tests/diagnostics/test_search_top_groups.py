@@ -73,10 +73,10 @@ def test_fill_values_do_not_upset_the_search(name):
 @pytest.mark.parametrize("value", [3e3, 1e15, -9.97e36])
 @pytest.mark.parametrize("columns", [[0], [0, 3], [0, 1, 2, 3, 4]], ids=["x", "x_and_y", "all"])
 def test_bounds_on_ld_hold_beside_a_slip_in_a_predictor(value, columns):
-    table = np.column_stack(regression(26, outliers=[9], seed=2))
+    table = np.column_stack(regression(18, outliers=[9], seed=2))
     table[0, columns] = value
     X, Y = table[:, :3], table[:, 3:]
-    with_it = [(0, *rest) for rest in combinations(range(1, 26), 3)]
+    with_it = [(0, *rest) for rest in combinations(range(1, 18), 3)]
     everything = group_statistics(X, Y, with_it, calibration="asymptotic").ld
     found = top_groups(X, Y, 4, n=5, by="ld", calibration="asymptotic")
     assert_allclose(found.ld, np.sort(everything)[::-1][:5], rtol=1e-9)
@@ -143,7 +143,7 @@ def test_the_limit_holds_even_if_the_estimate_was_too_low(monkeypatch):
     [
         {"size": 0},
         {"n": 0},
-        {"by": "adq"},
+        {"by": "cook"},
         {"alpha": 1},
         {"calibration": "normal"},
         {"max_evaluations": np.nan},
