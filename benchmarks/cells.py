@@ -1,6 +1,6 @@
 """CellwiseDetector and OutlierImputer beside RobPy's DDC: ``python benchmarks/cells.py``.
 
-RobPy pins an old scikit-learn, though it runs on a new one: ``pip install --no-deps robpy seaborn``.
+RobPy pins an old scikit-learn but runs on a new one: ``pip install --no-deps robpy seaborn``.
 """
 
 import time

@@ -1,4 +1,4 @@
-"""flag_outliers on Parquet files beside the time to read them: ``python benchmarks/partitioned.py``.
+"""flag_outliers on Parquet files beside the time to read: ``python benchmarks/partitioned.py``.
 
 It starts two workers on this machine, and writes up to 4 GB to a temporary folder.
 """

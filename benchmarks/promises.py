@@ -3,13 +3,11 @@
 It prints tables of docs/adaptive.md and docs/explaining.md. Real tables are those of tables.py.
 """
 
-import argparse
 import warnings
 from typing import Any
 
 import numpy as np
-from joblib import Parallel, delayed
-from report import percent, print_table
+from report import in_parallel, percent, print_table, run_sections
 from tables import PARTS, RealTable, real_tables
 
 import mvoutlier_sk as mv
@@ -25,14 +23,6 @@ ERRORS = {
     "counts": lambda x, rng: rng.poisson(np.exp(0.5 + 0.6 * x)),
 }
 LEVELS = (0.1, 0.05, 0.01)
-
-
-def in_parallel(function: Any, cases: Any) -> Any:
-    def quietly(*case: Any) -> Any:
-        warnings.simplefilter("ignore")
-        return function(*case)
-
-    return np.array(Parallel(-1)(delayed(quietly)(*case) for case in cases), dtype=float)
 
 
 def warns(detector: Any, *data: Any) -> bool:
@@ -156,14 +146,5 @@ def diamonds() -> None:
     )
 
 
-def main() -> None:
-    sections = {one.__name__: one for one in (linear, null, monitoring, misfit, blame, diamonds)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("sections", nargs="*", help=f"any of {', '.join(sections)}; default all")
-    for name in parser.parse_args().sections or sections:
-        print(f"## {name}\n\n{sections[name].__doc__}\n")
-        sections[name]()
-
-
 if __name__ == "__main__":
-    main()
+    run_sections(__doc__, linear, null, monitoring, misfit, blame, diamonds)

@@ -89,7 +89,8 @@ def with_a_wild_value() -> Iterator[Row]:
     cell[5, 7], row[5] = 99999, 9.97e36
     for detector in HotellingDeletionDetector(), StudentizedResidualDetector(responses=[-1]):
         usual, *wild = best_seconds(*(partial(detector.fit, one) for one in (clean, cell, row)))
-        measured = f"{wild[0] / usual:.1f}× with a cell of 99999; {wild[1] / usual:.1f}× with a row of 9.97e36"
+        measured = f"{wild[0] / usual:.1f}× with a cell of 99999; "
+        measured += f"{wild[1] / usual:.1f}× with a row of 9.97e36"
         yield f"`{type(detector).__name__}`, 3,000 × 150", "a clean fit", measured, "at most 3×"
 
 

@@ -11,6 +11,7 @@ PAGE = Path(__file__).with_name("reference.md")
 MODULES = [
     "mvoutlier_sk",
     "mvoutlier_sk.cutoffs",
+    "mvoutlier_sk.dask",
     "mvoutlier_sk.datasets",
     "mvoutlier_sk.plotting",
     "mvoutlier_sk.exceptions",

@@ -119,7 +119,8 @@ def learn_column(
     if not step and 2 * np.unique(values[seen], return_counts=True)[1].max() > seen.sum() > 0:
         # Nearly constant: the few other values give the only unit there is.
         others = np.abs(values[seen] - np.median(values[seen]))
-        step = float(np.median(others[others > 0])) if np.count_nonzero(others) > 1 else 0.0
+        is_count = bool(others.any() and np.all(others % 1 == 0))
+        step = float(np.median(others[others > 0]) if np.count_nonzero(others) > 1 else is_count)
     spread_out = values[seen] + step * (uniform[seen] - 0.5)
     scale = max(candidate_scales(spread_out, step), key=lambda one: _merit(one, spread_out))
     low, high = np.quantile(values[seen], [0.01, 0.99])

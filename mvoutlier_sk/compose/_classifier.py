@@ -12,6 +12,7 @@ from sklearn.utils.metaestimators import available_if
 from .._data import containers
 from .._utils.messages import within
 from ..detectors._robust_distance import RobustDistanceDetector
+from ._across_classes import settle_across_classes
 from ._filtered import FilteredModel
 from ._inliers import find_inliers_or_keep_all
 
@@ -34,6 +35,11 @@ class OutlierFilteredClassifier(ClassifierMixin, FilteredModel):
 
     Each class has a detector of its own, which sees X alone. So a rare class is not taken for
     outliers, while a row that lies among another class, as a mislabelled one does, is dropped.
+
+    With the adaptive calibration, which is the default, the classes are also compared. A row on
+    the edge of its class is dropped if its nearest rows are of another. And a class may hold
+    several kinds of row: flagged rows that make up 5% of it, and look neither mislabelled nor wild,
+    are kept with a ``ModelMisfitWarning``.
 
     A class with too few rows for the detector is kept whole, with a ``TooFewRowsWarning``. If
     more than half of a class is flagged there is a ``MostRowsFlaggedWarning``, and if all of it
@@ -114,6 +120,7 @@ class OutlierFilteredClassifier(ClassifierMixin, FilteredModel):
                 detectors[label], inliers[members] = find_inliers_or_keep_all(
                     clone(detector, safe=False), containers.take_rows(X, members), None, share
                 )
+        inliers = settle_across_classes(detectors, X, codes, inliers)
         targets = y if np.ndim(y) == 1 else labels
         self._fit_model(classifier, X, targets, routed["classifier"], inliers)
 

@@ -25,7 +25,7 @@ from .._utils.messages import held_warnings, warn
 from .._utils.parameters import check_choice, check_verbose
 from .._utils.workload import Workload
 from ..cutoffs import Cutoff, Evidence
-from ..exceptions import TooFewRowsError
+from ..exceptions import ModelMisfitWarning, TooFewRowsError
 from ._base import BaseDetector
 from ._least_squares import Scores, TestedRows
 from ._model_free import ModelFreeDetector, ModelFreePlotData
@@ -35,6 +35,7 @@ from ._row_scores import RowScores
 
 _ALTERNATIVE = "HotellingDeletionDetector"  # works with fewer rows
 _FEWEST_FOR_A_SHAPE = 20
+_A_POPULATION = 0.1  # a share of the rows that entry errors seldom reach
 _TWICE_THE_USUAL = 0.05  # a share of flags that is worth checking even if no row stands out
 
 
@@ -299,6 +300,13 @@ class RobustDistanceDetector(ModelFreeDetector):
     def _warn_about_model(self, data: Dataset, rows: RowScores) -> None:
         findings, flagged = self.__dict__.pop("_findings"), rows.score < self.offset_
         checked, aside = self._checked(self._as_fitted(data), rows)
+        if self._shape is not None and aside.mean() > _A_POPULATION:
+            warn(
+                f"{aside.sum():,} of the {len(aside):,} rows lie apart from the rest. So many may "
+                "be a population of their own, and no errors. Read explain(X) before you drop "
+                "them, or fit each population on its own.",
+                ModelMisfitWarning,
+            )
         way_out = "calibration='adaptive' learns such a table's own shape."
         if self._is_adaptive:
             way_out = f"Another shape can be learned from {_FEWEST_FOR_A_SHAPE} rows on."

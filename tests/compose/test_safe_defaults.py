@@ -15,7 +15,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 import mvoutlier_sk as mv
-from mvoutlier_sk.exceptions import OneClassFoldWarning
+from mvoutlier_sk.exceptions import ModelMisfitWarning, OneClassFoldWarning
 from mvoutlier_sk.plotting import ScoreDisplay
 
 from ..helpers.bent_tables import raw_table
@@ -35,6 +35,51 @@ def test_the_classifier_spares_real_classes_and_drops_gross_errors():
     kept = mv.OutlierFilteredClassifier(DummyClassifier()).fit(X, y).inlier_mask_
     assert not kept[[3, 50]].any()
     assert kept.mean() > 0.98
+
+
+def test_rows_deep_in_another_class_are_dropped_from_a_skewed_table():
+    X, y = load_breast_cancer(return_X_y=True)
+    by_size = np.argsort(X[:, 23])
+    deep = np.r_[by_size[40:100:10], by_size[-80:-20:10]]
+    y[deep] = 1 - y[deep]
+    kept = mv.OutlierFilteredClassifier(DummyClassifier()).fit(X, y).inlier_mask_
+    assert kept[deep].sum() <= 3
+    assert np.delete(kept, deep).mean() > 0.98
+
+
+def test_a_rare_class_that_lies_within_another_is_not_taken_for_mislabelled():
+    X, y = np.random.default_rng(0).normal(size=(1000, 2)), np.arange(1000) < 40
+    assert mv.OutlierFilteredClassifier(DummyClassifier()).fit(X, y).inlier_mask_.all()
+
+
+def two_classes(offset):
+    """The first 20 of class 0's 200 rows are moved by the offset."""
+    X, y = np.random.default_rng(0).normal(size=(400, 3)), np.repeat([0, 1], 200)
+    X[y == 1] += [9, 9, 0]
+    X[:20] += offset
+    return X, y
+
+
+def test_a_second_kind_within_a_class_is_kept_with_a_warning():
+    with pytest.warns(ModelMisfitWarning, match="class 0.* 2. of the 200 rows lie apart"):
+        model = mv.OutlierFilteredClassifier().fit(*two_classes([9, 0, 0]))
+    assert model.inlier_mask_[:20].all()
+    assert (model.detectors_[0].labels_[:20] == -1).all()
+
+
+@pytest.mark.parametrize("offset", [[9, 9, 0], [0, 0, 99]], ids=["mislabelled", "wild"])
+def test_as_many_errors_are_dropped(offset):
+    kept = mv.OutlierFilteredClassifier(DummyClassifier()).fit(*two_classes(offset)).inlier_mask_
+    assert not kept[:20].any()
+    assert kept[20:].mean() > 0.98
+
+
+def test_a_shape_that_leaves_out_a_fifth_of_the_rows_says_so():
+    X = np.random.default_rng(0).exponential(size=(500, 3))
+    X[:100, 0] += 500
+    with pytest.warns(ModelMisfitWarning, match="population of their own"):
+        detector = mv.RobustDistanceDetector(calibration="adaptive", cutoff="fdr").fit(X)
+    assert (detector.labels_[:100] == -1).all()
 
 
 def test_raw_frames_reach_a_model_that_takes_them():
