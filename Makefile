@@ -10,7 +10,7 @@ unexport PYTHONDONTWRITEBYTECODE
 .PHONY: demo test lint pytest
 
 demo: $(DEMO_VENV)/installed
-	@$(DEMO_VENV)/bin/python examples/rohwer.py
+	@$(DEMO_VENV)/bin/python examples/diamonds.py
 
 test: lint pytest
 
@@ -27,9 +27,9 @@ $(VENV)/installed: pyproject.toml
 	$(VENV)/bin/python -m pip install --quiet --no-compile --editable ".[dev]" $(PINS)
 	@touch $@
 
-# The demo needs none of the extras, so it does not wait for them.
+# The demo needs only two of the extras, so it does not wait for the others.
 $(DEMO_VENV)/installed: pyproject.toml
 	@echo "Installing into $(DEMO_VENV) ..."
 	@$(PYTHON) -m venv $(DEMO_VENV)
-	@$(DEMO_VENV)/bin/python -m pip install --quiet --no-compile --editable .
+	@$(DEMO_VENV)/bin/python -m pip install --quiet --no-compile --editable ".[pandas,plot]"
 	@touch $@

@@ -23,8 +23,8 @@ cutoffs = ["fdr", "bonferroni", "pointwise", QuantileCutoff(0.02), QuantileCutof
 
 # The validation folds are dirty too, and a squared error would reward fitting their outliers.
 search = GridSearchCV(
-    model, {"clean__detector__cutoff": cutoffs}, scoring="neg_median_absolute_error"
+    model, {"clean__detector__cutoff": cutoffs}, scoring="neg_mean_absolute_error"
 ).fit(X, Y)
 errors = pd.Series(-search.cv_results_["mean_test_score"], index=map(str, cutoffs))
-print("Median absolute error by cutoff:")
+print("Mean absolute error by cutoff:")
 print(errors.sort_values().round(3).to_string())

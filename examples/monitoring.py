@@ -16,8 +16,8 @@ def run_process(n_rows: int, drift: float = 0.0) -> tuple[np.ndarray, np.ndarray
     return settings, settings @ [[2, 1], [0, 1], [1, -1]] + noise + [drift, -drift]
 
 
-# "pointwise" makes alpha the false-alarm rate of each new row.
-reference = HighBreakdownRegressionDetector(cutoff="pointwise", alpha=0.01).fit(*run_process(300))
+# "conformal" makes alpha the false-alarm rate of each new row, whatever the errors' distribution.
+reference = HighBreakdownRegressionDetector(cutoff="conformal", alpha=0.01).fit(*run_process(300))
 stored = pickle.dumps(reference)
 
 monitor = pickle.loads(stored)

@@ -8,7 +8,7 @@ from sklearn.linear_model import Ridge
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder
 
-from mvoutlier_sk import HighBreakdownRegressionDetector, OutlierFilteredRegressor
+from mvoutlier_sk import OutlierFilteredRegressor
 
 rng = np.random.default_rng(0)
 flats = pd.DataFrame(
@@ -27,18 +27,14 @@ flats.loc["flat 200", "area"] = 9999  # a code for "unknown"
 flats.loc[rng.uniform(size=300) < 0.05, "age"] = np.nan
 
 encode = make_column_transformer(
-    (SimpleImputer(strategy="median"), ["area", "age"]),
-    (OneHotEncoder(sparse_output=False), ["district"]),
-).set_output(transform="pandas")
-cleaned = make_pipeline(
-    encode, OutlierFilteredRegressor(Ridge(), HighBreakdownRegressionDetector())
+    (SimpleImputer(strategy="median"), ["area", "age"]), (OneHotEncoder(), ["district"])
 )
-cleaned.fit(flats, rent)
-
-summary = cleaned[-1].detector_.summary()
-print("Dropped from training:")
-print(flats.assign(rent=rent.round())[summary["outlier"]])
-
 plain = make_pipeline(encode, Ridge()).fit(flats, rent)
+# The detector takes the table as it is, and the encoding is learned from the kept rows.
+cleaned = OutlierFilteredRegressor(plain).fit(flats, rent)
+
+print("Dropped from training, and the cells to blame:")
+print(cleaned.detector_.explain(flats, rent).round(1).drop(columns="pvalue"))
+
 print(f"\nRent per square metre, truly 12: {plain[-1].coef_[0]:.1f} from all rows,", end=" ")
-print(f"{cleaned[-1].regressor_.coef_[0]:.1f} after cleaning")
+print(f"{cleaned.regressor_[-1].coef_[0]:.1f} after cleaning")

@@ -57,6 +57,10 @@ class RegressionPlotData(PlotData):
         """The threshold as curves, where it is one on Cook's distance."""
         return []
 
+    @property
+    def n_responses(self) -> int:
+        return self._data.table.n_responses
+
     def residuals(self, response: Any) -> tuple[str, FloatArray, Band]:
         """A response's name, its values, and what is expected of them."""
         data = self._data

@@ -86,9 +86,20 @@ class Panel:
             )
         return panel
 
-    def draw_rows(self, areas: FloatArray | None = None, *, explain: bool = True) -> None:
-        """Draw every testable row. ``areas``, in square points, replace the usual sizes."""
+    def draw_rows(
+        self,
+        areas: FloatArray | None = None,
+        *,
+        explain: bool = True,
+        passing: BoolArray | None = None,
+    ) -> None:
+        """Draw every testable row. ``areas``, in square points, replace the usual sizes.
+
+        ``passing`` marks the rows that would not be flagged for what this panel shows.
+        """
         rows, key = self._rows, {}
+        alone = rows.flagged & ~rows.via_group
+        elsewhere = alone & (False if passing is None else passing)
         if areas is not None:
             self._radii = np.sqrt(areas) / 2 + 1
         markers = {
@@ -100,7 +111,8 @@ class Panel:
         }
         for kind, chosen in (
             (_style.NOT_FLAGGED, self._unflagged),
-            (_style.FLAGGED, rows.flagged & ~rows.via_group),
+            (_style.ELSEWHERE, elsewhere),
+            (_style.FLAGGED, alone & ~elsewhere),
             (_style.VIA_GROUP, rows.via_group),
         ):
             if chosen.any():

@@ -30,7 +30,8 @@ class ResidualDisplay(Display):
 
     The grey band holds the values that would pass. Each row has its own, and the picture joins
     their medians, so a row can be flagged just inside it. With several responses a row can also be
-    flagged for another response, or for their combination. It suits every regression detector.
+    flagged for another response, or for their combination, and is then a dot. It suits every
+    regression detector.
 
     Attributes
     ----------
@@ -60,7 +61,7 @@ class ResidualDisplay(Display):
     def __init__(self, judged: Any, response: Any = None, against: _Column | None = None) -> None:
         super().__init__(judged)
         self._response, observed, band = judged.residuals(response)
-        self.expected = band.expected
+        self.expected, self._has_others = band.expected, judged.n_responses > 1
         self.position: FloatArray
         with np.errstate(over="ignore", invalid="ignore"):
             self.residual, self.low, self.high = (
@@ -123,7 +124,8 @@ class ResidualDisplay(Display):
                 [*landmarks, *np.negative(landmarks)],
             ),
         )
-        panel.draw_rows()
+        passing = (self.low <= self.residual) & (self.residual <= self.high)
+        panel.draw_rows(passing=passing & self._has_others)
         panel.band("Would pass", position, low, high)
         panel.horizontal("Expected", [0.0], GUIDE)
         panel.finish(max_labels)

@@ -62,6 +62,7 @@ class RowKind(NamedTuple):
 
 NOT_FLAGGED = RowKind("Not flagged", "o", flagged=False)
 FLAGGED = RowKind("Flagged", "D", flagged=True)
+ELSEWHERE = RowKind("Flagged for another response", "o", flagged=True)
 VIA_GROUP = RowKind("Flagged in a group", "s", flagged=True)
 
 

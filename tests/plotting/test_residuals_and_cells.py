@@ -43,6 +43,16 @@ def test_the_band_holds_on_a_raw_table_against_any_column(model, alternative):
     assert {label.get_text() for label in display.ax_.get_xticklabels()} == set(table.town.dropna())
 
 
+def test_a_row_that_is_flagged_for_another_response_is_told_apart():
+    X, Y = regression()
+    Y[3, 0] += 30
+    Y[[5, 7], 1] += 30
+    detector = mv.HighBreakdownRegressionDetector(cutoff="bonferroni").fit(X, Y)
+    legend = ResidualDisplay.from_estimator(detector, X, Y).ax_.get_legend()
+    names = {text.get_text() for text in legend.get_texts()}
+    assert {"Flagged (1)", "Flagged for another response (2)"} <= names
+
+
 def test_the_cell_map_shows_the_worst_rows_of_a_long_table():
     table = pd.DataFrame(np.random.default_rng(0).normal(size=(3000, 3)), columns=list("abc"))
     table.loc[2000, "b"], table.loc[10, "c"] = -30, 12
