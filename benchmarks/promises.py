@@ -108,6 +108,8 @@ def named_cells(table: RealTable, in_response: bool, is_adaptive: bool) -> list[
     rng = np.random.default_rng(2)
     frame = table.X.assign(response=table.y).iloc[table.split(2)[0]].reset_index(drop=True)
     frame = frame if is_adaptive else frame.select_dtypes("number").dropna()
+    if len(frame) < 40:  # nearly every row has a gap
+        return [0, 0, 0]
     numbers = [name for name in frame.select_dtypes("number") if frame[name].nunique() > 20]
     numbers = [name for name in numbers if (name == "response") == in_response]
     frame, planted = frame.astype(dict.fromkeys(numbers, float)), set()

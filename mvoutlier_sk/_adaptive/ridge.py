@@ -18,7 +18,12 @@ from .._storage import stored
 from .._utils.arrays import FloatArray, IntArray
 
 _UPDATES = 4
-_POOLING = 0.3  # how many coefficients' worth of evidence a group borrows from its family
+# How many coefficients' worth of evidence a group borrows from its family: the first, plus the
+# second over the number of rows. Few rows would pick their features by chance.
+_POOLING, _POOLING_FOR_FEW = 0.3, 1_500
+# Among so few rows, one sways the variances enough to flatter its own residual, and new rows then
+# get p-values that are too small. So each fold learns its own.
+_FEW_ROWS = 500
 _WIDEST, _NARROWEST = 100.0, 1e-12  # prior variances, for a standardized response
 _LEAST_NOISE = 1e-10
 
@@ -29,7 +34,7 @@ class Prior:
 
     groups: IntArray  # of each feature
     families: IntArray  # of each group
-    variances: FloatArray  # of each group
+    variances: FloatArray  # of each group, with a first axis if each fold has its own
 
 
 @stored("cross_fit")
@@ -83,11 +88,21 @@ def fit_ridge(
         block[width] = target[rows] * root[rows]
         moments[fold] = block @ block.T
     total = moments.sum(axis=0)
-    prior, noise = _learn_prior(total, prior, n_rows)
-    scales = np.sqrt(prior.variances[prior.groups])
+    if len(target) < _FEW_ROWS:
+        starts = np.broadcast_to(prior.variances, (n_folds, len(prior.families)))
+        counts = np.maximum(n_rows * (1 - np.bincount(folds, None, n_folds) / len(folds)), 1.0)
+        learned = [
+            _learn_prior(total - own, replace(prior, variances=start), count)
+            for own, start, count in zip(moments, starts, counts, strict=True)
+        ]
+        prior = replace(prior, variances=np.array([variances for variances, _ in learned]))
+    else:
+        learned = [_learn_prior(total, prior, n_rows)] * n_folds
+        prior = replace(prior, variances=learned[0][0])
     coefficients = np.empty((n_folds, width))
     roots = np.empty((n_folds, width, width), dtype=np.float32) if with_variance else None
-    for fold in range(n_folds):
+    for fold, (variances, noise) in enumerate(learned):
+        scales = np.sqrt(variances[prior.groups])
         factor, scaled = _solve(total - moments[fold], scales, noise)
         coefficients[fold] = scaled * scales
         if roots is not None:
@@ -108,7 +123,9 @@ def _solve(moments: FloatArray, scales: FloatArray, noise: float) -> tuple[Float
     return factor, lapack.dpotrs(factor, moments[-1, :-1] * scales / noise, lower=True)[0]
 
 
-def _learn_prior(moments: FloatArray, prior: Prior, n_rows: float) -> tuple[Prior, float]:
+def _learn_prior(moments: FloatArray, prior: Prior, n_rows: float) -> tuple[FloatArray, float]:
+    """The groups' variances, and that of the noise."""
+    pooling = _POOLING + _POOLING_FOR_FEW / n_rows
     variances, groups, families = prior.variances, prior.groups, prior.families
     least = _LEAST_NOISE * moments[0, 0] / n_rows + 1e-300
     noise = max(0.1 * moments[-1, -1] / n_rows, least)
@@ -123,7 +140,7 @@ def _learn_prior(moments: FloatArray, prior: Prior, n_rows: float) -> tuple[Prio
             continue  # the first noise was a guess
         size, count = np.bincount(groups, errors[:-1] ** 2), np.bincount(groups, determined)
         pooled = np.bincount(families, size) / (np.bincount(families, count) + 1e-12)
-        variances = (size + _POOLING * pooled[families]) / (count + _POOLING)
+        variances = (size + pooling * pooled[families]) / (count + pooling)
         variances = np.clip(variances, _NARROWEST, _WIDEST)
         variances[0] = _WIDEST
-    return replace(prior, variances=variances), float(noise)
+    return variances, float(noise)

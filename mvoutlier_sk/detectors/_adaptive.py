@@ -39,6 +39,9 @@ from ._row_scores import RowScores
 _FEWEST_ROWS = 40  # for the flexible model to be chosen; a tail cannot be learned from fewer
 _FEWEST_ROWS_IF_ASKED = 15
 _MOST_DUMMIES = 60  # the robust search slows with their square; larger categories are checked
+# A few flags within six deviations may be the end of a long tail, and without them the check is
+# weak. Cut off like that, normal errors reach this p-value once in twenty, and t(4) mostly does.
+_FEW_FLAGS, _NEAR, _HINT_OF_A_TAIL = 0.05, -20.0, 0.2
 _MOSTLY_COMPLETE = 0.5  # the linear fit speaks for the table only if it sees so many of its rows
 
 
@@ -274,9 +277,18 @@ class AdaptiveRegressionDetector(HighBreakdownRegressionDetector):
             report(self.verbose, "Too few complete rows for the linear model")
             return True
         failed = failures(findings, misfit.CHOICE_LEVEL)
+        if not failed and self._has_a_few_near_flags():
+            tails = (finding for finding in findings if finding.check == "heavy_tails")
+            failed = [finding for finding in tails if finding.pvalue < _HINT_OF_A_TAIL]
         named = ", ".join(f"{finding.check} ({finding.column})" for finding in failed)
         report(self.verbose, f"Checks failed: {named}" if failed else "Checks passed")
         return bool(failed)
+
+    def _has_a_few_near_flags(self) -> bool:
+        complete, rows = self._linear_rows
+        aside = self._set_aside(complete, rows)
+        log_p = self._compute_scores(complete, rows.tests)[1]
+        return bool(aside.mean() < _FEW_FLAGS and (log_p[aside] > _NEAR).any())
 
     def _fit_flexible(self, data: Dataset) -> RowScores:
         if len(data.table) < _FEWEST_ROWS_IF_ASKED:

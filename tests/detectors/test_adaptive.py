@@ -145,3 +145,27 @@ def test_a_small_table_gets_the_linear_result_with_a_warning():
 def test_verbose_gives_the_reason_for_the_choice(capsys):
     Detector(verbose=1).fit(X, curved())
     assert "Checks failed: curvature" in capsys.readouterr().err
+
+
+def test_new_rows_stay_near_the_level_after_a_fit_to_few_rows_of_many_columns():
+    """With one prior for all the folds, 28% of these rows would be flagged."""
+    shares = []
+    for seed in range(8):
+        rng = np.random.default_rng(seed)
+        X = rng.normal(size=(1100, 12))
+        y = np.sin(2 * X[:, 0]) + X[:, 1] + rng.normal(size=len(X))
+        detector = Detector(model="flexible", cutoff="conformal", alpha=0.1)
+        shares.append(np.mean(detector.fit(X[:100], y[:100]).predict(X[100:], y[100:]) == -1))
+    assert 0.07 < np.mean(shares) < 0.17
+
+
+def test_a_long_tail_in_few_rows_is_told_from_two_near_outliers():
+    flexible = {"tail": 0, "outliers": 0}
+    for seed in range(10):
+        rng = np.random.default_rng(seed)
+        X, near = rng.normal(size=(200, 3)), rng.normal(size=200) + 5 * (np.arange(200) < 2)
+        for name, errors in (("tail", rng.standard_t(4, 200)), ("outliers", near)):
+            detector = Detector().fit(X, X[:, 0] + errors)
+            flexible[name] += detector.model_ == "flexible"
+    assert flexible["tail"] >= 5
+    assert flexible["outliers"] <= 1
