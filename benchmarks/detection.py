@@ -111,7 +111,7 @@ def recall(run: Run) -> None:
                     limits.append(rates(limit, truths))
             yield [*line, *limits, len(samples)]
 
-    limit_names = ["limit, shifted", "limit, bad_leverage"]
+    limit_names = ["ideal, shifted", "ideal, bad_leverage"]
     print_table(["n, p, m", "outliers", "shift", *KINDS, *limit_names, "samples"], lines())
 
 

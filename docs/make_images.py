@@ -1,18 +1,15 @@
 """Draw the pictures in docs/images/: ``python docs/make_images.py``.
 
-Those of docs/plots.md come from its own code blocks, so the page cannot drift from them.
+Those of docs/plots.md come from its own code blocks, and the README's from the demo.
 """
 
 import re
+import runpy
+from contextlib import chdir
 from pathlib import Path
 from typing import Any
 
 import matplotlib.pyplot as plt
-from matplotlib.figure import Figure
-
-from mvoutlier_sk import MultivariateRegressionOutlierDetector
-from mvoutlier_sk.datasets import load_rohwer
-from mvoutlier_sk.plotting import ScoreDisplay
 
 DOCS = Path(__file__).parent
 DOTS_PER_INCH = 90
@@ -23,19 +20,16 @@ BLOCK = re.compile(
 )
 
 
-def draw_readme_picture() -> Figure:
-    X, Y = load_rohwer(return_X_y=True, as_frame=True)
-    detector = MultivariateRegressionOutlierDetector().fit(X, Y)
-    figure, ax = plt.subplots(figsize=(7.6, 3.5), layout="constrained")
-    ScoreDisplay.from_estimator(detector, X, Y, ax=ax)
-    ax.set_title("Rohwer's data: row 24 is flagged alone, and row 13 once 24 is set aside")
-    return figure
+def draw_readme_picture() -> None:
+    with chdir(DOCS / "images"):
+        runpy.run_path(str(DOCS.parent / "examples" / "diamonds.py"))
+        Path("diamonds.png").replace("readme.png")
 
 
 def main() -> None:
     plt.switch_backend("agg")
     (DOCS / "images").mkdir(exist_ok=True)
-    draw_readme_picture().savefig(DOCS / "images" / "readme.png", dpi=DOTS_PER_INCH)
+    draw_readme_picture()
     namespace: dict[str, Any] = {}
     for code, picture in BLOCK.findall((DOCS / "plots.md").read_text("utf-8")):
         exec(code, namespace)

@@ -173,3 +173,13 @@ def test_too_few_rows_names_a_detector_that_needs_fewer():
 def test_a_bad_parameter_is_named(name, value):
     with pytest.raises(ValueError, match=name):
         fit(sample(20, 2, 0, seed=0), **{name: value})
+
+
+def test_the_classical_chi2_statistic_is_the_textbook_mahalanobis_distance():
+    X = np.random.default_rng(0).normal(size=(20, 3))
+    centered = X - X.mean(axis=0)
+    expected = np.sum(centered @ np.linalg.inv(np.cov(X.T)) * centered, axis=1)
+    plain = RobustDistanceDetector(method="classical", calibration="chi2").fit(X)
+    assert_allclose(plain.statistic_, expected)
+    far = expected > np.median(expected)
+    assert (RobustDistanceDetector(method="classical").fit(X).statistic_ > expected)[far].all()
