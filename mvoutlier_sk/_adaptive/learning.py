@@ -113,10 +113,11 @@ class _Fit:
     added_variance: FloatArray  # for gaps and extrapolation
 
     def __init__(self, sample: Sample, scale: Scale) -> None:
-        self.sample, self.scale = sample, scale
         self.target = np.clip(scale.forward(sample.y), -_TARGET_LIMIT, _TARGET_LIMIT)
         self.margins = Margins.learn(sample.inputs, sample.n_levels)
-        self.rows = self.margins.fill(sample.inputs)
+        trust = sample.trust * ~self.margins.tame(sample.inputs)[1].any(axis=0)
+        self.sample = replace(sample, trust=trust) if trust.mean() >= _LEAST_TRUST else sample
+        self.rows, self.scale = self.margins.fill(sample.inputs), scale
         self._set_basis(Basis.learn(self.margins, self.rows))
         self.leverage_weights = self.basis.leverage_weights(self.rows)
         self.center_knots = rank_knots(self.target)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -14,6 +15,9 @@ NUMERIC = -1
 """In place of a number of levels."""
 
 _MOST_KNOTS = 512
+# A value is wild if it is so many times as far from the median as the last one before it. A column
+# with few values has such gaps by nature.
+_WILD, _FEWEST_KNOTS = 4.0, 20
 _SHRINKAGE = 0.02  # keeps the correlations invertible, and a filled value a little uncertain
 
 
@@ -56,6 +60,26 @@ class Margins:
         gap_is_level = (n_levels != NUMERIC) & ((~seen).sum(axis=1) > 1)
         precision = _precision(scores, seen)
         return cls(n_levels + gap_is_level, gap_is_level, knots, knot_ranks, mean, scale, precision)
+
+    @cached_property
+    def _reaches(self) -> FloatArray:
+        """Each column's median, and how far from it the values go before the first wild one."""
+        found = np.tile([[0.0], [np.inf]], len(self.knots))
+        for j, (knots, ranks) in enumerate(zip(self.knots, self.knot_ranks, strict=True)):
+            if len(knots) >= _FEWEST_KNOTS:
+                center = np.interp(0.5, ranks, knots / 2)  # halves cannot overflow
+                outer = np.sort(np.abs(knots / 2 - center))[len(knots) * 4 // 5 :]
+                ends = np.append(outer[1:] / _WILD > outer[:-1], True)
+                found[:, j] = center, outer[ends.argmax()]
+        return found
+
+    def tame(self, values: FloatArray) -> tuple[FloatArray, BoolArray]:
+        """The values with the wild ones moved to the edge of the others, and a mask of those."""
+        center, reach = self._reaches[:, :, None]
+        offsets = values / 2 - center
+        wild = np.abs(offsets) / _WILD > reach
+        with np.errstate(over="ignore"):
+            return np.where(wild, 2 * (center + np.copysign(reach, offsets)), values), wild
 
     def fill(self, values: FloatArray) -> Filled:
         """Put each gap at its expected normal score, given the numbers that the row has."""

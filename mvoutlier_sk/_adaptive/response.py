@@ -17,6 +17,10 @@ from .tail import Tail
 LEAST_SPREAD = 1e-4  # of the response's own: no smooth fit is trusted beyond that
 _CENTER_ORDER = 4
 _CODE_CHANCE = 0.01  # the least share of its tail that one value is taken to hold
+# The model knows so little at a wild predictor, such as 9999, that any response would pass there.
+# So if the column explains this share of the noise, the row must continue the curve to within
+# that share of the way.
+_MATTERS, _LEEWAY = 0.1, 0.03
 _BLOCK = 4096
 
 
@@ -79,20 +83,37 @@ class ResponseModel:
         order = np.argsort(folds, kind="stable")
         for start in range(0, len(order), _BLOCK):
             block = order[start : start + _BLOCK]
-            rows, fold = self.margins.fill(inputs[:, block]), folds[block]
-            variance = self.ignorance.variance(self.margins, rows, self.basis.lines(rows))
-            if given_center is None:
-                features = stack(self.basis.center_terms(rows))
-                center[block] = self.center.mean(features, fold)
-                variance += self.center.variance(features, fold)
-            else:
-                center[block] = self.scale.forward(given_center[block])
-            terms = self.basis.spread_terms(rows) + level_terms(center[block], self.center_knots)
-            log_spread = np.clip(self.spread.mean(stack(terms), fold), *self.spread_range)
+            given = None if given_center is None else given_center[block]
+            center[block], noise, variance = self._forecast(inputs[:, block], folds[block], given)
+            tamed, wild = self.margins.tame(inputs[:, block])
+            if wild.any():
+                matters = self.ignorance.slopes**2 + self.ignorance.rest
+                some = np.flatnonzero(matters @ wild > _MATTERS * noise)
+                at_edge, _, known = self._forecast(
+                    tamed[:, some], folds[block[some]], None if given is None else given[some]
+                )
+                known += (_LEEWAY * (center[block[some]] - at_edge)) ** 2
+                variance[some] = np.minimum(variance[some], known)
             if log_weights is not None:
-                log_spread -= self.weight_exponent * log_weights[block] / 2
-            spread[block] = np.sqrt(np.exp(2 * log_spread) + variance + LEAST_SPREAD**2)
+                noise *= np.exp(-self.weight_exponent * log_weights[block])
+            spread[block] = np.sqrt(noise + variance + LEAST_SPREAD**2)
         return Forecast(center, spread)
+
+    def _forecast(
+        self, inputs: FloatArray, folds: IntArray, given_center: FloatArray | None
+    ) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """The centre, the variance of the errors, and that of the centre. ``folds`` is sorted."""
+        rows = self.margins.fill(inputs)
+        variance = self.ignorance.variance(self.margins, rows, self.basis.lines(rows))
+        if given_center is None:
+            features = stack(self.basis.center_terms(rows))
+            center = self.center.mean(features, folds)
+            variance += self.center.variance(features, folds)
+        else:
+            center = self.scale.forward(given_center)
+        terms = self.basis.spread_terms(rows) + level_terms(center, self.center_knots)
+        log_spread = np.clip(self.spread.mean(stack(terms), folds), *self.spread_range)
+        return center, np.exp(2 * log_spread), variance
 
     def log_tails(self, y: FloatArray, forecast: Forecast) -> tuple[FloatArray, FloatArray]:
         """log P(Y ≤ y) and log P(Y ≥ y). A rounded value stands for its whole interval."""

@@ -8,7 +8,13 @@ import polars as pl
 import pyarrow as pa
 import pytest
 
-from mvoutlier_sk import OutlierFilteredRegressor, StudentizedResidualDetector
+from mvoutlier_sk import (
+    AdaptiveRegressionDetector,
+    OutlierFilteredRegressor,
+    StudentizedResidualDetector,
+)
+
+from ..helpers.support import ignoring
 
 rng = np.random.default_rng(0)
 FRAME = pd.DataFrame(rng.normal(size=(60, 3)) * [1, 10, 100], columns=list("abc"))
@@ -90,3 +96,13 @@ def test_numbers_as_text_get_advice_that_works(cells, shown, option):
         assert "OneHotEncoder" not in str(error.value)
     mended = pd.read_csv(io.StringIO(text), sep=";", **option)
     assert StudentizedResidualDetector(nan_policy="omit").fit(mended, Y).rank_ == 3
+
+
+@pytest.mark.parametrize("mark", [";", "\t", "|"])
+@pytest.mark.parametrize("cls", [StudentizedResidualDetector, AdaptiveRegressionDetector])
+def test_a_file_that_was_read_with_the_wrong_separator_is_not_sent_to_an_encoder(cls, mark):
+    text = FRAME.to_csv(sep=mark, index=False)
+    for table in (pd.read_csv(io.StringIO(text)), pl.read_csv(text.encode())):
+        with ignoring(), pytest.raises(ValueError, match="looks like several in one") as caught:
+            cls().fit(table)
+        assert f"sep={mark!r}" in str(caught.value)

@@ -169,3 +169,22 @@ def test_a_long_tail_in_few_rows_is_told_from_two_near_outliers():
             flexible[name] += detector.model_ == "flexible"
     assert flexible["tail"] >= 5
     assert flexible["outliers"] <= 1
+
+
+@pytest.mark.parametrize("count", [1, 10])
+@pytest.mark.parametrize("code", [9999, -999])
+def test_a_code_in_a_predictor_that_matters_is_flagged_and_blamed(count, code):
+    spoiled = X.copy()
+    spoiled[:count, 1] = code
+    detector = Detector(cutoff="bonferroni").fit(spoiled, curved())
+    assert (detector.model_, flagged(detector)) == ("flexible", list(range(count)))
+    assert set(detector.explain(spoiled, curved()).column) == {"x1"}
+    assert (Detector().fit(X, curved()).predict(spoiled, curved())[:count] == -1).all()
+
+
+def test_a_wild_predictor_passes_if_it_has_no_effect_or_continues_the_line():
+    spoiled = X.copy()
+    spoiled[0, 2], spoiled[1, 0] = 9999, 40
+    y = 10 * spoiled[:, 0] + np.random.default_rng(3).gamma(2, size=N)
+    detector = Detector().fit(spoiled, y)
+    assert (detector.model_, flagged(detector)) == ("flexible", [])
