@@ -5,7 +5,7 @@ import inspect
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-FORMAT = 1
+FORMAT = 2
 
 _FORMAT_KEY = "_mvoutlier_sk_format"
 _RECORD_KEY = "__record__"
