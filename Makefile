@@ -3,6 +3,8 @@ VENV ?= .venv
 DEMO_VENV ?= .venv-demo
 # Further pip requirements, such as "scikit-learn==1.6.0".
 PINS ?=
+# Further arguments for pytest.
+TESTS ?=
 
 # Packages are installed without bytecode, so the first import has to write it.
 unexport PYTHONDONTWRITEBYTECODE
@@ -20,7 +22,7 @@ lint: $(VENV)/installed
 	$(VENV)/bin/mypy
 
 pytest: $(VENV)/installed
-	$(VENV)/bin/pytest --quiet --numprocesses auto --maxprocesses 4
+	$(VENV)/bin/pytest --quiet --numprocesses auto --maxprocesses 4 $(TESTS)
 
 $(VENV)/installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)

@@ -7,6 +7,7 @@ os.environ.setdefault("MPLBACKEND", "Agg")
 import pytest
 from hypothesis import HealthCheck, settings
 from sklearn import config_context
+from threadpoolctl import threadpool_limits
 
 settings.register_profile(
     "seeded",
@@ -17,6 +18,13 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True, scope="session")
+def one_openmp_thread():
+    """Boosted trees spin while they wait for a thread, and crawl on a busy machine."""
+    with threadpool_limits(1, user_api="openmp"):
+        yield
 
 
 @pytest.fixture(params=[False, True], ids=["routing_off", "routing_on"])

@@ -33,7 +33,7 @@ def named(detector, *rows):
 
 @each(ALL_DETECTORS)
 def test_the_summary_of_the_training_rows_is_the_fitted_one(cls):
-    x = pd.DataFrame(X, index=np.arange(80)[::-1])
+    x = pd.DataFrame(X, index=np.arange(80)[::-1], copy=True)
     x.iloc[9, 0] = np.nan
     detector = build(cls, nan_policy="omit").fit(x, Y)
     before = detector.summary()

@@ -105,6 +105,9 @@ def imputer():
 
 @pytest.mark.parametrize("fill", ["expected", "nan"])
 @pytest.mark.parametrize("kind", ["pandas", "nullable", "polars", "arrow"])
+@pytest.mark.filterwarnings(  # scikit-learn 1.6 cannot read the names of a new polars frame
+    "ignore:X does not have valid feature names"
+)
 def test_the_imputer_changes_the_wrong_cells_and_nothing_else(imputer, kind, fill):
     clean = raw_frame()[:30]
     spoiled = clean.copy()

@@ -53,7 +53,7 @@ def points(ax, *names):
 
 
 def flagged_points(ax):
-    return points(ax, "Flagged", "Flagged in a group")
+    return points(ax, "Flagged", "Flagged in a group", "Flagged for another response")
 
 
 def ordered(xy):

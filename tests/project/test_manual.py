@@ -9,7 +9,8 @@ import pytest
 
 PROJECT = Path(__file__).parents[2]
 PAGES = [PROJECT / "README.md", *sorted(PROJECT.glob("docs/*.md"))]
-EXAMPLES = sorted(PROJECT.glob("examples/*.py"))
+# The demo is the README's first block at greater length, and .ci/run checks what it prints.
+EXAMPLES = sorted(set(PROJECT.glob("examples/*.py")) - {PROJECT / "examples" / "diamonds.py"})
 
 # A text block straight after a Python block is its output.
 BLOCK = re.compile(r"^```python\n(.*?)^```\n(?:\n```text\n(.*?)^```$)?", re.DOTALL | re.MULTILINE)
