@@ -7,6 +7,7 @@ import importlib
 import os
 import platform
 import sys
+import warnings
 
 import numpy as np
 import scipy
@@ -14,10 +15,13 @@ import sklearn
 from report import print_table
 from threadpoolctl import threadpool_info
 
+from mvoutlier_sk.exceptions import UntestableRowsWarning
+
 PARTS = ("rows", "groups", "robust", "adaptive", "plots")
 
 
 def main() -> None:
+    warnings.simplefilter("ignore", UntestableRowsWarning)  # among 500 levels one is seen once
     kernels = {pool["architecture"] for pool in threadpool_info() if "architecture" in pool}
     print(
         f"{os.cpu_count()} cores ({platform.machine()}, BLAS kernels {', '.join(kernels)}); "
