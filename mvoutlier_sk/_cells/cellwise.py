@@ -21,9 +21,9 @@ _MOST_TRAINING_CELLS, _FEWEST_TRAINING_ROWS = 300_000, 3_000
 # widened the covariance come out of it step by step.
 _FIRST_LIMITS = (2.5, 2.2, 2.2, 2.2, 2.5, 3.0)
 _LATER_ROUNDS = 2  # with each column's limits taken from its own tail
-# On each side. Hiding a good cell costs little, while an error left in view widens its column's
-# tail. Chosen on the tuning tables.
-_HIDING_LEVEL = 0.012
+# On each side. A higher level finds more where errors are many, but in a table of several clusters
+# it shrinks the cloud to one of them, and the others are flagged.
+_HIDING_LEVEL = 0.001
 # Many cells of a column that stray by every amount are its nature: its relation holds for most
 # rows only, as a garage is as old as its house. So is any group too large for a batch of errors.
 _MANY_STRAYS, _FEWEST_STRAYS, _MOST_ERRORS = 0.03, 12, 0.25
