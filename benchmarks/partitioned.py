@@ -36,7 +36,7 @@ def peak_mebibytes() -> int:
 def measure(n_rows: int, folder: Path, client: Any) -> list[str]:
     client.gather(client.map(write_file, range(n_rows // ROWS_PER_FILE), folder=folder))
     table, times = dd.read_parquet(folder), [time.perf_counter()]
-    table.map_partitions(lambda part: part.iloc[:1]).compute()
+    table.map_partitions(lambda part: part.iloc[:1].copy()).compute()
     times.append(time.perf_counter())
     flags = flag_outliers(HighBreakdownRegressionDetector(responses=["y"]), table)
     times.append(time.perf_counter())
