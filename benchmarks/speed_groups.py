@@ -119,7 +119,7 @@ def default_fits() -> Iterator[Row]:
             seconds[f"{n_rows:,} {label} rows"] = timed(fit, 2)[0]
     slowest = max(seconds, key=seconds.__getitem__)
     yield (
-        "the slowest default fit from 100 to 100,000 rows",
+        "group deletion, its slowest default fit from 100 to 100,000 rows",
         "the clock",
         f"{seconds[slowest]:.2f} s ({slowest})",
         "about 1 s at most",
