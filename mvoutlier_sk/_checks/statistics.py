@@ -1,8 +1,9 @@
 """The single tests. Each takes residuals of a fit to the kept rows, and gives a statistic and p."""
 
 import numpy as np
-from scipy.special import fdtrc, gammaln, ndtr, ndtri
+from scipy.special import fdtrc, ndtr, ndtri
 
+from .._distributions.tails import log_choose
 from .._utils.arrays import BoolArray, FloatArray, IntArray
 
 NO_TEST = (np.nan, np.nan)
@@ -72,14 +73,10 @@ def _hypergeometric_tails(
     above = np.flatnonzero(hits * total > marked * sizes)
     drawn = sizes[above, None]
     k = hits[above, None] + np.arange(10 + 4 * int(np.sqrt(min(marked, sizes.max()))))
-    log_terms = _log_choose(marked, k) + _log_choose(total - marked, drawn - k)
+    log_terms = log_choose(marked, k) + log_choose(total - marked, drawn - k)
     tails = np.ones(len(sizes))
-    tails[above] = np.exp(log_terms - _log_choose(total, drawn)).sum(axis=1)
+    tails[above] = np.exp(log_terms - log_choose(total, drawn)).sum(axis=1)
     return tails
-
-
-def _log_choose(n: int, k: FloatArray | IntArray) -> FloatArray:
-    return gammaln(n + 1) - gammaln(k + 1) - gammaln(n - k + 1)
 
 
 def _winsorized(residuals: FloatArray) -> FloatArray:

@@ -10,7 +10,7 @@ from scipy import special
 from scipy.interpolate import CubicSpline
 from scipy.special import betainc, chdtrc, chdtri
 
-from .._utils.arrays import BoolArray, FloatArray
+from .._utils.arrays import BoolArray, FloatArray, IntArray
 from .roots import solve_increasing
 
 _SERIES_BELOW = 1e-200
@@ -156,3 +156,7 @@ def inverse_consistency_factor(tail: float, dims: int) -> float:
     if tail <= 0 or dims == 0:
         return 1.0
     return float((1 - chdtrc(dims + 2, chdtri(dims, tail))) / (1 - tail))
+
+
+def log_choose(n: int, k: int | FloatArray | IntArray) -> FloatArray:
+    return special.gammaln(n + 1) - special.gammaln(k + 1) - special.gammaln(n - k + 1)

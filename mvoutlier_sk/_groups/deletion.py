@@ -177,7 +177,7 @@ class Deletions:
             factor, failed = lapack.dpotrf(np.eye(len(deleted)) - deleted @ deleted.T, lower=True)
             inverse = factor if failed else lapack.dtrtri(factor, lower=True)[0]
             if failed or not np.vdot(inverse, inverse) < len(inverse) + TRUSTED_GAIN:
-                dominant_rows = tuple(np.sort(self._dominant_rows(prefix[None])[0]).tolist())
+                dominant_rows = tuple(np.sort(self.find_dominant(prefix[None])[0]).tolist())
                 dominant_rows = dominant_rows[dominant_rows.count(-1) :]
                 if (
                     self._surely_spans_a_coefficient(dominant_rows)
@@ -225,7 +225,7 @@ class Deletions:
         doubtful = np.flatnonzero(~trusted)
         if not len(doubtful):
             return
-        dominant_sets = np.sort(self._dominant_rows(groups[doubtful]), axis=1)
+        dominant_sets = np.sort(self.find_dominant(groups[doubtful]), axis=1)
         distinct, set_of, counts = np.unique(
             dominant_sets, axis=0, return_inverse=True, return_counts=True
         )
@@ -240,7 +240,7 @@ class Deletions:
             ):
                 yield base, which[part], part_neg_log_lambda
 
-    def _dominant_rows(self, groups: IntArray) -> IntArray:
+    def find_dominant(self, groups: IntArray) -> IntArray:
         """The groups, with -1 in place of the rows that are not to blame for the singularity."""
         dominant_sets = np.empty_like(groups)
         for at in self.batches(groups):

@@ -11,8 +11,6 @@ from .._least_squares.fit import LinearFit, fit_linear
 from .._utils.arrays import BoolArray, FloatArray, IntArray
 from .deletion import TRUSTED_GAIN, Deletions
 
-_DOMINANT = 0.99  # of a row's leverage and residual together
-
 
 def mean_shifts(deletions: Deletions, groups: IntArray) -> NDArray[Any]:
     """Ψ = (I - Q)⁻¹E for each group, in an array of objects. NaN if the group takes rank away."""
@@ -20,7 +18,7 @@ def mean_shifts(deletions: Deletions, groups: IntArray) -> NDArray[Any]:
 
     @cache  # one fill value may be in every group
     def refit(*rows: int) -> LinearFit:
-        return fit_linear(table.without(np.array(rows)), fit.scaling.intercept) if rows else fit
+        return fit_linear(table.without(np.array(rows)), fit.scaling.intercept)
 
     result = np.empty(len(groups), dtype=object)
     for at in deletions.batches(groups):
@@ -36,7 +34,7 @@ def mean_shifts(deletions: Deletions, groups: IntArray) -> NDArray[Any]:
         shifts[~safe] = 0.0
         shifts /= roots
         for place in np.flatnonzero(~safe):
-            dominant = np.sum(z[place] ** 2, axis=1) > _DOMINANT
+            dominant = deletions.find_dominant(some[[place]])[0] >= 0
             reduced = refit(*sorted(some[place, dominant].tolist()))
             found = _from_a_refit(reduced, table.take(some[place]), dominant)
             if found is None:

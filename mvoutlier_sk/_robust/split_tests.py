@@ -10,10 +10,11 @@ from math import exp, lgamma, log, log1p, pi, sqrt
 from typing import Any
 
 import numpy as np
-from scipy.special import gammaincc, gammaln, multigammaln
+from scipy.special import gammaincc, multigammaln
 
 from .._distributions.tails import (
     log_chi2_sf,
+    log_choose,
     log_ratio_sf,
     tail_probability,
 )
@@ -29,8 +30,7 @@ _REST_OVER_VALLEY, _PEAK_OVER_VALLEY = 5, 1.5
 
 def log_choices(n_rows: int, n_outside: int | IntArray) -> Any:
     """log k²·C(n, k): each size gets 1/k² of the level, and shares it among its groups."""
-    k = n_outside
-    return 2 * np.log(k) + gammaln(n_rows + 1) - gammaln(k + 1) - gammaln(n_rows - k + 1)
+    return 2 * np.log(n_outside) + log_choose(n_rows, n_outside)
 
 
 def log_gap_pvalue(ratio: float, n_outside: int, dims: int, dof: int) -> float:
