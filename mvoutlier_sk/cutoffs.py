@@ -178,9 +178,8 @@ class ConformalCutoff(Cutoff):
 
     @staticmethod
     def _below(score: float) -> float:
-        return float(
-            score - 1e-6 * abs(score) - 1e-12
-        )  # so that rounding cannot flag that very row
+        """So that rounding cannot flag that very row."""
+        return float(score - 1e-6 * abs(score) - 1e-12)
 
 
 class IQRCutoff(Cutoff):

@@ -122,12 +122,13 @@ def refuse_other_than_numbers(
             problems.append(found)
         elif column.kind != NUMBER:
             (text if column.kind in (TEXT, CATEGORY) else dates).append(matrix.label(j))
-    if (problems or text) and len(names := matrix.names or []) == 1:
-        for mark in (mark for mark in ";\t|" if mark in str(names[0])):
-            raise ValueError(
-                f"{matrix.title} has one column, {names[0]!r}, which looks like several in one. "
-                f"Read the file with sep={mark!r} (separator= in polars)."
-            )
+    only_name = matrix.names[0] if matrix.names and len(matrix.names) == 1 else ""
+    marks = [mark for mark in ";\t|" if mark in str(only_name)]
+    if marks and (problems or text):
+        raise ValueError(
+            f"{matrix.title} has one column, {only_name!r}, which looks like several in one. "
+            f"Read the file with sep={marks[0]!r} (separator= in polars)."
+        )
     if len(problems) > 3:
         problems[3:] = [f"{len(problems) - 3} more column(s) look like that too."]
     raw = "" if are_responses else " AdaptiveRegressionDetector takes such predictors as they are."

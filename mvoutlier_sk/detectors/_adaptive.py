@@ -277,9 +277,9 @@ class AdaptiveRegressionDetector(HighBreakdownRegressionDetector):
             report(self.verbose, "Too few complete rows for the linear model")
             return True
         failed = failures(findings, misfit.CHOICE_LEVEL)
-        if not failed and self._has_a_few_near_flags():
-            tails = (finding for finding in findings if finding.check == "heavy_tails")
-            failed = [finding for finding in tails if finding.pvalue < _HINT_OF_A_TAIL]
+        hints = [f for f in findings if f.check == "heavy_tails" and f.pvalue < _HINT_OF_A_TAIL]
+        if not failed and hints and self._has_a_few_near_flags():
+            failed = hints
         named = ", ".join(f"{finding.check} ({finding.column})" for finding in failed)
         report(self.verbose, f"Checks failed: {named}" if failed else "Checks passed")
         return bool(failed)

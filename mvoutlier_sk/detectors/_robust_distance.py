@@ -388,11 +388,7 @@ class RobustDistanceDetector(ModelFreeDetector):
 def _given_its_dummies(data: Dataset) -> Dataset:
     """The search regresses dummies out, so it is no misfit that they are not normal."""
     values = data.table.read(slice(1000))
-    is_dummy = (
-        np.sum(
-            (values > values.min(axis=1)[:, None]) & (values < values.max(axis=1)[:, None]), axis=1
-        )
-        == 0
-    )
+    low, high = values.min(axis=1, keepdims=True), values.max(axis=1, keepdims=True)
+    is_dummy = ~((values > low) & (values < high)).any(axis=1)
     parts = (np.flatnonzero(mask).tolist() for mask in (is_dummy, ~is_dummy))
     return data if is_dummy.all() else replace(data, table=data.table.select(*parts))

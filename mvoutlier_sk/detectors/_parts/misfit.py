@@ -111,7 +111,9 @@ def _shared_value(data: Dataset, flagged: BoolArray, way_to_keep: str) -> str:
             if 2 * counts.max() > np.count_nonzero(table.select([], [j]).read() == value):
                 best = (int(counts.max()), j, value)
     count, column, value = best
-    sharing = table.take(flagged).read() if count >= _FEWEST_SHARING else np.empty((column + 1, 0))
+    if count < _FEWEST_SHARING:
+        return ""
+    sharing = table.take(flagged).read()
     # Copies of one row share every value, and no column is to blame.
     n_distinct = len(np.unique(hash_rows(sharing[:, sharing[column] == value])))
     if n_distinct < (1 if len(table.columns) == 1 else 2):

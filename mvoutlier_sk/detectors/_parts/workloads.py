@@ -13,7 +13,7 @@ _FLEXIBLE_ROW, _FLEXIBLE_CELL = 1e-5, 3e-7
 _CELL, _CELL_PRODUCT, _CELL_INVERSION = 1e-6, 2e-8, 1e-7
 _DRAW = 5e-7
 
-FEWER_COLUMNS = "The work grows with the square of the columns, so drop some or reduce them by PCA"
+_FEWER_COLUMNS = "The work grows with the square of the columns, so drop some or reduce them by PCA"
 _ON_A_SAMPLE = "or fit on a sample of the rows and predict the others."
 
 
@@ -23,7 +23,7 @@ def _one_pass(n_rows: float, n_columns: int) -> float:
 
 def least_squares(table: Table, n_fits: int = 1, first_advice: str = "") -> Workload:
     seconds = n_fits * _one_pass(len(table), len(table.columns))
-    return Workload(seconds, f"{first_advice}{FEWER_COLUMNS}, {_ON_A_SAMPLE}")
+    return Workload(seconds, f"{first_advice}{_FEWER_COLUMNS}, {_ON_A_SAMPLE}")
 
 
 def simulation(table: Table, n_simulations: int) -> Workload:
@@ -42,7 +42,7 @@ def robust_search(table: Table, n_starts: int, effort: float = 1.0) -> Workload:
     seconds = effort * passes * searched**2 * _PER_PRODUCT * 2
     seconds += _one_pass(3 * len(table) + _FITS_IN_A_SEARCH * n_searched, width)
     fewer_starts = "Lower n_starts, or set n_jobs. " * (n_starts > 1_000)
-    return Workload(seconds, f"{fewer_starts}{FEWER_COLUMNS}, {_ON_A_SAMPLE}")
+    return Workload(seconds, f"{fewer_starts}{_FEWER_COLUMNS}, {_ON_A_SAMPLE}")
 
 
 def flexible_fit(table: Table, linear: Workload) -> Workload:
