@@ -1,12 +1,18 @@
 """Warnings that point at the caller's line, and lists for messages."""
 
 import sys
+import threading
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
+
+from ..exceptions import SlowFitWarning
+
+Recorded = tuple[Any, ...]
+"""A message and its category; and from another library, the file and the line too."""
 
 _PACKAGE = str(Path(__file__).parent.parent)
 _PREFIX: ContextVar[str] = ContextVar("prefix", default="")
@@ -49,6 +55,48 @@ def held_warnings() -> Iterator[list[tuple[str, type[Warning]]]]:
         yield held
     finally:
         _HELD.reset(token)
+
+
+@contextmanager
+def recorded_warnings() -> Iterator[list[Recorded]]:
+    """Collect all warnings, whatever the filters, for ``replay``. A forecast of time goes through.
+
+    Python's hook is shared by all threads, so other libraries' are collected in the main one only.
+    """
+    with held_warnings() as ours:
+        held: list[Any] = ours
+        if threading.current_thread() is not threading.main_thread():
+            yield held
+            return
+        show, filters = warnings.showwarning, list(warnings.filters)
+
+        def record(*shown: Any, **_: Any) -> None:
+            message, category, file, line = shown[:4]
+            if threading.current_thread() is not threading.main_thread():
+                show(message, category, file, line)
+            elif category is SlowFitWarning:
+                with warnings.catch_warnings():
+                    warnings.showwarning, warnings.filters = show, filters
+                    warnings.warn_explicit(message, category, file, line)
+            else:
+                held.append((message, category, file, line))
+
+        with warnings.catch_warnings(action="always"):
+            warnings.showwarning = record
+            yield held
+
+
+def replay(recorded: list[Recorded]) -> None:
+    for message, category, *place in recorded:
+        if not place:
+            warn(message, category)
+            continue
+        # Filters may name the module, and its registry keeps a warning from being repeated.
+        scopes = (getattr(module, "__dict__", {}) for module in list(sys.modules.values()))
+        scope = next((one for one in scopes if one.get("__file__") == place[0]), {})
+        registry = scope.setdefault("__warningregistry__", {})
+        module = scope.get("__name__", place[0])
+        warnings.warn_explicit(message, category, place[0], place[1], module, registry)
 
 
 @contextmanager

@@ -10,6 +10,7 @@ from sklearn.utils import Tags
 from sklearn.utils.metaestimators import available_if
 
 from .._data import containers
+from .._utils.memory import read_memory
 from .._utils.messages import within
 from ..detectors._robust_distance import RobustDistanceDetector
 from ._across_classes import settle_across_classes
@@ -54,6 +55,9 @@ class OutlierFilteredClassifier(ClassifierMixin, FilteredModel):
         default is ``RobustDistanceDetector(calibration="adaptive", cutoff="fdr",
         nan_policy="use")``, which learns each class's shape and also takes text, dates and gaps.
         "passthrough" keeps every row, so that a search can ask whether to filter.
+    memory : str, path or joblib.Memory, optional
+        A folder in which to keep the detector's fits, as for ``Pipeline``. In a search, one fit
+        to each fold then serves every ``alpha`` and ``cutoff``, and every later model.
 
     Attributes
     ----------
@@ -87,9 +91,10 @@ class OutlierFilteredClassifier(ClassifierMixin, FilteredModel):
     _model = "classifier"
     _predictions = ("predict", "predict_proba", "predict_log_proba", "decision_function")
 
-    def __init__(self, classifier: Any = None, detector: Any = None) -> None:
+    def __init__(self, classifier: Any = None, detector: Any = None, *, memory: Any = None) -> None:
         self.classifier = classifier
         self.detector = detector
+        self.memory = memory
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None, **params: Any) -> Self:
         """Fit a detector within each class, and the classifier on the rows that none flags.
@@ -110,7 +115,7 @@ class OutlierFilteredClassifier(ClassifierMixin, FilteredModel):
         classifier, detector = self._clone_part("classifier"), self._clone_part("detector")
         X, y = self._read_training_data(X, y)
         labels, classes, codes = containers.read_classes(y)
-        routed = self._route_fit(sample_weight, params)
+        routed, memory = self._route_fit(sample_weight, params), read_memory(self.memory)
 
         detectors, inliers = {}, np.empty(len(labels), dtype=bool)
         for code, label in enumerate(classes.tolist()):
@@ -118,7 +123,11 @@ class OutlierFilteredClassifier(ClassifierMixin, FilteredModel):
             share = containers.take_parameters(routed["detector"], X, members)
             with within(f"class {label!r}"):
                 detectors[label], inliers[members] = find_inliers_or_keep_all(
-                    clone(detector, safe=False), containers.take_rows(X, members), None, share
+                    clone(detector, safe=False),
+                    containers.take_rows(X, members),
+                    None,
+                    share,
+                    memory,
                 )
         inliers = settle_across_classes(detectors, X, codes, inliers)
         targets = y if np.ndim(y) == 1 else labels

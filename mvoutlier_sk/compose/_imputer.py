@@ -9,6 +9,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._data import containers
 from .._data.cells import with_cells
+from .._utils.memory import read_memory
 from .._utils.parameters import check_choice
 from .._utils.wrappers import unwrap
 from ..detectors._base import BaseDetector
@@ -16,6 +17,7 @@ from ..detectors._cellwise import CellwiseDetector
 from ..detectors._parts.explanation import source_cells
 from ._base import BaseStep
 from ._inliers import fit_detector
+from ._memory import fit_with_memory
 
 
 class OutlierImputer(OneToOneFeatureMixin, TransformerMixin, BaseStep):
@@ -31,6 +33,9 @@ class OutlierImputer(OneToOneFeatureMixin, TransformerMixin, BaseStep):
         replaced. The default is ``CellwiseDetector()``.
     fill : {"expected", "nan"}, default="expected"
         With "nan" the cells are blanked, for a later step that handles gaps.
+    memory : str, path or joblib.Memory, optional
+        A folder in which to keep the detector's fits, as for ``Pipeline``. In a search, one fit
+        to each fold then serves every ``alpha`` and ``cutoff``, and every later model.
 
     Attributes
     ----------
@@ -53,9 +58,10 @@ class OutlierImputer(OneToOneFeatureMixin, TransformerMixin, BaseStep):
 
     _defaults: ClassVar = {"detector": CellwiseDetector}
 
-    def __init__(self, detector: Any = None, *, fill: str = "expected") -> None:
+    def __init__(self, detector: Any = None, *, fill: str = "expected", memory: Any = None) -> None:
         self.detector = detector
         self.fill = fill
+        self.memory = memory
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Fit the detector on X. y is ignored."""
@@ -68,7 +74,7 @@ class OutlierImputer(OneToOneFeatureMixin, TransformerMixin, BaseStep):
                 f"it can name the cells of X; got {detector!r}."
             )
         X = containers.as_rows(X, "X")
-        fit_detector(detector, X, None, {})
+        fit_with_memory(read_memory(self.memory), fit_detector, detector, X, None, {})
 
         containers.check_columns(self, X, reset=True)
         self.detector_ = detector

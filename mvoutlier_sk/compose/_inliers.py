@@ -12,11 +12,12 @@ from .._utils.messages import listing, warn
 from .._utils.wrappers import last_step, unwrap
 from ..detectors._base import BaseDetector
 from ..exceptions import MostRowsFlaggedWarning, TooFewRowsError, TooFewRowsWarning
+from ._memory import fit_with_memory
 
 _FEWEST_ROWS = 3  # of two rows, neither is the odd one out
 
 
-def find_inliers(detector: Any, X: Any, y: Any, params: dict[str, Any]) -> BoolArray:
+def find_inliers(detector: Any, X: Any, y: Any, params: dict[str, Any], memory: Any) -> BoolArray:
     """Fit the detector, and return a mask of the rows that it does not flag. None flags none."""
     n_rows = count_rows(X)
     if detector is None:
@@ -26,7 +27,8 @@ def find_inliers(detector: Any, X: Any, y: Any, params: dict[str, Any]) -> BoolA
             f"Too few rows: no detector can judge fewer than {_FEWEST_ROWS}, and there are "
             f"{n_rows} sample(s)."
         )
-    inliers = ~read_flags(detector, _fit_predict(detector, X, y, params), n_rows)
+    labels = fit_with_memory(memory, _fit_predict, detector, X, y, params)
+    inliers = ~read_flags(detector, labels, n_rows)
     flagged = f"{_name(detector)} flagged {n_rows - inliers.sum():,} of the {n_rows:,} rows"
     advice = "Lower its alpha or contamination, or choose a stricter cutoff."
     if not inliers.any():
@@ -40,11 +42,11 @@ def find_inliers(detector: Any, X: Any, y: Any, params: dict[str, Any]) -> BoolA
 
 
 def find_inliers_or_keep_all(
-    detector: Any, X: Any, y: Any, params: dict[str, Any]
+    detector: Any, X: Any, y: Any, params: dict[str, Any], memory: Any
 ) -> tuple[Any, BoolArray]:
     """The fitted detector and its inliers; or, if the rows are too few, None and all of them."""
     try:
-        return detector, find_inliers(detector, X, y, params)
+        return detector, find_inliers(detector, X, y, params, memory)
     except TooFewRowsError as error:
         reason = str(error)
     warn(f"No row was tested for being an outlier, and all are kept. {reason}", TooFewRowsWarning)

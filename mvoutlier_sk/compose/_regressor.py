@@ -8,6 +8,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._data import containers
+from .._utils.memory import read_memory
 from ..detectors._adaptive import AdaptiveRegressionDetector
 from ._filtered import FilteredModel
 from ._inliers import find_inliers_or_keep_all
@@ -30,6 +31,9 @@ class OutlierFilteredRegressor(RegressorMixin, FilteredModel):
         Any outlier detector that labels rows -1 and +1, or a Pipeline that ends in one. It gets
         X and y. The default is ``AdaptiveRegressionDetector()``, which also takes text, dates
         and gaps. "passthrough" keeps every row, so that a search can ask whether to filter.
+    memory : str, path or joblib.Memory, optional
+        A folder in which to keep the detector's fits, as for ``Pipeline``. In a search, one fit
+        to each fold then serves every ``alpha`` and ``cutoff``, and every later model.
 
     Attributes
     ----------
@@ -66,9 +70,10 @@ class OutlierFilteredRegressor(RegressorMixin, FilteredModel):
     _model = "regressor"
     _predictions = ("predict",)
 
-    def __init__(self, regressor: Any = None, detector: Any = None) -> None:
+    def __init__(self, regressor: Any = None, detector: Any = None, *, memory: Any = None) -> None:
         self.regressor = regressor
         self.detector = detector
+        self.memory = memory
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None, **params: Any) -> Self:
         """Fit the detector on all rows, and the regressor on those that it does not flag.
@@ -91,7 +96,9 @@ class OutlierFilteredRegressor(RegressorMixin, FilteredModel):
         X, y = self._read_training_data(X, y)
         routed = self._route_fit(sample_weight, params)
         containers.check_parameters(routed["detector"], X)
-        detector, inliers = find_inliers_or_keep_all(detector, X, y, routed["detector"])
+        detector, inliers = find_inliers_or_keep_all(
+            detector, X, y, routed["detector"], read_memory(self.memory)
+        )
         self._fit_model(regressor, X, y, routed["regressor"], inliers)
 
         containers.check_columns(self, X, reset=True)

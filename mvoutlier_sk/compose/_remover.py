@@ -8,6 +8,7 @@ from sklearn.utils.metadata_routing import UNUSED, MethodMapping
 
 from .._data import containers
 from .._utils.arrays import BoolArray
+from .._utils.memory import read_memory
 from .._utils.messages import listing, warn
 from ..detectors._adaptive import AdaptiveRegressionDetector
 from ..exceptions import MostRowsFlaggedWarning
@@ -31,6 +32,9 @@ class OutlierRemover(RoutingStep):
     detector : estimator or "passthrough", optional
         Any outlier detector that labels rows -1 and +1, or a Pipeline that ends in one. It gets
         X and y. The default is ``AdaptiveRegressionDetector()``. "passthrough" keeps every row.
+    memory : str, path or joblib.Memory, optional
+        A folder in which to keep the detector's fits, as for ``Pipeline``. In a search, one fit
+        to each fold then serves every ``alpha`` and ``cutoff``, and every later model.
 
     Attributes
     ----------
@@ -57,8 +61,9 @@ class OutlierRemover(RoutingStep):
     __metadata_request__fit_resample: ClassVar = {"sample_weight": UNUSED}
     _defaults: ClassVar = {"detector": AdaptiveRegressionDetector}
 
-    def __init__(self, detector: Any = None) -> None:
+    def __init__(self, detector: Any = None, *, memory: Any = None) -> None:
         self.detector = detector
+        self.memory = memory
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None, **params: Any) -> Self:
         """Fit the detector, and set ``sample_indices_``.
@@ -86,7 +91,7 @@ class OutlierRemover(RoutingStep):
         if sample_weight is not None and not params and detector is not None:
             raise ValueError(f"sample_weight would be ignored: {detector!r} does not take it.")
         containers.check_parameters(params, X)
-        inliers = find_inliers(detector, X, y, params)
+        inliers = find_inliers(detector, X, y, params, read_memory(self.memory))
         _warn_about_lost_classes(y, inliers)
 
         containers.check_columns(self, X, reset=True)

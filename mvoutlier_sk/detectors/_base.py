@@ -24,6 +24,7 @@ from .._data.matrix import Matrix, read_matrix
 from .._data.schema import Schema
 from .._storage import StoredMixin
 from .._utils.arrays import BoolArray, FloatArray, IntArray
+from .._utils.memory import fit_or_load_model
 from .._utils.parameters import check_choice, check_probability
 from .._utils.workload import Workload
 from ..cutoffs import Cutoff, Evidence
@@ -236,7 +237,7 @@ class BaseDetector(StoredMixin, OutlierMixin, BaseEstimator, metaclass=ABCMeta):
     def _fit_in_place(self, data: Dataset, cutoff: Cutoff) -> None:
         shape = f"{len(data.table):,} rows and {len(data.table.columns):,} columns"
         self._workload(data).announce(f"Fitting {type(self).__name__} to {shape}")
-        rows = self._apply_cutoff(data, self._fit_model(data), cutoff)
+        rows = self._apply_cutoff(data, fit_or_load_model(self, data), cutoff)
         self._record_scores(data, rows)
         self._describe(data, rows)
         self._warn_about_untestable(data, rows)
