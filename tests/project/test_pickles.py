@@ -2,17 +2,19 @@
 
 import io
 import json
+import lzma
 import pickle
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.exceptions import InconsistentVersionWarning
 
 import mvoutlier_sk
 from mvoutlier_sk import _storage
 from mvoutlier_sk._data.index import restore_index
 
+from ..helpers import learned_pickles
 from ..helpers.indexes import INDEXES
 from ..helpers.stored_estimators import FOLDER, answers, cases
 from ..helpers.support import DETECTORS, ESTIMATORS, build, each, ignoring, regression
@@ -44,6 +46,22 @@ def test_a_stored_pickle_gives_the_answers_that_it_gave(path):
     tolerance = 1e-4 if getattr(estimator, "model_", None) == "flexible" else 1e-7
     for name, expected in json.loads(path.with_suffix(".json").read_text()).items():
         assert_allclose(found[name], expected, rtol=tolerance, atol=1e-10, err_msg=name)
+
+
+@pytest.mark.parametrize("name", learned_pickles.CASES)
+def test_a_learned_model_of_format_2_scores_and_explains_as_it_did(name):
+    stored = lzma.decompress((learned_pickles.FOLDER / f"{name}.pickle.xz").read_bytes())
+    with ignoring(InconsistentVersionWarning):
+        estimator = PublicOnly(io.BytesIO(stored)).load()
+    estimator = PublicOnly(io.BytesIO(pickle.dumps(estimator))).load()  # it can be stored again
+    found = learned_pickles.answers(estimator, learned_pickles.CASES[name]())
+    tolerance = 1e-4 if name.startswith("flexible") else 1e-6
+    with np.load(learned_pickles.FOLDER / f"{name}.npz") as recorded:
+        for key, expected in recorded.items():
+            if expected.dtype.kind == "U":
+                assert_array_equal(found[key], expected, err_msg=key)
+            else:
+                assert_allclose(found[key], expected, rtol=tolerance, atol=1e-10, err_msg=key)
 
 
 @pytest.mark.parametrize("number", range(1, _storage.FORMAT + 1))
