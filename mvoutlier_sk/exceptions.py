@@ -1,15 +1,20 @@
 """The package's own warnings and errors, so that each can be filtered or caught by its class."""
 
 __all__ = [
+    "AmbiguousFormatWarning",
     "AmbiguousLabelsWarning",
+    "BatchFaultWarning",
     "DegenerateDataWarning",
     "LabelsAsResponseWarning",
+    "ManyRowsDroppedWarning",
+    "MisreadFileWarning",
     "MissingResponsesWarning",
     "MissingWeightsWarning",
     "ModelMisfitWarning",
     "MostRowsFlaggedWarning",
     "NumbersAsTextWarning",
     "OneClassFoldWarning",
+    "OpenQuestionWarning",
     "OutlierDetectionWarning",
     "PerfectFitWarning",
     "RedundantResponsesWarning",
@@ -88,6 +93,26 @@ class OneClassFoldWarning(OutlierDetectionWarning):
 
 class SlowFitWarning(OutlierDetectionWarning):
     """The work that is about to start will take over half a minute."""
+
+
+class OpenQuestionWarning(OutlierDetectionWarning):
+    """Some values could be errors or genuine, and were left unchanged."""
+
+
+class BatchFaultWarning(OutlierDetectionWarning):
+    """A whole column of the given rows differs from that of the training rows."""
+
+
+class ManyRowsDroppedWarning(OutlierDetectionWarning):
+    """A filter dropped many rows, or most of a level, for no known cause."""
+
+
+class AmbiguousFormatWarning(OutlierDetectionWarning):
+    """A column's text can be read in two ways, as "1,234" and "03/04/2024" can."""
+
+
+class MisreadFileWarning(OutlierDetectionWarning):
+    """The table looks like a file that was read wrongly, as with a header among its rows."""
 
 
 class TooFewRowsError(ValueError):

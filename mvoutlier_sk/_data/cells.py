@@ -1,5 +1,8 @@
-"""Writing numbers into a copy of the caller's table."""
+"""Cells in the caller's own types: reading them, showing them, and writing them into a copy."""
 
+from __future__ import annotations
+
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -8,44 +11,124 @@ from scipy import sparse
 
 from .._utils.arrays import FloatArray, IntArray
 from . import frames
+from .columns.decoding import decode, spell
+from .columns.raw import read_raw
+from .columns.record import ColumnProfile
+from .columns.writing import Change, write_table
+from .profile import TableProfile, apply_profile
+
+_PLAIN_NUMBERS = ColumnProfile("measurement", "numbers", "number")
+
+
+def cells_at(X: Any, rows: IntArray, columns: IntArray) -> NDArray[np.object_]:
+    """The caller's own cells, typed as they went in."""
+    X, rows, columns = frames.in_memory(X), np.asarray(rows, int), np.asarray(columns, int)
+    cells = np.empty(len(rows), dtype=object)
+    take = _column_reader(X)
+    for j in np.unique(columns).tolist():
+        at = columns == j
+        cells[at] = _objects(take(rows[at], j))
+    return cells
+
+
+def _column_reader(X: Any) -> Callable[[IntArray, int], Any]:
+    if frames.is_pandas(X):
+        frame = X.to_frame() if X.ndim == 1 else X
+        return lambda rows, j: frame.iloc[rows, j].tolist()
+    if frames.is_frame(X) or frames.is_series(X):
+        series = frames.series_of(X)
+        return lambda rows, j: series[j][rows.tolist()].to_list()
+    if sparse.issparse(X):
+        return lambda rows, j: X.tocsr()[rows].toarray()[:, j].tolist()
+    array = np.array(X, dtype=object) if isinstance(X, list | tuple) else np.asanyarray(X)
+    array = array.reshape(len(array), -1)
+    if array.dtype.kind in "Mm":  # nanoseconds would come out as integers
+        array = array.astype(f"{array.dtype.kind}8[us]")
+    return lambda rows, j: array[rows, j].tolist()
+
+
+def _objects(items: list[Any]) -> NDArray[np.object_]:
+    return np.fromiter(items, dtype=object, count=len(items))
+
+
+def typed(profile: ColumnProfile, values: FloatArray) -> NDArray[np.object_]:
+    """Encoded values as the things that they mean. NaN and an unseen level give None."""
+    distinct, places = np.unique(np.asarray(values, dtype=float), return_inverse=True)
+    return _objects([decode(profile, value) for value in distinct.tolist()])[places]
+
+
+def show(profile: ColumnProfile, value: float) -> str:
+    """An encoded value for a sentence."""
+    meant = decode(profile, float(value))
+    if meant is None:
+        return "missing" if np.isnan(value) else "a new level"
+    if profile.holds == "number":
+        return f"{meant:.7g}" if abs(meant) < 1e7 or abs(meant) >= 1e15 else f"{meant:.0f}"
+    if profile.holds == "level":
+        return repr(meant) if isinstance(meant, str) else str(meant)
+    is_text = profile.cell_type == "text" and profile.holds != "date"
+    return spell(profile, value) if is_text else str(meant).removesuffix(" 00:00:00")
+
+
+def write_cells(
+    X: Any,
+    profile: TableProfile,
+    rows: IntArray,
+    columns: IntArray,
+    values: FloatArray,
+    *,
+    parse_text: bool = False,
+) -> Any:
+    """A copy of X with these encoded values, where NaN blanks. Every other cell stays as it is.
+
+    With ``parse_text``, numbers typed as text come back as numbers, in each column where that
+    loses no cell's text and rests on no guess.
+    """
+    X = frames.in_memory(X)
+    changes = _changes(profile.columns.__getitem__, rows, columns, values)
+    return write_table(X, changes, _parsed_columns(X, profile, changes) if parse_text else {})
 
 
 def with_cells(data: Any, rows: IntArray, columns: IntArray, values: FloatArray) -> Any:
-    """Every other cell stays as it is. A list comes back as an array."""
-    if frames.is_pandas(data):
-        data = data.copy()
-        for j in np.unique(columns).tolist():
-            data.isetitem(j, _set_pandas(data.iloc[:, j], rows[columns == j], values[columns == j]))
-        return data
-    if frames.is_frame(data):
-        changes = {
-            j: (rows[columns == j], values[columns == j]) for j in np.unique(columns).tolist()
-        }
-        return frames.with_numbers(data, changes)
-    if sparse.issparse(data):
-        return type(data)(_set_array(data.toarray(), (rows, columns), values))
-    array = np.asarray(data)
-    if array.dtype.kind in "US" and not isinstance(data, np.ndarray):
-        array = np.array(data, dtype=object)
-    return _set_array(array, (rows, columns), values)
+    """``write_cells`` for plain numbers without a profile. A list comes back as an array."""
+    if isinstance(data, list | tuple):
+        array = np.asarray(data)
+        data = np.array(data, dtype=object) if array.dtype.kind in "US" else array
+    return write_table(data, _changes(lambda _: _PLAIN_NUMBERS, rows, columns, values), {})
 
 
-def _set_array(array: NDArray[Any], at: Any, values: FloatArray) -> NDArray[Any]:
-    is_whole = array.dtype.kind in "biu"
-    if is_whole and not np.isnan(values).any():
-        info = np.iinfo(array.dtype) if array.dtype.kind != "b" else None
-        values = np.clip(np.round(values), info.min if info else 0, info.max if info else 1)
-        is_whole = False
-    array = np.array(array, dtype=float if is_whole else array.dtype)
-    array[at] = values
-    return array
+def _changes(
+    profile_of: Callable[[int], ColumnProfile], rows: Any, columns: Any, values: Any
+) -> dict[int, Change]:
+    rows, columns, values = (
+        np.asarray(rows, int),
+        np.asarray(columns, int),
+        np.asarray(values, float),
+    )
+    return {
+        j: Change(profile_of(j), rows[columns == j], values[columns == j])
+        for j in np.unique(columns).tolist()
+    }
 
 
-def _set_pandas(column: Any, rows: IntArray, values: FloatArray) -> Any:
-    dtype = column.dtype
-    if isinstance(dtype, np.dtype):
-        return _set_array(column.to_numpy(), rows, values)
-    cells = column.to_numpy(dtype=object, copy=True)
-    cast: Any = {"i": round, "u": round, "b": lambda value: value > 0.5}.get(dtype.kind, float)
-    cells[rows] = [None if np.isnan(value) else cast(value) for value in values.tolist()]
-    return type(column)(cells, index=column.index).astype(dtype).array
+def _parsed_columns(
+    X: Any, profile: TableProfile, changes: dict[int, Change]
+) -> dict[int, NDArray[Any]]:
+    """The columns of numbers typed as text, as numbers and with their changes made."""
+    matrix, parsed = apply_profile(X, profile), {}
+    assert matrix.notes is not None
+    for j, raw in enumerate(read_raw(X)[1] or []):
+        column, change = profile.columns[j], changes.get(j)
+        if column.holds != "number" or column.number_format.is_ambiguous:
+            continue
+        unparsed = np.setdiff1d(matrix.notes.unparsed.get(j, []), change.rows if change else [])
+        if len(unparsed) or not any(isinstance(cell, str) for cell in raw.cells):
+            continue
+        values = matrix.values[:, j].copy()
+        if change:
+            values[change.rows] = change.values
+        if (np.abs(values[np.isfinite(values)]) < 2**53).all():  # or digits would be lost
+            is_whole = np.isfinite(values).all() and (values == np.floor(values)).all()
+            as_integers = is_whole and column.is_whole and not column.number_format.decimals
+            parsed[j] = values.astype(np.int64) if as_integers else values
+    return parsed

@@ -68,7 +68,7 @@ def column_labels(data: Any) -> list[Any] | None:
         name = getattr(data, "name", None)
         return None if name is None or name == "" else [name]
     if is_frame(data):
-        return list(data.column_names if hasattr(data, "column_names") else data.columns)
+        return list(data.column_names if dependencies.is_pyarrow_table(data) else data.columns)
     return None
 
 
@@ -86,20 +86,6 @@ def take_frame_columns(data: Any, positions: list[int]) -> Any:
     if is_pandas(data):
         return data.iloc[:, positions]
     return nw.from_native(data, eager_only=True)[:, positions].to_native()
-
-
-def with_numbers(data: Any, changes: dict[int, tuple[NDArray[Any], FloatArray]]) -> Any:
-    """A copy of a polars or Arrow frame, with new values in some rows of some columns."""
-    frame = _wrap(data)
-    for position, (rows, numbers) in changes.items():
-        old = frame[:, position]
-        numbers = (
-            np.round(numbers) if old.dtype.is_integer() or old.dtype == nw.Boolean else numbers
-        )
-        new = nw.new_series(old.name, numbers, backend=frame.implementation).fill_nan(None)
-        frame = frame.with_columns(old.scatter(rows.tolist(), new.cast(old.dtype)))
-    result, labels = frame.to_native(), column_labels(data)
-    return result if frame.columns == labels else result.rename_columns(labels)
 
 
 def plain_numbers(data: Any) -> NDArray[Any] | None:
@@ -152,6 +138,40 @@ def read_column(series: Any, label: str) -> Column:
     return _read_array(cells, label)
 
 
+def typed_array(series: Any) -> tuple[NDArray[Any] | None, str | None]:
+    """A narwhals series as a NumPy array that loses nothing, if there is one, and its time zone."""
+    dtype = series.dtype
+    if dtype == nw.Datetime:
+        zone = dtype.time_zone
+        if zone:
+            series = series.dt.convert_time_zone("UTC").dt.replace_time_zone(None)
+        array = np.asarray(series.to_numpy())
+        return (array, zone) if array.dtype.kind == "M" else (None, None)
+    if dtype.is_float():
+        native = series.to_native()
+        width = np.float32 if dtype == nw.Float32 else float
+        if is_pandas(native):
+            return native.to_numpy(dtype=width, na_value=np.nan), None
+        return np.asarray(series.to_numpy(), dtype=width), None
+    if (dtype.is_integer() or dtype == nw.Boolean) and not series.null_count():
+        array = np.asarray(
+            series.cast(nw.Int64).to_numpy() if dtype == nw.Int128 else series.to_numpy()
+        )
+        return (array if array.dtype.kind in "biu" else None), None
+    return None, None
+
+
+def is_categorical(series: Any) -> bool:
+    return bool(series.dtype == nw.Categorical or series.dtype == nw.Enum)
+
+
+def describe_complex(label: str) -> str:
+    return (
+        f"Complex data not supported, and {label} is complex. Pass the real and imaginary "
+        "parts as separate columns."
+    )
+
+
 def _gaps(series: Any) -> NDArray[np.bool_]:
     return np.asarray(series.is_null().to_numpy(), dtype=bool)
 
@@ -168,10 +188,7 @@ def _read_array(cells: NDArray[Any], label: str, gaps: Any = None) -> Column:
         cells = np.where(gaps, None, cells)  # type: ignore[call-overload]
     types = set(map(type, cells)) if kind == "O" else {cells.dtype.type}
     if any(issubclass(found, complex | np.complexfloating) for found in types):
-        raise ValueError(
-            f"Complex data not supported, and {label} is complex. Pass the real and imaginary "
-            "parts as separate columns."
-        )
+        raise ValueError(describe_complex(label))
     if any(issubclass(found, str | bytes) for found in types):
         return encode(cells.tolist(), TEXT)
     is_date = any(issubclass(found, datetime.date | np.datetime64) for found in types)

@@ -1,12 +1,13 @@
 """Turn whatever holds a user's numbers into a 2-D array, without a copy where possible."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from .._utils.arrays import IntArray
 from .._utils.messages import listing
 from . import frames
 from .frames import CATEGORY, NUMBER, TEXT, Column
@@ -14,6 +15,17 @@ from .text import describe_numbers_as_text
 
 MAX_COLUMNS = 5_000
 MAX_DENSE_CELLS = 2**27  # one gibibyte of float64
+
+
+@dataclass(frozen=True)
+class CellNotes:
+    """What the numbers do not show, by column position. A column with nothing to note is absent."""
+
+    new_levels: dict[int, list[str]] = field(default_factory=dict)  # after the known levels
+    off_format: dict[int, IntArray] = field(default_factory=dict)  # read, but written otherwise
+    off_spelling: dict[int, IntArray] = field(default_factory=dict)  # by case or outer spaces
+    unparsed: dict[int, IntArray] = field(default_factory=dict)  # neither a value nor a gap
+    declared_missing: dict[int, IntArray] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -27,6 +39,7 @@ class Matrix:
     flat: bool = False
     source: Any = None  # the data as given, for a model that wants them so
     is_placeholder: bool = False
+    notes: CellNotes | None = None  # only if the values were read under a profile
 
     def label(self, column: int) -> str:
         """How messages refer to a column."""
@@ -49,6 +62,15 @@ def read_matrix(data: Any, title: str) -> Matrix:
 
 def read_columns(data: Any, title: str) -> tuple[Matrix, list[Column] | None]:
     """An array of numbers, whole and with None; or else the columns, and the matrix's outline."""
+    matrix, table = open_table(data, title)
+    if table is None:
+        return matrix, None
+    parts = list(table.T) if isinstance(table, np.ndarray) else frames.series_of(table)
+    return matrix, [frames.read_column(part, matrix.label(j)) for j, part in enumerate(parts)]
+
+
+def open_table(data: Any, title: str) -> tuple[Matrix, Any]:
+    """An array of numbers, whole and with None; or else the outline, and a frame or a 2-D array."""
     if data is None:
         raise ValueError(f"{title} is None; pass an array or a data frame.")
     data = frames.in_memory(data)
@@ -58,16 +80,14 @@ def read_columns(data: Any, title: str) -> tuple[Matrix, list[Column] | None]:
         flat = frames.is_series(data)
         if (values := frames.plain_numbers(data)) is not None:
             return Matrix(title, values, names, index, flat), None
-        parts = frames.series_of(data)
     else:
-        values, names, index = _read_array(data, title), None, None
-        flat = values.ndim == 1
-        values = values[:, None] if flat else values
-        if values.dtype.kind in "biuf":
-            return Matrix(title, values, flat=flat), None
-        parts, data = list(values.T), values
-    outline = Matrix(title, np.broadcast_to(0.0, (len(data), len(parts))), names, index, flat)
-    return outline, [frames.read_column(part, outline.label(j)) for j, part in enumerate(parts)]
+        data, names, index = _read_array(data, title), None, None
+        flat = data.ndim == 1
+        data = data[:, None] if flat else data
+        if data.dtype.kind in "biuf":
+            return Matrix(title, data, flat=flat), None
+    shape = (len(data), 1 if flat else data.shape[1])
+    return Matrix(title, np.broadcast_to(0.0, shape), names, index, flat), data
 
 
 def _read_array(data: Any, title: str) -> NDArray[Any]:

@@ -1,0 +1,259 @@
+"""The profile of one column, from its training cells and what the user has declared."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..._utils.arrays import FloatArray
+from .dates import DateFormat, learn_date_format, read_duration
+from .encoding import UNPARSED, encode_column
+from .levels import learn_levels, level_key, level_number, level_text
+from .numbers import NumberFormat, is_missing_word, learn_number_format, with_range
+from .raw import RawColumn, read_cells, type_name
+from .record import ColumnProfile
+from .roles import Role, hardly_repeats, role_of_labels, role_of_numbers
+from .zones import offset_name, zone_name
+
+_MOST_CELLS_READ = 1000  # distinct ones, to learn a format
+_LEAST_SHARE_READ = 0.7  # of the cells, for text to be numbers or dates
+_HOLDS = {"date": "date", "datetime": "date", "time": "time", "duration": "duration"}
+_CELL_TYPES = {"b": "bool", "i": "int", "u": "int", "f": "float", "M": "datetime", "m": "duration"}
+_INFERRED = {
+    "date": Role("date", "dates"),
+    "time": Role("date", "times of day"),
+    "duration": Role("measurement", "durations"),
+}
+_PADDED = re.compile(r"\s*0[0-9]+\s*")
+
+
+@dataclass(frozen=True)
+class Declared:
+    """What the user has said about a column."""
+
+    role: str | None = None
+    missing: tuple[Any, ...] = ()
+    genuine: tuple[Any, ...] = ()
+    is_response: bool = False
+
+
+def learn_column(raw: RawColumn, name: Any, label: str, declared: Declared) -> ColumnProfile:
+    """``name`` is the column's own label, and ``label`` how errors refer to it."""
+    if declared.role == "ignored":
+        return ColumnProfile("ignored", "set by roles", "nothing")
+    missing = read_cells(list(declared.missing), "missing_values").cells
+    blank = ColumnProfile(
+        "", "", "level", missing_texts=tuple(level_key(level_text(cell)) for cell in missing)
+    )
+    profile, values = _read_quantities(raw, blank, declared)
+    if declared.role is not None:
+        role = Role(declared.role, "set by roles")
+        _check_role(role.name, profile, raw, label)
+    else:
+        role = _infer_role(raw, profile, values, name, declared.is_response)
+    if role is None or role.name in ("category", "identifier") or profile.holds == "level":
+        profile = _with_levels(raw, replace(blank, cell_type=profile.cell_type), role, name)
+    else:
+        profile = replace(profile, role=role.name, why=role.why)
+    return replace(profile, genuine_values=_encode_declared(declared.genuine, profile))
+
+
+def _read_quantities(
+    raw: RawColumn, blank: ColumnProfile, declared: Declared
+) -> tuple[ColumnProfile, FloatArray]:
+    """The column as numbers, dates or durations with its values, or else as holding levels."""
+    if raw.array is None:
+        profile = _choose_reading(raw, blank, declared)
+    else:
+        cell_type = _CELL_TYPES[raw.kind]
+        holds = _HOLDS.get(cell_type, "number")
+        profile = replace(blank, holds=holds, cell_type=cell_type, zone=raw.zone)
+    if profile.holds == "number" and declared.role in (None, "date") and not declared.is_response:
+        profile = _as_compact_dates(raw, profile) or profile
+    if profile.holds == "level":
+        return profile, np.empty(0)
+    profile = replace(profile, missing_values=_encode_declared(declared.missing, profile))
+    values = encode_column(raw, profile).values
+    if np.isnan(values).any():
+        values = values[~np.isnan(values)]
+    sample = values if len(values) <= 20_000 else np.sort(values[:: len(values) // 10_000])
+    if profile.holds == "number" and profile.cell_type != "text":
+        profile = replace(profile, number_format=with_range(NumberFormat(), sample))
+    local = profile.local(values)
+    is_whole = all((part == np.floor(part)).all() for part in (local[:100], local))
+    return replace(profile, is_whole=is_whole and profile.holds in ("number", "date")), values
+
+
+def _as_compact_dates(raw: RawColumn, profile: ColumnProfile) -> ColumnProfile | None:
+    """Numbers such as 20240131 are dates if nearly all are valid ones, over several months."""
+    if raw.array is not None:
+        if not len(raw) or not ((raw.array[:100] > 19e6) & (raw.array[:100] < 21e6)).any():
+            return None
+    texts = _sample(_count_texts(raw.distinct(), profile))
+    form = DateFormat("{Y}{m}{d}", "19700101")
+    dates = [text for text in texts if len(text) == 8 and form.read(text)]
+    if len(dates) < max(5, 0.9 * len(texts)):
+        return None
+    return replace(profile, holds="date", date_format=form)
+
+
+def _choose_reading(raw: RawColumn, blank: ColumnProfile, declared: Declared) -> ColumnProfile:
+    types: Counter[str] = Counter()
+    for cell, count in zip(raw.cells, raw.counts().tolist(), strict=True):
+        if not (isinstance(cell, str) and is_missing_word(cell)):
+            types[type_name(cell)] += count
+    if types["float"]:
+        types["float"] += types.pop("int", 0)
+    cell_type = max(sorted(+types), key=types.__getitem__, default="text")
+    blank = replace(blank, cell_type=cell_type)
+    is_asked = declared.role in ("measurement", "date")
+    if declared.role in ("category", "identifier") or not +types:
+        return (
+            replace(blank, holds="date" if declared.role == "date" else "number")
+            if is_asked
+            else blank
+        )
+    if raw.is_categorical and cell_type != "text" and not is_asked and cell_type not in _HOLDS:
+        return blank
+    counts = _count_texts(raw, blank)
+    texts = _sample({text: n for text, n in counts.items() if not is_missing_word(text)})
+    if cell_type != "text":
+        zones = [zone_name(cell.tzinfo) for cell in raw.cells if getattr(cell, "tzinfo", None)]
+        zone = max(sorted(set(zones)), key=zones.count, default=None)
+        holds = _HOLDS.get(cell_type, "number")
+        return replace(blank, holds=holds, zone=zone if holds == "date" else None)
+    best, most = blank, 0.0
+    for candidate in _candidates(texts, blank, declared.role):
+        share = _share_read(texts, candidate, is_asked)
+        # A later reading must do clearly better, as durations do where "times" pass 24:00.
+        if share > most + 0.02 * bool(most):
+            best, most = candidate, share
+        if most > 0.98:
+            break
+    return best if most >= _LEAST_SHARE_READ or is_asked else blank
+
+
+def _candidates(texts: dict[str, int], blank: ColumnProfile, role: str | None) -> Any:
+    if number_format := learn_number_format(texts):
+        yield replace(blank, holds="number", number_format=number_format)
+    if role != "measurement" and (form := learn_date_format(texts)):
+        readings = [(form.read(text), count) for text, count in texts.items()]
+        offsets: Counter[str] = Counter()
+        for reading, count in readings:
+            if reading and reading.offset is not None:
+                offsets[offset_name(reading.offset)] += count
+        zone = max(sorted(offsets), key=offsets.__getitem__, default=None)
+        holds = "time" if form.is_time_of_day else "date"
+        yield replace(blank, holds=holds, date_format=form, zone=zone)
+    if spans := [text for text in texts if read_duration(text) is not None]:
+        example = max(spans, key=len)
+        yield replace(blank, holds="duration", date_format=DateFormat(example=example))
+
+
+def _share_read(texts: dict[str, int], profile: ColumnProfile, is_asked: bool) -> float:
+    """The share of the cells that can be read, and 0 if the others look like levels."""
+    counts = np.array(list(texts.values()))
+    status = encode_column(RawColumn(None, list(texts), np.arange(len(texts))), profile).status
+    if status is None:
+        return 1.0
+    unread = status == UNPARSED
+    share = float(counts[~unread].sum() / counts.sum())
+    is_frequent = unread & (counts >= max(5, 0.04 * counts.sum()))
+    if is_asked or not is_frequent.any():
+        return share
+    # Beside a few numbers, "5+" is one more level. Beside many, "<0.1" is a remark.
+    if np.count_nonzero(~unread) <= 20:
+        return 0.0
+    return max(share, _LEAST_SHARE_READ) if share > 0.4 and unread.sum() <= 5 else share
+
+
+def _count_texts(raw: RawColumn, profile: ColumnProfile) -> dict[str, int]:
+    """How often each text occurs, without the declared missing values."""
+    counts: Counter[str] = Counter()
+    for cell, count in zip(raw.cells, raw.counts().tolist(), strict=True):
+        counts[level_text(cell)] += count
+    if missing := profile.missing_texts:
+        return {text: count for text, count in counts.items() if level_key(text) not in missing}
+    return counts
+
+
+def _sample(counts: dict[str, int]) -> dict[str, int]:
+    """Some of the texts, chosen and weighted without regard to the order of the rows."""
+    step = len(counts) // _MOST_CELLS_READ + 1
+    frequent = sum(counts.values()) / _MOST_CELLS_READ
+    return {
+        text: counts[text] * (1 if counts[text] > frequent else step)
+        for k, text in enumerate(sorted(counts))
+        if k % step == 0 or counts[text] > frequent
+    }
+
+
+def _infer_role(
+    raw: RawColumn, profile: ColumnProfile, values: FloatArray, name: Any, is_response: bool
+) -> Role | None:
+    """None leaves the role to the levels."""
+    if profile.holds == "level":
+        return None
+    if is_response and profile.holds == "number":
+        return Role("measurement", "named as a response")
+    if not len(values) or profile.cell_type == "bool":
+        return None
+    if profile.holds != "number":
+        is_constant = profile.holds == "date" and len(values) > 1 and np.ptp(values) == 0
+        return Role("context", "a constant") if is_constant else _INFERRED[profile.holds]
+    if profile.number_format.unit and np.ptp(values) > 0:
+        return Role("measurement", "numbers with a unit, typed as text")
+    padded = [isinstance(cell, str) and bool(_PADDED.fullmatch(cell)) for cell in raw.cells]
+    is_padded = any(padded) and raw.counts()[padded].sum() > 0.05 * len(values)
+    role = role_of_numbers(values, name, is_padded=bool(is_padded))
+    return None if raw.is_categorical and role.name == "measurement" else role
+
+
+def _check_role(role: str, profile: ColumnProfile, raw: RawColumn, label: str) -> None:
+    allowed = {"measurement": ("number", "duration"), "date": ("date", "time")}.get(role)
+    if allowed and profile.holds not in allowed and (cells := raw.distinct().cells):
+        raise ValueError(
+            f"roles makes {label} a {role}, but its cells, such as {cells[0]!r}, cannot be read "
+            f"as {allowed[0]}s. Convert the column, or give it another role."
+        )
+
+
+def _with_levels(
+    raw: RawColumn, profile: ColumnProfile, role: Role | None, name: Any
+) -> ColumnProfile:
+    if role and role.name == "identifier" and raw.kind in "iuf":
+        assert raw.array is not None
+        # A million record numbers need not be spelled out to see that none repeats.
+        if hardly_repeats(np.unique(raw.array[~np.isnan(raw.array)], return_counts=True)[1]):
+            return replace(profile, role=role.name, why=role.why, holds="nothing")
+    found = learn_levels(_count_texts(raw.distinct(), profile))
+    levels, counts = list(found), np.array(list(found.values()), dtype=np.intp)
+    if not levels:
+        return replace(profile, role="ignored", why="empty", holds="nothing")
+    if role is None:
+        is_flag = profile.cell_type == "bool" and len(levels) > 1
+        role = (
+            Role("category", "true or false") if is_flag else role_of_labels(levels, counts, name)
+        )
+    profile = replace(profile, role=role.name, why=role.why)
+    if role.name == "ignored" or (role.name == "identifier" and hardly_repeats(counts)):
+        return replace(profile, holds="nothing")
+    numbers = np.array([level_number(level) for level in levels], dtype=float)
+    are_numbers = counts[~np.isnan(numbers)].sum() >= _LEAST_SHARE_READ * counts.sum()
+    return replace(
+        profile, levels=levels, counts=counts, level_numbers=numbers if are_numbers else None
+    )
+
+
+def _encode_declared(cells: tuple[Any, ...], profile: ColumnProfile) -> tuple[float, ...]:
+    """The user's values in the column's encoding, without those that it cannot hold."""
+    if not cells:
+        return ()
+    plain = replace(profile, missing_values=(), missing_texts=())
+    values = encode_column(read_cells(list(cells), "genuine_values"), plain).values
+    keep = values < len(profile.levels) if profile.holds == "level" else ~np.isnan(values)
+    return tuple(values[keep].tolist())

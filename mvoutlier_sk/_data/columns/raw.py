@@ -1,0 +1,185 @@
+"""The columns of any table as they were given: typed arrays, or distinct cells and their places."""
+
+from __future__ import annotations
+
+import datetime
+from dataclasses import dataclass, field
+from decimal import Decimal
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._utils.arrays import FloatArray, IntArray
+from .. import frames
+from ..matrix import Matrix, open_table
+from .zones import zone_name
+
+_DAY = np.timedelta64(1, "D")
+_READABLE = (str, Real, Decimal, datetime.date, datetime.time, datetime.timedelta)
+_TYPE_NAMES: tuple[tuple[Any, str], ...] = (
+    (str, "text"),
+    (bool, "bool"),
+    (int, "int"),
+    (Real | Decimal, "float"),
+    (datetime.datetime, "datetime"),
+    (datetime.date, "date"),
+    (datetime.time, "time"),
+)
+
+
+@dataclass(frozen=True)
+class RawColumn:
+    """Either a typed ``array``, or the distinct ``cells`` with each row's place among them.
+
+    A gap is NaN or NaT in the array, and the place -1. Dates with a ``zone`` are in UTC.
+    """
+
+    array: NDArray[Any] | None = None
+    cells: list[Any] = field(default_factory=list)
+    places: IntArray = field(default_factory=lambda: np.empty(0, dtype=np.intp))
+    zone: str | None = None
+    is_categorical: bool = False
+
+    def __len__(self) -> int:
+        return len(self.places if self.array is None else self.array)
+
+    @property
+    def kind(self) -> str:
+        """NumPy's letter for the type of the array, or "O"."""
+        return "O" if self.array is None else self.array.dtype.kind
+
+    def numbers(self) -> FloatArray:
+        """The typed array as numbers, or as days."""
+        assert self.array is not None
+        if self.kind == "M":
+            return (self.array - np.datetime64(0, "D")) / _DAY
+        return self.array / _DAY if self.kind == "m" else widen(self.array)
+
+    def distinct(self) -> RawColumn:
+        """The same column as distinct Python objects."""
+        if self.array is None:
+            return self
+        array = self.array.astype(f"{self.kind}8[us]") if self.kind in "Mm" else self.array
+        present = ~np.isnan(array)
+        found, inverse = np.unique(array[present], return_inverse=True)
+        places = np.full(len(array), -1)
+        places[present] = inverse
+        cells = (widen(found) if self.kind == "f" else found).tolist()
+        if self.zone is not None:
+            cells = [cell.replace(tzinfo=datetime.UTC) for cell in cells]
+        return RawColumn(None, cells, places, self.zone, self.is_categorical)
+
+    def counts(self) -> IntArray:
+        """How many rows hold each distinct cell."""
+        return np.bincount(self.places + 1, minlength=len(self.cells) + 1)[1:]
+
+    def spread(self, by_cell: Any, gap: Any) -> NDArray[Any]:
+        """One entry for each row, from one for each distinct cell."""
+        return np.array([*by_cell, gap])[self.places]
+
+
+def type_name(cell: Any) -> str:
+    return next((name for kind, name in _TYPE_NAMES if isinstance(cell, kind)), "duration")
+
+
+def widen(values: NDArray[Any]) -> FloatArray:
+    """As float64. A float32 that is the nearest to a decimal of up to 7 digits becomes that."""
+    wide = np.asarray(values, dtype=float)
+    if values.dtype != np.float32:
+        return wide
+    with np.errstate(all="ignore"):
+        decimals = 6 - np.floor(np.log10(np.abs(wide)))
+        scale = 10.0 ** np.clip(decimals, 0, 22)  # powers of ten are exact up to here
+        short = np.round(wide * scale) / scale
+        return np.where(short.astype(np.float32) == values, short, wide)
+
+
+def read_raw(X: Any) -> tuple[Matrix, list[RawColumn] | None]:
+    """A block of plain numbers, whole and with None; or else the outline and the columns."""
+    matrix, data = open_table(X, "X")
+    if data is None:
+        return matrix, None
+    if isinstance(data, np.ndarray):
+        return matrix, [_of_array(part, matrix.label(j)) for j, part in enumerate(data.T)]
+    if frames.is_pandas(data):
+        parts = (data.to_frame() if matrix.flat else data).items()
+        return matrix, [_of_pandas(part, matrix.label(j)) for j, (_, part) in enumerate(parts)]
+    return matrix, [
+        _of_series(part, matrix.label(j)) for j, part in enumerate(frames.series_of(data))
+    ]
+
+
+def _of_pandas(series: Any, label: str) -> RawColumn:
+    dtype = series.dtype
+    if isinstance(dtype, np.dtype):
+        return _of_array(series.to_numpy(), label)
+    if dtype.name == "category":
+        used, places = np.unique(series.array.codes, return_inverse=True)
+        cells = [None if code < 0 else dtype.categories[code] for code in used.tolist()]
+        found = read_cells(cells, label)
+        return RawColumn(None, found.cells, found.places[places], is_categorical=True)
+    if dtype.name.startswith("period"):
+        return RawColumn(series.dt.to_timestamp().to_numpy())
+    if dtype.name.startswith("Sparse"):
+        return _of_array(np.asarray(series), label)
+    if dtype.name.startswith("interval"):
+        return read_cells([None if frames.is_gap(cell) else str(cell) for cell in series], label)
+    if getattr(dtype, "tz", None) is not None:
+        return RawColumn(series.array.tz_convert(None).to_numpy(), zone=zone_name(dtype.tz))
+    if dtype.name in ("str", "string"):
+        return read_cells(series.array.to_numpy(dtype=object, na_value=None).tolist(), label)
+    return _of_series(frames.series_of(series)[0], label)
+
+
+def _of_series(series: Any, label: str) -> RawColumn:
+    array, zone = frames.typed_array(series)
+    if array is not None:
+        return RawColumn(array, zone=zone)
+    found = read_cells(series.to_list(), label)
+    return RawColumn(None, found.cells, found.places, None, frames.is_categorical(series))
+
+
+def _of_array(array: NDArray[Any], label: str) -> RawColumn:
+    if array.dtype.kind in "biufMm":
+        return RawColumn(array)
+    cells = array.tolist()
+    if set(map(type, cells)) == {float}:
+        return RawColumn(array.astype(float))
+    return read_cells(cells, label)
+
+
+def read_cells(cells: list[Any], label: str) -> RawColumn:
+    try:
+        places = dict.fromkeys(cells, -1)
+    except TypeError:
+        odd = next((cell for cell in cells if type(cell).__hash__ is None), cells[0])
+        raise TypeError(
+            f"{label} holds a value that is not a real number: each argument must be a string, a "
+            f"number or a date, not {type(odd).__name__!r}. Drop the column, or unpack it."
+        ) from None
+    distinct: list[Any] = []
+    for cell in places:
+        if (plain := _plain(cell, label)) is not None:
+            places[cell] = len(distinct)
+            distinct.append(plain)
+    rows = np.fromiter(map(places.__getitem__, cells), dtype=np.intp, count=len(cells))
+    return RawColumn(None, distinct, rows)
+
+
+def _plain(cell: Any, label: str) -> Any:
+    """A cell as a builtin object, and None for a gap."""
+    if isinstance(cell, bytes):
+        cell = cell.decode(errors="replace")
+    if isinstance(cell, str):
+        return str(cell) if cell.strip() else None
+    if isinstance(cell, np.datetime64 | np.timedelta64):
+        return cell.astype(f"{cell.dtype.kind}8[us]").item()
+    if isinstance(cell, np.generic):
+        cell = float(str(cell)) if isinstance(cell, np.floating) else cell.item()
+    if isinstance(cell, complex):
+        raise ValueError(frames.describe_complex(label))
+    if frames.is_gap(cell) or (isinstance(cell, Decimal) and cell.is_nan()):
+        return None
+    return cell if isinstance(cell, _READABLE) else str(cell)

@@ -1,0 +1,74 @@
+"""Time zones, stored by name, and instants as days since 1970."""
+
+import datetime
+import re
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from ..._utils.arrays import FloatArray
+
+DAY = datetime.timedelta(days=1)
+_EPOCH = datetime.datetime(1970, 1, 1)
+_FIRST_DAY, _LAST_DAY = -719_160, 2_932_894  # what datetime holds, less a margin for any offset
+_OFFSET = re.compile(r"(?:UTC)?([-+])(\d\d):?(\d\d)")
+
+
+def zone_name(zone: datetime.tzinfo) -> str:
+    """A name such as "Europe/Berlin" if the zone has one, or else an offset such as "+02:00"."""
+    if name := getattr(zone, "key", None) or getattr(zone, "zone", None):
+        return str(name)
+    if named := re.search(r"zoneinfo/([\w/+-]+)", repr(zone)):  # as dateutil's zones print
+        return named[1]
+    return offset_name((zone.utcoffset(_EPOCH.replace(year=2000)) or 0 * DAY) / DAY)
+
+
+def offset_name(days: float) -> str:
+    hours, minutes = divmod(round(abs(days) * 1440), 60)
+    return f"{'-' if days < 0 else '+'}{hours:02}:{minutes:02}"
+
+
+def find_zone(name: str) -> datetime.tzinfo:
+    if found := _OFFSET.fullmatch(name):
+        offset = datetime.timedelta(hours=int(found[2]), minutes=int(found[3]))
+        return datetime.timezone(-offset if found[1] == "-" else offset)
+    return datetime.UTC if name == "UTC" else ZoneInfo(name)
+
+
+def to_days(moment: datetime.date) -> float:
+    """Days since 1970: in UTC if the moment has a zone, and otherwise by its own clock."""
+    if not isinstance(moment, datetime.datetime):
+        return float((moment - _EPOCH.date()).days)
+    offset = moment.utcoffset() or datetime.timedelta()
+    return (moment.replace(tzinfo=None) - _EPOCH - offset) / DAY
+
+
+def to_span(days: float) -> datetime.timedelta:
+    """Days as a span, without the last microseconds if they are only the float's rounding."""
+    span = datetime.timedelta(days=min(max(days, -999_999_998), 999_999_998))
+    rounded = span + datetime.timedelta(microseconds=500 - (span.microseconds + 500) % 1000)
+    return rounded if abs(rounded - span) / DAY <= 2 * np.spacing(abs(days)) else span
+
+
+def to_moment(days: float, zone: str | None) -> datetime.datetime:
+    moment = _EPOCH + to_span(min(max(days, _FIRST_DAY), _LAST_DAY))
+    return moment.replace(tzinfo=datetime.UTC).astimezone(find_zone(zone)) if zone else moment
+
+
+def utc_offsets(days: FloatArray, zone: str) -> FloatArray:
+    """The zone's offset at each instant, in days. It is looked up once a day, if it holds."""
+
+    def look_up(instants: FloatArray) -> FloatArray:
+        return np.array([(to_moment(t, zone).utcoffset() or 0 * DAY) / DAY for t in instants])
+
+    days = np.clip(np.nan_to_num(days), _FIRST_DAY, _LAST_DAY)
+    starts, places = np.unique(np.floor(days), return_inverse=True)
+    first, last = look_up(starts), look_up(starts + 1)
+    offsets, changing = first[places], (first != last)[places]
+    offsets[changing] = look_up(days[changing])
+    return offsets
+
+
+def from_wall_clock(days: FloatArray, zone: str) -> FloatArray:
+    """The instants at which the zone's clocks show these times."""
+    return days - utc_offsets(days - utc_offsets(days, zone), zone)

@@ -1,0 +1,106 @@
+"""A raw table as numbers: each column's role and format, learned once and applied to later rows."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._storage import stored
+from .columns import encoding
+from .columns.declared import read_declarations
+from .columns.learning import learn_column
+from .columns.raw import RawColumn, read_raw, widen
+from .columns.record import ROLES, ColumnProfile
+from .dataset import check_order, label_texts
+from .frames import CATEGORY, DATE, DURATION, NUMBER
+from .matrix import CellNotes, Matrix
+from .schema import Schema
+
+__all__ = ["ROLES", "ColumnProfile", "TableProfile", "apply_profile", "learn_profile"]
+
+_KINDS = {"number": NUMBER, "date": DATE, "duration": DURATION, "time": DURATION}
+
+
+@stored("table_profile")
+@dataclass(frozen=True)
+class TableProfile:
+    """The profile of each column, and the columns' labels as text, if they had any."""
+
+    columns: list[ColumnProfile]
+    labels: list[str] | None = None
+
+    @property
+    def roles(self) -> list[str]:
+        return [column.role for column in self.columns]
+
+    def schema(self) -> Schema:
+        """For the linear design. Its levels are the first of each column's, with the same codes."""
+        return Schema(
+            [_KINDS.get(column.holds, CATEGORY) for column in self.columns],
+            [column.levels[: np.count_nonzero(column.counts > 1)] for column in self.columns],
+        )
+
+    @cached_property
+    def is_plain(self) -> bool:
+        """Whether a block of numbers is its own encoding."""
+        return all(one.holds == "number" and not one.missing_values for one in self.columns)
+
+
+def learn_profile(
+    X: Any,
+    *,
+    roles: Any = None,
+    missing_values: Any = None,
+    genuine_values: Any = None,
+    measurements: Iterable[int] = (),
+) -> tuple[Matrix, TableProfile]:
+    """Profile the training rows. Numbers at the positions ``measurements`` get no other role."""
+    matrix, raw = read_raw(X)
+    declared = read_declarations(matrix, roles, missing_values, genuine_values, measurements)
+    names = matrix.names or [None] * len(declared)
+    columns = [
+        learn_column(column, names[j], matrix.label(j), declared[j])
+        for j, column in enumerate(raw or _split(matrix))
+    ]
+    profile = TableProfile(columns, label_texts(matrix.names))
+    return _encode(replace(matrix, source=X), raw, profile), profile
+
+
+def apply_profile(X: Any, profile: TableProfile) -> Matrix:
+    """Encode any rows as the training rows were. A wrong width is the caller's to report."""
+    matrix, raw = read_raw(X)
+    matrix = replace(matrix, source=X)
+    if matrix.values.shape[1] != len(profile.columns):
+        return matrix
+    check_order("X", label_texts(matrix.names), profile.labels)
+    return _encode(matrix, raw, profile)
+
+
+def _split(matrix: Matrix) -> list[RawColumn]:
+    return [RawColumn(values) for values in matrix.values.T]
+
+
+def _encode(matrix: Matrix, raw: list[RawColumn] | None, profile: TableProfile) -> Matrix:
+    notes = CellNotes()
+    if raw is None and profile.is_plain:
+        return replace(matrix, values=widen(matrix.values), notes=notes)
+    by_status = {
+        encoding.OFF_FORMAT: notes.off_format,
+        encoding.OFF_SPELLING: notes.off_spelling,
+        encoding.UNPARSED: notes.unparsed,
+        encoding.DECLARED_MISSING: notes.declared_missing,
+    }
+    values = np.empty(matrix.values.shape, order="F")
+    for j, column in enumerate(raw or _split(matrix)):
+        found = encoding.encode_column(column, profile.columns[j])
+        values[:, j] = found.values
+        if found.new_levels:
+            notes.new_levels[j] = found.new_levels
+        for status, rows_by_column in by_status.items() if found.status is not None else ():
+            if len(rows := np.flatnonzero(found.status == status)):
+                rows_by_column[j] = rows
+    return replace(matrix, values=values, notes=notes)
