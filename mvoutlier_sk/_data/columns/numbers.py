@@ -12,7 +12,7 @@ import numpy as np
 
 from ..._storage import stored
 from . import units
-from .words import word_set
+from .words import word_list, word_set
 
 LONGEST_CELL = 80
 """Longer text is no number and no date. This also bounds the work of every pattern."""
@@ -20,7 +20,7 @@ LONGEST_CELL = 80
 _MISSING_WORDS = word_set(
     "na n/a n.a n.a. #n/a #na <na> nan -nan nat null none nil missing empty blank unknown unk nd "
     "n.d. n/d nr - -- --- – — . .. ... ? ?? * \\n #null! #value! #div/0! #ref! #num!"
-) | {f"not {word}" for word in words("available applicable recorded measured known reported")}
+) | {f"not {word}" for word in word_list("available applicable recorded measured known reported")}
 _MISSING_WORDS |= {"no data", "(null)", "(blank)", "(missing)"}
 
 _CURRENCY = r"(?:[A-Z]{0,2}[$€£¥₹₩₽₺₪]|(?:USD|EUR|GBP|CHF|JPY|CAD|AUD|INR|CNY|SEK|Rs\.?|kr\.?))\s?"
