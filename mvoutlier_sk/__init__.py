@@ -1,6 +1,14 @@
 """Outlier detection for regressions with one or several responses."""
 
-from . import compose, cutoffs, datasets, exceptions, metrics, plotting
+from . import (
+    _legacy,  # noqa: F401  (its records must be known before a pickle is read)
+    compose,
+    cutoffs,
+    datasets,
+    exceptions,
+    metrics,
+    plotting,
+)
 from .compose import (
     OutlierFilteredClassifier,
     OutlierFilteredRegressor,

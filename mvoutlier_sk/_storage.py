@@ -11,19 +11,24 @@ _FORMAT_KEY = "_mvoutlier_sk_format"
 _RECORD_KEY = "__record__"
 _RECORD_TYPES: dict[str, type] = {}
 _RECORD_NAMES: dict[type, str] = {}
+_RECORD_KEYS: dict[type, dict[str, str]] = {}
 
 _Record = TypeVar("_Record", bound=type)
 
 
-def stored(name: str) -> Callable[[_Record], _Record]:
+def stored(name: str, /, **keys: str) -> Callable[[_Record], _Record]:
     """Let a private dataclass be fitted state: it is pickled as a dict under ``name``.
 
-    The class may then move or be renamed. Its ``name`` and its fields are part of the format.
+    The class may then move or be renamed. Its ``name`` and its fields are part of the format, so a
+    field that is renamed gives the key under which it is pickled in ``keys``.
     """
 
     def register(record: _Record) -> _Record:
         _RECORD_TYPES[name] = record
         _RECORD_NAMES[record] = name
+        _RECORD_KEYS[record] = {
+            f.name: keys.get(f.name, f.name) for f in dataclasses.fields(record)
+        }
         return record
 
     return register
@@ -31,7 +36,8 @@ def stored(name: str) -> Callable[[_Record], _Record]:
 
 def _flatten(value: Any) -> Any:
     if type(value) in _RECORD_NAMES:
-        fields = {f.name: _flatten(getattr(value, f.name)) for f in dataclasses.fields(value)}
+        keys = _RECORD_KEYS[type(value)]
+        fields = {key: _flatten(getattr(value, field)) for field, key in keys.items()}
         return {_RECORD_KEY: _RECORD_NAMES[type(value)], **fields}
     return _map_items(_flatten, value)
 
@@ -39,7 +45,9 @@ def _flatten(value: Any) -> Any:
 def _rebuild(value: Any) -> Any:
     value = _map_items(_rebuild, value)
     if type(value) is dict and _RECORD_KEY in value:
-        return _RECORD_TYPES[value.pop(_RECORD_KEY)](**value)
+        record = _RECORD_TYPES[value.pop(_RECORD_KEY)]
+        fields = {key: field for field, key in _RECORD_KEYS[record].items()}
+        return record(**{fields[key]: item for key, item in value.items()})
     return value
 
 

@@ -11,9 +11,9 @@ from scipy import stats
 
 from .._utils.arrays import BoolArray, FloatArray
 from . import statistics
+from .clusters import high_leverage_cluster, is_counter, level_shifts
 from .findings import FITTED, Finding, strongest
-from .piles import find_piles, rounding_step
-from .remote import is_counter, remote_in_predictors, remote_in_time
+from .point_masses import find_point_masses, measurement_resolution
 from .statistics import orthonormal, ranks_of, shapes
 
 _FEWEST_FLAGS = 3
@@ -48,20 +48,20 @@ def check_linear_model(rows: CheckedRows) -> list[Finding]:
         strongest(
             "heavy_tails", ((name, *statistics.heavy_tail_test(z)) for name, z in fit.errors)
         ),
-        strongest("pile", _piles(rows)),
+        strongest("pile", _point_masses(rows)),
         strongest("regime", fit.regimes()),
         strongest("dependence", fit.dependence()),
     ]
     return findings + [strongest("category", fit.categories())] * bool(rows.left_out)
 
 
-def _piles(rows: CheckedRows) -> Iterator[Test]:
+def _point_masses(rows: CheckedRows) -> Iterator[Test]:
     for name, y in zip(rows.names[len(rows.predictors) :], rows.responses, strict=True):
         yield name, 0.0, 1.0
-        for pile in find_piles(y, rounding_step(y)):
-            if pile.is_self_evident or len(pile.company):
-                pair = pile.count + pile.neighbor_count
-                yield name, pile.share, stats.binom.sf(pile.count - 1, pair, 0.5)
+        for mass in find_point_masses(y, measurement_resolution(y)):
+            if mass.is_self_evident or len(mass.adjoining):
+                pair = mass.count + mass.neighbor_count
+                yield name, mass.share, stats.binom.sf(mass.count - 1, pair, 0.5)
 
 
 @dataclass(frozen=True)
@@ -158,18 +158,18 @@ class _KeptFit:
                     yield name, *statistics.added_terms_test(scores, terms, len(ranks) - 1)
 
     def regimes(self) -> Iterator[Test]:
-        """Errors strike anywhere, or form a remote cluster. A second population adjoins."""
+        """Errors strike anywhere, or form a cluster at a distance. A second population adjoins."""
         rows = self.rows
         if rows.flagged.sum() < _FEWEST_FLAGS:
             return
-        near = ~remote_in_predictors(rows.predictors, rows.flagged)
+        near = ~high_leverage_cluster(rows.predictors, rows.flagged)
         times = [j for j, x in enumerate(rows.predictors) if j in rows.dates or is_counter(x)]
         design = np.vstack([np.ones((int(rows.intercept), len(near))), self.x]).T
         slopes = np.linalg.lstsq(design[self.kept], self.y.T[self.kept], rcond=1e-10)[0]
         fitted = (design @ slopes).T
         for j in times:
             for errors in self.y - fitted:
-                near &= ~remote_in_time(rows.predictors[j], errors)
+                near &= ~level_shifts(rows.predictors[j], errors)
         if (flagged := rows.flagged[near]).sum() < _FEWEST_FLAGS:
             return
         columns = [*rows.predictors, *np.round(fitted, 10)][

@@ -14,7 +14,7 @@ from .._utils.parameters import check_choice
 from .._utils.wrappers import unwrap
 from ..detectors._base import BaseDetector
 from ..detectors._cellwise import CellwiseDetector
-from ..detectors._parts.explanation import source_cells
+from ..detectors._explanation import source_cells
 from ._base import BaseStep
 from ._inliers import fit_detector
 from ._memory import fit_with_memory

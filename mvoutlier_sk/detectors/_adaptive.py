@@ -9,20 +9,27 @@ from typing import Any
 import numpy as np
 from sklearn.base import is_classifier
 
-from .._adaptive.design import LinearDesign, complete_rows, judge_with_gaps, predict_with_gaps
-from .._adaptive.flexible import FlexibleModel, Learning, learn_flexible
-from .._cells.blame import Blamed, blame
-from .._cells.flexible_suspects import FlexibleSuspects
-from .._cells.linear_suspects import LinearSuspects
+from .._checks import misfit
 from .._checks.findings import Finding, failures
 from .._checks.weights import precision_exponent
 from .._data.dataset import Dataset, warn_if_labels
 from .._data.matrix import Matrix
 from .._data.schema import Schema, require_numbers
 from .._distributions.tails import one_sided
+from .._legacy.flexible.model import FlexibleModel
+from .._legacy_fit.flexible import Learning, learn_flexible
+from .._models import workloads
+from .._models.linear import (
+    LinearCandidates,
+    LinearDesign,
+    complete_rows,
+    predict_incomplete_rows,
+    test_incomplete_rows,
+)
+from .._models.results import Band, CellEstimates
 from .._utils.arrays import BoolArray, FloatArray, IntArray
 from .._utils.messages import held_warnings, warn
-from .._utils.parallel import one_blas_thread, shared_seed
+from .._utils.parallel import shared_seed
 from .._utils.parameters import check_choice, require
 from .._utils.progress import report
 from .._utils.workload import Workload
@@ -31,10 +38,8 @@ from ..exceptions import TooFewRowsError
 from ._base import BaseDetector
 from ._high_breakdown import HighBreakdownPlotData, HighBreakdownRegressionDetector
 from ._least_squares import TestedRows
-from ._parts import misfit, workloads
-from ._parts.explanation import Band
-from ._parts.raw_tables import RAW_NAN_POLICIES, read_raw_matrix, with_gap_rows
-from ._row_scores import RowScores
+from ._raw_tables import RAW_NAN_POLICIES, read_raw_matrix
+from ._row_scores import RowScores, with_incomplete_rows
 
 _FEWEST_ROWS = 40  # for the flexible model to be chosen; a tail cannot be learned from fewer
 _FEWEST_ROWS_IF_ASKED = 15
@@ -229,7 +234,7 @@ class AdaptiveRegressionDetector(HighBreakdownRegressionDetector):
         for message, category in dict.fromkeys(held):
             warn(message, category)
         self._findings = findings or []
-        return self._with_gap_rows(self._as_fitted(data), self._linear_rows[1])
+        return self._with_incomplete_rows(self._as_fitted(data), self._linear_rows[1])
 
     def _fit_linear(self, data: Dataset, may_bend: bool) -> list[Finding] | None:
         """Make the linear fit and check it. None if it misses too many rows to speak for them."""
@@ -341,25 +346,25 @@ class AdaptiveRegressionDetector(HighBreakdownRegressionDetector):
 
     def _score_rows(self, data: Dataset) -> RowScores:
         if self._flexible is not None:
-            verdict = self._flexible.judge(data, self._alternative)
-            scores = RowScores.of(verdict.distances, verdict.log_pvalues, data.table.n_responses)
+            verdict = self._flexible.test(data, self._alternative)
+            scores = RowScores.of(verdict.statistic, verdict.log_pvalues, data.table.n_responses)
             return replace(scores, untestable=verdict.untestable)
         encoded = self._as_fitted(data)
         complete = complete_rows(encoded)[0]
         rows = super()._score_rows(complete) if len(complete.table) else None
-        return self._with_gap_rows(encoded, rows)
+        return self._with_incomplete_rows(encoded, rows)
 
-    def _with_gap_rows(self, encoded: Dataset, rows: RowScores | None) -> RowScores:
+    def _with_incomplete_rows(self, encoded: Dataset, rows: RowScores | None) -> RowScores:
         """Add the linear tests of the rows that have gaps to those of the complete rows."""
         complete = complete_rows(encoded)[1]
         if rows is not None and complete.all():
             return rows
         fit = self._reference.fit
-        tests = judge_with_gaps(fit, encoded.table.take(~complete), self._kept_variance)
+        tests = test_incomplete_rows(fit, encoded.table.take(~complete), self._kept_variance)
         if self._alternative != "two-sided":
             toward = (tests.residuals[0] > 0) == (self._alternative == "greater")
             tests = replace(tests, log_pvalues=one_sided(tests.log_pvalues, toward))
-        return with_gap_rows(rows, complete, tests, fit.response_rank)
+        return with_incomplete_rows(rows, complete, tests, fit.response_rank)
 
     def _score_predictors(self, data: Dataset, method: str) -> RowScores:
         if not hasattr(self, "_reference"):
@@ -376,26 +381,24 @@ class AdaptiveRegressionDetector(HighBreakdownRegressionDetector):
 
     # Explaining.
 
-    def _blame(self, data: Dataset) -> Blamed:
+    def _locate_errors(self, data: Dataset) -> CellEstimates:
         if self._flexible is not None:
-            suspects = FlexibleSuspects(self._flexible.chain, *self._flexible.rows(data))
-            with one_blas_thread():
-                return blame(suspects, self._ordinary_level)
-        blamed = super()._blame(self._as_fitted(data))
+            return self._flexible.locate_errors(data, self._ordinary_level)
+        cells = super()._locate_errors(self._as_fitted(data))
         origins = [*self._design.columns, *range(data.table.n_predictors, len(data.table.columns))]
-        return replace(blamed, columns=np.array(origins)[blamed.columns])
+        return replace(cells, columns=np.array(origins)[cells.columns])
 
-    def _suspects(self, data: Dataset) -> Iterator[tuple[IntArray, LinearSuspects]]:
-        for rows, suspects in super()._suspects(data):
-            suspects.blamable[:, self._design.not_numbers] = False
-            yield rows, suspects
+    def _candidates(self, data: Dataset) -> Iterator[tuple[IntArray, LinearCandidates]]:
+        for rows, candidates in super()._candidates(data):
+            candidates.eligible[:, self._design.not_numbers] = False
+            yield rows, candidates
 
     def _expect(self, data: Dataset, rows: Any, response: int) -> FloatArray:
         return self._band(data, rows, response).expected
 
     def _band(self, data: Dataset, rows: Any, response: int) -> Band:
         if self._flexible is not None:
-            return Band(*self._flexible.band(data, response, self.offset_, self._alternative))
+            return self._flexible.band(data, response, self.offset_, self._alternative)
         encoded = self._as_fitted(data)
         (whole, complete), band = complete_rows(encoded), np.full((3, len(data.table)), np.nan)
         if complete.any():
@@ -404,7 +407,9 @@ class AdaptiveRegressionDetector(HighBreakdownRegressionDetector):
         if not complete.all():
             level = self.offset_ + np.log(2) * (self._alternative != "two-sided")
             fit, table = self._reference.fit, encoded.table.take(~complete)
-            expected, reach = predict_with_gaps(fit, table, self._kept_variance, response, level)
+            expected, reach = predict_incomplete_rows(
+                fit, table, self._kept_variance, response, level
+            )
             band[:, ~complete] = list(vars(self._open_band(expected, -reach, reach)).values())
         return Band(*band)
 

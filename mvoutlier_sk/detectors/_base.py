@@ -14,25 +14,24 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .. import cutoffs
-from .._cells.blame import Blamed
 from .._data import dataset
 from .._data.containers import check_column_order
 from .._data.dataset import Dataset
 from .._data.frames import in_memory
 from .._data.index import keep_index, make_frame
 from .._data.matrix import Matrix, read_matrix
+from .._data.row_weights import RowWeights
 from .._data.schema import Schema
+from .._models.results import CellEstimates
 from .._storage import StoredMixin
 from .._utils.arrays import BoolArray, FloatArray, IntArray
 from .._utils.memory import fit_or_load_model
 from .._utils.parameters import check_choice, check_probability
 from .._utils.workload import Workload
 from ..cutoffs import Cutoff, Evidence
-from ._parts.explanation import ORDINARY, explanation_frame
-from ._parts.recut import CutoffInputs
-from ._parts.weights import RowWeights
+from ._explanation import ORDINARY, explanation_frame
 from ._plot_data import PlotData
-from ._row_scores import RowScores
+from ._row_scores import CutoffInputs, RowScores
 
 
 class BaseDetector(StoredMixin, OutlierMixin, BaseEstimator, metaclass=ABCMeta):
@@ -100,7 +99,7 @@ class BaseDetector(StoredMixin, OutlierMixin, BaseEstimator, metaclass=ABCMeta):
     def _expected_columns(self, data: Dataset, rows: RowScores) -> dict[str, FloatArray]:
         return {}
 
-    def _blame(self, data: Dataset) -> Blamed:
+    def _locate_errors(self, data: Dataset) -> CellEstimates:
         """The cells to blame in these rows, which are all flagged."""
         raise NotImplementedError(f"{type(self).__name__} cannot tell which cell is to blame.")
 
@@ -153,7 +152,7 @@ class BaseDetector(StoredMixin, OutlierMixin, BaseEstimator, metaclass=ABCMeta):
     def explain(self, X: Any, y: Any = None) -> Any:
         """A pandas DataFrame with a line for each cell to blame in each flagged row, worst first.
 
-        The fewest cells are blamed without which the row is ordinary. The columns are ``row``
+        The fewest cells are cells without which the row is ordinary. The columns are ``row``
         (the index label, or the position), ``column``, ``observed``, ``expected``, ``low`` and
         ``high`` (95% of clean cells lie between them), and ``pvalue``.
         """
@@ -403,13 +402,13 @@ class BaseDetector(StoredMixin, OutlierMixin, BaseEstimator, metaclass=ABCMeta):
     def _explain(self, X: Any, y: Any, sample_weight: Any) -> Any:
         return explanation_frame(*self._find_blame(X, y, sample_weight))
 
-    def _find_blame(self, X: Any, y: Any, sample_weight: Any) -> tuple[Dataset, Blamed]:
+    def _find_blame(self, X: Any, y: Any, sample_weight: Any) -> tuple[Dataset, CellEstimates]:
         """The flagged rows, and the cells to blame in them."""
         data = self._read_rows(X, y, sample_weight)
         self._require_responses(y, "explain")
         if len(data.table):
             data = data.take(self._final_scores(data).score < self.offset_)
-        return data, self._blame(data) if len(data.table) else Blamed.join([])
+        return data, self._locate_errors(data) if len(data.table) else CellEstimates.join([])
 
     def _final_scores(self, data: Dataset) -> RowScores:
         return self._settle(self._score_rows(data))

@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from .._adaptive.chain import log_sidak
-from .._cells.blame import COVERAGE, Blamed
-from .._cells.cellwise import CellTests, Training, learn_cells
-from .._cells.columns import FEWEST_VALUES
 from .._data.dataset import Dataset
 from .._data.matrix import Matrix
+from .._legacy_fit.cellwise import learn_cells
+from .._legacy_fit.chain import FEWEST_VALUES
+from .._models import workloads
+from .._models.gaussian.training import Training
+from .._models.results import CellEstimates, CellTests, log_sidak
 from .._utils.arrays import BoolArray, FloatArray, IntArray
 from .._utils.parallel import blas_threads_for
 from .._utils.parameters import check_verbose
@@ -20,9 +21,8 @@ from .._utils.workload import Workload
 from ..cutoffs import ConformalCutoff, Cutoff, Evidence, QuantileCutoff
 from ..exceptions import TooFewRowsError
 from ._base import BaseDetector
-from ._parts import workloads
-from ._parts.raw_tables import RAW_NAN_POLICIES, read_raw_matrix
 from ._plot_data import PlotData
+from ._raw_tables import RAW_NAN_POLICIES, read_raw_matrix
 from ._row_scores import RowScores
 
 _MOST_COLUMNS = 1_000  # the fit inverts five matrices of that size in each of eight rounds
@@ -32,9 +32,8 @@ class CellPlotData(PlotData):
     def cells(self) -> tuple[FloatArray, BoolArray, list[str]]:
         """Each cell's signed distance (NaN if it has no test), its flag, and the columns' names."""
         detector, data = self._detector, self._data
-        tests = detector._test_cells(data)
-        log_p = detector._at_full_width(data, tests.log_pvalues)
-        distances = detector._at_full_width(data, tests.distances)
+        tests = detector._model.test_cells(data)
+        log_p, distances = data.expand(tests.log_pvalues), data.expand(tests.distances)
         names = [data.name(column) for column in range(log_p.shape[1])]
         return np.where(np.isnan(log_p), np.nan, distances), log_p < self.threshold, names
 
@@ -146,26 +145,17 @@ class CellwiseDetector(BaseDetector):
             )
         with blas_threads_for(width):
             self._model = learn_cells(training, int(self.verbose))
-        tests = self._test_cells(data)
-        self._cell_scores = self._at_full_width(data, tests.log_pvalues)
+        tests = self._model.test_cells(data)
+        self._cell_scores = data.expand(tests.log_pvalues)
         return _row_scores(tests)
 
-    def _test_cells(self, data: Dataset) -> CellTests:
-        with blas_threads_for(len(data.table.columns)):
-            return self._model.judge(data.table.read())
-
-    def _at_full_width(self, data: Dataset, values: FloatArray) -> FloatArray:
-        full = np.full((len(values), len(data.table.columns)), np.nan)
-        full[:, self._model.columns.positions] = values
-        return data.expand(full)
-
     def _score_rows(self, data: Dataset) -> RowScores:
-        return _row_scores(self._test_cells(data))
+        return _row_scores(self._model.test_cells(data))
 
     def _evidence_scores(self, data: Dataset) -> FloatArray:
         if _counts_rows(self.cutoff):
             return super()._evidence_scores(data)
-        log_p = self._test_cells(data).log_pvalues
+        log_p = self._model.test_cells(data).log_pvalues
         return log_p[~np.isnan(log_p)]
 
     def _set_threshold(self, cutoff: Cutoff, evidence: Evidence) -> None:
@@ -180,19 +170,14 @@ class CellwiseDetector(BaseDetector):
         self.pvalues_ = np.where(self.untestable_, np.nan, adjusted)
 
     def _describe_other_rows(self, data: Dataset, rows: RowScores) -> None:
-        self._cell_scores = self._at_full_width(data, self._test_cells(data).log_pvalues)
+        self._cell_scores = data.expand(self._model.test_cells(data).log_pvalues)
         self._describe(data, rows)
 
     def _summary_columns(self) -> dict[str, Any]:
         return {"n_outlying_cells": np.sum(self._cell_scores < self.offset_, axis=1)}
 
-    def _blame(self, data: Dataset) -> Blamed:
-        tests = self._test_cells(data)
-        at = np.nonzero(tests.log_pvalues < self.offset_)
-        levels = (0.5, (1 - COVERAGE) / 2, (1 + COVERAGE) / 2)
-        expected, low, high = (self._model.quantile(tests, level)[at] for level in levels)
-        columns = np.array(self._model.columns.positions)[at[1]]
-        return Blamed(at[0], columns, expected, low, high, tests.log_pvalues[at])
+    def _locate_errors(self, data: Dataset) -> CellEstimates:
+        return self._model.locate_errors(data, self.offset_)
 
 
 def _counts_rows(cutoff: str | Cutoff) -> bool:

@@ -5,12 +5,15 @@ from typing import Any
 
 import numpy as np
 
+from .._checks import misfit
 from .._data.dataset import Dataset
 from .._data.matrix import Matrix
 from .._data.table import Table
 from .._distributions.tails import inverse_consistency_factor, ratio_at
 from .._least_squares.deleted_residuals import DeletedResiduals
 from .._least_squares.leave_one_out import LeaveOneOutFit, fit_leave_one_out
+from .._models import workloads
+from .._robust import searches
 from .._robust.long_tables import Sample
 from .._robust.multistart import StartSettings
 from .._robust.prepare import mostly_filled_predictors, screen
@@ -23,7 +26,6 @@ from .._utils.progress import report
 from .._utils.workload import Workload
 from ..cutoffs import Cutoff
 from ._least_squares import Scores
-from ._parts import misfit, robust_checks, workloads
 from ._regression import RegressionDetector, RegressionPlotData
 
 _ALTERNATIVE = "StudentizedResidualDetector"  # works with fewer rows
@@ -159,7 +161,7 @@ class HighBreakdownRegressionDetector(RegressionDetector):
     def _check_parameters(self) -> None:
         super()._check_parameters()
         check_verbose(self.verbose)
-        robust_checks.check_search_parameters(self.n_starts, self.n_jobs, self.random_state)
+        searches.check_search_parameters(self.n_starts, self.n_jobs, self.random_state)
 
     def _read_training_data(self, X: Any, y: Any, sample_weight: Any) -> Dataset:
         self._genuine_values = read_numbers("genuine_values", self.genuine_values)
@@ -177,12 +179,12 @@ class HighBreakdownRegressionDetector(RegressionDetector):
         return workloads.robust_search(data.table, self.n_starts)
 
     def _check_row_count(self, data: Dataset) -> None:
-        robust_checks.check_row_count(data, self._uses_intercept(), _ALTERNATIVE)
+        searches.check_row_count(data, self._uses_intercept(), _ALTERNATIVE)
 
     def _fit_rows(self, data: Dataset) -> DeletedResiduals:
-        starts = robust_checks.make_start_settings(self)
+        starts = searches.make_start_settings(self)
         sample = Sample.of(data.table)
-        found = robust_checks.search_enough_rows(
+        found = searches.search_enough_rows(
             data,
             data.table,
             sample,
@@ -191,8 +193,8 @@ class HighBreakdownRegressionDetector(RegressionDetector):
             lambda table, screened: (find_clean_rows(table, screened, starts), None),
         )
         clean, screened = found.clean, found.screened
-        robust_checks.warn_about_ties(data, list(clean.unsearched))
-        robust_checks.warn_about_fills(data, mostly_filled_predictors(screened.rows))
+        searches.warn_about_ties(data, list(clean.unsearched))
+        searches.warn_about_fills(data, mostly_filled_predictors(screened.rows))
         tests = self._fit_reference(data, clean.support)
         self._kept_variance = inverse_consistency_factor(clean.edge_pvalue, tests.dims)
         self._huge = found.huge  # only while fitting
@@ -280,7 +282,7 @@ def _robust_leverage(
     if not table.n_predictors:
         return None, np.zeros(len(table)), np.zeros(len(table), dtype=bool)
     design = _design(table if sample is None else table.take(sample))
-    columns = robust_checks.as_responses(design)
+    columns = searches.as_responses(design)
     starts = replace(starts, n_starts=(starts.n_starts + 1) // 2)  # no label depends on it
     with one_blas_thread():
         clean = find_clean_rows(columns, screen(columns, intercept=True), starts)

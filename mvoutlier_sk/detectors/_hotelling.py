@@ -9,6 +9,7 @@ from .._data.dataset import Dataset, find_name
 from .._data.matrix import MAX_DENSE_CELLS
 from .._influence.hotelling import row_correlations, t2_without, t2_without_each_column
 from .._least_squares.deleted_residuals import DeletedResiduals
+from .._models import workloads
 from .._utils.arrays import FloatArray, IntArray
 from .._utils.parameters import check_choice, check_integer, check_verbose
 from .._utils.progress import report
@@ -16,7 +17,6 @@ from .._utils.workload import Workload
 from ..cutoffs import Cutoff
 from ._least_squares import Scores, TestedRows
 from ._model_free import ModelFreeDetector
-from ._parts import workloads
 from ._row_scores import RowScores
 
 _AUTO_STORED_CELLS = 2_000_000
@@ -228,10 +228,10 @@ class HotellingDeletionDetector(ModelFreeDetector):
             np.flatnonzero(rows.score < self.offset_),
             np.full(len(rows.score), -1),
         )
-        for some, suspects in self._suspects(data.take(flagged)):
-            each, (count, width) = np.arange(len(some)), suspects.blamable.shape
+        for some, candidates in self._candidates(data.take(flagged)):
+            each, (count, width) = np.arange(len(some)), candidates.eligible.shape
             masks = (np.tile(mask, (count, 1)) for mask in np.eye(width, dtype=bool))
-            left = [suspects.remainder(each, mask)[1] for mask in masks]
+            left = [candidates.test_without(each, mask)[1] for mask in masks]
             responsible[flagged[some]] = np.argmin(left, axis=0)
         self._responsible = data.expand(responsible, -1)
 

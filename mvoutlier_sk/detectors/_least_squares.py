@@ -9,17 +9,18 @@ from typing import Any
 
 import numpy as np
 
-from .._adaptive.design import complete_rows
-from .._cells.blame import Blamed, blame
-from .._cells.linear_suspects import LinearSuspects
 from .._data.dataset import Dataset, warn_about_untestable, warn_without_responses
 from .._data.matrix import Matrix
+from .._errors.localize import localize
 from .._least_squares.degeneracy import check_row_count
 from .._least_squares.deleted_residuals import DeletedResiduals
 from .._least_squares.fingerprints import RowIndex
 from .._least_squares.fit import fit_linear
 from .._least_squares.leave_one_out import LeaveOneOutFit, fit_leave_one_out
 from .._least_squares.rounding import RoundedRelation, find_rounded_relations, snap
+from .._models import workloads
+from .._models.linear import LinearCandidates, complete_rows
+from .._models.results import CellEstimates
 from .._storage import stored
 from .._utils.arrays import BoolArray, FloatArray, IntArray
 from .._utils.messages import warn
@@ -28,7 +29,6 @@ from .._utils.workload import Workload
 from ..cutoffs import Cutoff, Evidence
 from ..exceptions import RoundingWarning
 from ._base import BaseDetector
-from ._parts import workloads
 from ._row_scores import RowScores
 
 _PREDICTOR_LEVEL = 0.05  # over all training rows, for rows that come without their responses
@@ -181,15 +181,15 @@ class LeastSquaresDetector(BaseDetector):
         score = self.offset_ + tests.log_pvalues() - level
         return TestedRows.of_tests(tests, tests.t2_over_df, score)
 
-    def _blame(self, data: Dataset) -> Blamed:
-        return Blamed.join(
+    def _locate_errors(self, data: Dataset) -> CellEstimates:
+        return CellEstimates.join(
             [
-                blame(suspects, self._ordinary_level).among(rows)
-                for rows, suspects in self._suspects(data)
+                localize(candidates, self._ordinary_level).among(rows)
+                for rows, candidates in self._candidates(data)
             ]
         )
 
-    def _suspects(self, data: Dataset) -> Iterator[tuple[IntArray, LinearSuspects]]:
+    def _candidates(self, data: Dataset) -> Iterator[tuple[IntArray, LinearCandidates]]:
         """Groups of the rows, which may have gaps, each against the other fitted rows."""
         whole, complete = complete_rows(data)
         rows = np.flatnonzero(~complete)
@@ -201,7 +201,7 @@ class LeastSquaresDetector(BaseDetector):
         for rows, fit, weight in groups:
             if len(rows):
                 table = data.table.take(rows)
-                yield rows, LinearSuspects(fit, table, weight, n_given, self._kept_variance)
+                yield rows, LinearCandidates(fit, table, weight, n_given, self._kept_variance)
 
     def _count_given(self, data: Dataset) -> int:
         """How many columns are not themselves tested."""

@@ -25,12 +25,12 @@ from .._influence.critical_values import leverage_limit
 from .._influence.measures import likelihood_displacement, likelihood_ratio, single_row_shape
 from .._least_squares.deleted_residuals import DeletedResiduals
 from .._least_squares.fit import fit_linear
+from .._models import workloads
 from .._utils.arrays import BoolArray, FloatArray
 from .._utils.parameters import check_choice, check_flag, check_integer
 from .._utils.workload import Workload
 from ..cutoffs import Cutoff
 from ._least_squares import Scores
-from ._parts import workloads
 from ._regression import RegressionDetector, RegressionPlotData
 from ._row_scores import RowScores
 

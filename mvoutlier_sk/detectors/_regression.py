@@ -14,10 +14,10 @@ from .._least_squares.degeneracy import warn_about_responses
 from .._least_squares.deleted_residuals import DeletedResiduals
 from .._least_squares.expectations import predict_from_others
 from .._least_squares.fit import LinearFit
+from .._models.results import Band
 from .._utils.arrays import FloatArray, IntArray
 from .._utils.parameters import check_choice, check_flag
 from ._least_squares import LeastSquaresDetector, TestedRows
-from ._parts.explanation import Band
 from ._plot_data import PlotData
 from ._row_scores import RowScores
 
@@ -148,7 +148,7 @@ class RegressionDetector(LeastSquaresDetector):
     def explain(self, X: Any, y: Any = None, sample_weight: Any = None) -> Any:
         """A pandas DataFrame with a line for each cell to blame in each flagged row, worst first.
 
-        The fewest cells are blamed without which the row is ordinary: a predictor, if that
+        The fewest cells are cells without which the row is ordinary: a predictor, if that
         explains the row clearly better than a response. The columns are ``row`` (the index label,
         or the position), ``column``, ``observed``, ``expected``, ``low`` and ``high`` (95% of
         clean cells lie between them), and ``pvalue``.

@@ -8,6 +8,7 @@ from .._data.dataset import Dataset
 from .._data.table import Table
 from .._least_squares.deleted_residuals import DeletedResiduals
 from .._least_squares.distances import squared_distances
+from .._models.results import Band
 from .._robust.half_sample import choose_half
 from .._utils.arrays import FloatArray
 from .._utils.messages import warn
@@ -15,7 +16,6 @@ from .._utils.parameters import check_choice
 from ..cutoffs import Cutoff
 from ..exceptions import DegenerateDataWarning
 from ._least_squares import Scores
-from ._parts.explanation import Band
 from ._regression import RegressionDetector
 
 

@@ -7,17 +7,21 @@ from typing import Any
 
 import numpy as np
 
-from .._adaptive.design import complete_rows, judge_with_gaps
-from .._cells.blame import Blamed, blame
-from .._cells.cellwise import Training
-from .._cells.shape import Shape, ShapeSuspects, learn_shape
+from .._checks import misfit
 from .._checks.findings import Finding, failures
 from .._data.dataset import NAN_POLICIES, Dataset
 from .._data.frames import NUMBER
 from .._data.matrix import Matrix
 from .._data.schema import Schema
 from .._distributions.tails import inverse_consistency_factor, log_chi2_sf
+from .._errors.localize import localize
 from .._least_squares.deleted_residuals import DeletedResiduals
+from .._models import workloads
+from .._models.gaussian.model import GaussianCandidates, GaussianModel, fit_gaussian
+from .._models.gaussian.training import Training
+from .._models.linear import complete_rows, test_incomplete_rows
+from .._models.results import CellEstimates
+from .._robust import searches
 from .._robust.long_tables import Sample, extend_raw_subset
 from .._robust.support import find_ellipsoid_rows
 from .._utils.arrays import BoolArray
@@ -29,9 +33,8 @@ from ..exceptions import ModelMisfitWarning, TooFewRowsError
 from ._base import BaseDetector
 from ._least_squares import Scores, TestedRows
 from ._model_free import ModelFreeDetector, ModelFreePlotData
-from ._parts import misfit, robust_checks, workloads
-from ._parts.raw_tables import RAW_NAN_POLICIES, read_raw_matrix, with_gap_rows
-from ._row_scores import RowScores
+from ._raw_tables import RAW_NAN_POLICIES, read_raw_matrix
+from ._row_scores import RowScores, with_incomplete_rows
 
 _ALTERNATIVE = "HotellingDeletionDetector"  # works with fewer rows
 _FEWEST_FOR_A_SHAPE = 20
@@ -137,7 +140,7 @@ class RobustDistanceDetector(ModelFreeDetector):
 
     _plot_data = RobustDistancePlotData
     _is_adaptive = False  # as it was in fit
-    _shape: Shape | None = None
+    _shape: GaussianModel | None = None
 
     def __init__(
         self,
@@ -174,7 +177,7 @@ class RobustDistanceDetector(ModelFreeDetector):
         share = self.support_fraction
         if share is not None and not (isinstance(share, Real) and 0.5 <= share <= 1):
             raise ValueError(f"support_fraction must be None or from 0.5 to 1; got {share!r}.")
-        robust_checks.check_search_parameters(self.n_starts, self.n_jobs, self.random_state)
+        searches.check_search_parameters(self.n_starts, self.n_jobs, self.random_state)
 
     def _read_training_data(self, X: Any, y: Any, sample_weight: Any) -> Dataset:
         self._is_adaptive = self.calibration == "adaptive"
@@ -231,27 +234,25 @@ class RobustDistanceDetector(ModelFreeDetector):
             )
             training = Training.of(data.table.read(), schema)
             if training.columns.numbers:
-                self._shape, self.model_, self._findings = learn_shape(training), "flexible", []
+                self._shape, self.model_, self._findings = fit_gaussian(training), "flexible", []
             if self._shape is not None or not hasattr(self, "rank_"):
                 return self._score_shape(data)
         for message, category in dict.fromkeys(held):
             warn(message, category)
-        return self._with_gap_rows(numbers, rows)
+        return self._with_incomplete_rows(numbers, rows)
 
     def _checked(self, data: Dataset, rows: RowScores) -> tuple[Dataset, BoolArray]:
         """The columns as responses, and the rows that the checks are not to see."""
         aside = misfit.discoveries(rows.score, rows.untestable) | rows.always_outlier
-        return replace(data, table=robust_checks.as_responses(data.table)), aside
+        return replace(data, table=searches.as_responses(data.table)), aside
 
     def _score_shape(self, data: Dataset) -> RowScores:
         if self._shape is None:
             raise TooFewRowsError(
                 "Too few rows: no column has values in at least 10 distinct rows."
             )
-        tests = self._shape.judge(data.table.read())
-        rows = RowScores.of(
-            tests.squared_distances, tests.log_pvalues, len(self._shape.columns.numbers)
-        )
+        tests = self._shape.test(data.table.read())
+        rows = RowScores.of(tests.statistic, tests.log_pvalues, len(self._shape.columns.numbers))
         return replace(rows, untestable=tests.untestable)
 
     def _score_rows(self, data: Dataset) -> RowScores:
@@ -259,17 +260,17 @@ class RobustDistanceDetector(ModelFreeDetector):
             return self._score_shape(data)
         numbers = self._as_fitted(data)
         complete = complete_rows(numbers)[0]
-        return self._with_gap_rows(
+        return self._with_incomplete_rows(
             numbers, super()._score_rows(complete) if len(complete.table) else None
         )
 
-    def _with_gap_rows(self, numbers: Dataset, rows: RowScores | None) -> RowScores:
+    def _with_incomplete_rows(self, numbers: Dataset, rows: RowScores | None) -> RowScores:
         complete = complete_rows(numbers)[1]
         if rows is not None and complete.all():
             return rows
-        table = robust_checks.as_responses(numbers.table.take(~complete))
-        tests = judge_with_gaps(self._reference.fit, table, self._kept_variance)
-        return with_gap_rows(
+        table = searches.as_responses(numbers.table.take(~complete))
+        tests = test_incomplete_rows(self._reference.fit, table, self._kept_variance)
+        return with_incomplete_rows(
             rows, complete, replace(tests, distances=tests.distances**2), self.rank_
         )
 
@@ -282,13 +283,15 @@ class RobustDistanceDetector(ModelFreeDetector):
         is_normal = isinstance(rows, TestedRows)
         return super()._evidence(rows) if is_normal else BaseDetector._evidence(self, rows)
 
-    def _blame(self, data: Dataset) -> Blamed:
+    def _locate_errors(self, data: Dataset) -> CellEstimates:
         if self._shape is not None:
-            return blame(ShapeSuspects(self._shape, data.table.read()), self._ordinary_level)
+            return localize(
+                GaussianCandidates(self._shape, data.table.read()), self._ordinary_level
+            )
         numbers = self._as_fitted(data)
-        blamed = super()._blame(numbers)
+        cells = super()._locate_errors(numbers)
         origins = [data.table.columns.index(column) for column in numbers.table.columns]
-        return replace(blamed, columns=np.array(origins)[blamed.columns])
+        return replace(cells, columns=np.array(origins)[cells.columns])
 
     def _warn_about_untestable(self, data: Dataset, rows: RowScores) -> None:
         if self._shape is None:
@@ -326,7 +329,7 @@ class RobustDistanceDetector(ModelFreeDetector):
         if self.method == "classical":
             super()._check_row_count(data)
         else:
-            robust_checks.check_row_count(data, True, _ALTERNATIVE)
+            searches.check_row_count(data, True, _ALTERNATIVE)
 
     def _fit_rows(self, data: Dataset) -> DeletedResiduals:
         self._plain = self.calibration == "chi2"
@@ -336,8 +339,8 @@ class RobustDistanceDetector(ModelFreeDetector):
             self.raw_support_ = self.support_.copy()
             return self._fit_reference(data)
 
-        table = robust_checks.as_responses(data.table)
-        starts = robust_checks.make_start_settings(self)
+        table = searches.as_responses(data.table)
+        starts = searches.make_start_settings(self)
         by_volume, fraction = self.method == "mve", self.support_fraction or 0.5
         search = partial(
             find_ellipsoid_rows,
@@ -347,13 +350,13 @@ class RobustDistanceDetector(ModelFreeDetector):
             one_step=self._plain,
         )
         sample = None if self._plain else Sample.of(table)  # the textbook rule needs every row
-        found = robust_checks.search_enough_rows(data, table, sample, True, _ALTERNATIVE, search)
+        found = searches.search_enough_rows(data, table, sample, True, _ALTERNATIVE, search)
         clean, screened = found.clean, found.screened
         raw_support = extend_raw_subset(table, found, fraction, concentrate=not by_volume)
         # Dummies beside other columns are everyday data, and nothing can hide in them.
         dummies = [j for j in clean.unsearched if screened.rows.is_binary(j)]
         everyday = dummies if screened.rows.fit.response_rank else []
-        robust_checks.warn_about_ties(data, [j for j in clean.unsearched if j not in everyday])
+        searches.warn_about_ties(data, [j for j in clean.unsearched if j not in everyday])
         tests = self._fit_reference(data, clean.support)
         self._kept_variance = inverse_consistency_factor(clean.edge_pvalue, tests.dims)
         self.raw_support_ = data.expand(raw_support, False)

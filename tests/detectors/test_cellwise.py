@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
 from mvoutlier_sk import CellwiseDetector, HighBreakdownRegressionDetector, OutlierImputer
-from mvoutlier_sk._cells.cloud import Cloud
+from mvoutlier_sk._models.gaussian.normal import MultivariateNormal
 
 COVARIANCE = 0.9 ** np.abs(np.subtract.outer(range(6), range(6)))
 
@@ -38,8 +38,8 @@ def raw_frame():
 @given(seed=st.integers(0, 1000))
 def test_conditionals_are_those_of_the_textbook_formula(seed):
     z, hidden = normal_rows(4, seed), np.random.default_rng(seed).random((4, 6)) < 0.3
-    cloud = Cloud(np.zeros((1, 6)), np.linalg.inv(COVARIANCE)[None])
-    found = cloud.condition(z, hidden, np.zeros(4, dtype=int))
+    normal = MultivariateNormal(np.zeros((1, 6)), np.linalg.inv(COVARIANCE)[None])
+    found = normal.condition(z, hidden, np.zeros(4, dtype=int))
     for i, j in np.ndindex(z.shape):
         rest = ~hidden[i] & (np.arange(6) != j)
         slopes = np.linalg.solve(COVARIANCE[np.ix_(rest, rest)], COVARIANCE[rest, j])

@@ -1,1 +1,0 @@
-"""The flexible model: a learned centre, spread and tail for each response."""

@@ -1,0 +1,1 @@
+"""How values go wrong, and which cells are wrong."""

@@ -1,0 +1,1 @@
+"""The flexible regression model of format 2."""

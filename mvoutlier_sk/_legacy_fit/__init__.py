@@ -1,0 +1,1 @@
+"""Fits the models of ``_legacy``. Only the adaptive and the cellwise detector import it."""

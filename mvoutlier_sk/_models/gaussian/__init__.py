@@ -1,0 +1,1 @@
+"""A multivariate normal model of the rows, on learned scales, with calibrated distances."""
