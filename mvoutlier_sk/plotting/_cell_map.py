@@ -12,6 +12,7 @@ from .._utils.parameters import check_integer
 from . import _style
 from ._display import Display
 from ._scored_rows import score_rows
+from ._text import AS_WRITTEN, one_line
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -95,11 +96,11 @@ class CellMapDisplay(Display):
             rows, columns = np.nonzero(kinds == kind)
             ax.scatter(columns + 0.5, rows + 0.5, s=12, c=_NO_TEST, marker=marker, label=name)
         counts = self.cell_flagged.sum(axis=0)
-        names = [f"{self._names[j]} ({counts[j]:,})" for j in self.shown_columns]
-        text: Any = {"fontsize": "small", "parse_math": False}
+        names = [f"{one_line(self._names[j])} ({counts[j]:,})" for j in self.shown_columns]
+        text: Any = {"fontsize": "small", **AS_WRITTEN}
         ax.set_xticks(np.arange(len(names)) + 0.5, names, rotation=45, ha="right", **text)
         step = -(-len(self.shown_rows) // 40)
-        labels = [name_row(self._rows.index, row) for row in self.shown_rows[::step]]
+        labels = [one_line(name_row(self._rows.index, row)) for row in self.shown_rows[::step]]
         ax.set_yticks(np.arange(0, len(self.shown_rows), step) + 0.5, labels, **text)
         ax.set(ylim=(len(self.shown_rows), 0), xlabel="Column (its flagged cells)", ylabel="Row")
         ax.tick_params(length=0)

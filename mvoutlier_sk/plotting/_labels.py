@@ -13,6 +13,7 @@ from matplotlib.transforms import Bbox
 
 from .._utils.arrays import FloatArray, IntArray
 from ._style import LABELS
+from ._text import AS_WRITTEN
 
 _CELLS = 100  # along each axis; one point stands for all that share its cell
 _DIRECTIONS = np.array(  # the most readable first
@@ -31,12 +32,11 @@ def write_label(ax: Axes, text: str, point: tuple[float, float], color: str) -> 
         va="center",
         color=color,
         fontsize="small",
-        parse_math=False,
-        usetex=False,
         in_layout=False,
         zorder=LABELS,
         path_effects=[withStroke(linewidth=2.0, foreground=ax.get_facecolor())],
         arrowprops={"arrowstyle": "-", "color": color, "linewidth": 0.5, "shrinkB": 3},
+        **AS_WRITTEN,
     )
 
 

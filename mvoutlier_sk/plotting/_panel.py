@@ -14,6 +14,7 @@ from ..detectors._plot_data import PlottedRows
 from . import _style
 from ._axis import AxisData, AxisScale
 from ._style import Line, RowKind
+from ._text import one_line
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist
@@ -23,7 +24,6 @@ if TYPE_CHECKING:
 _MANY_ROWS = 5_000
 _MANY_FLAGS = 500
 _MOST_ROW_CUTOFFS = 120
-_LONGEST_NAME = 28
 
 
 class Panel:
@@ -293,9 +293,7 @@ class Panel:
 
     def _label_text(self, row: int) -> str:
         """The row's name on one line, and the coordinates that the axes cannot show."""
-        name = " ".join(name_row(self._rows.index, row).split())
-        if len(name) > _LONGEST_NAME:  # labels tend to differ at their ends
-            name = f"{name[: _LONGEST_NAME // 2 - 1]}…{name[-_LONGEST_NAME // 2 :]}"
+        name = one_line(name_row(self._rows.index, row))
         coordinates = (self._x_side, self._x_values), (self._y_side, self._y_values)
         hidden = [f"{values[row]:.3g}" for side, values in coordinates if side[row]]
         if hidden and self._rows.has_pvalues and not self._in_own_units:

@@ -15,6 +15,7 @@ from ._display import Display
 from ._panel import Panel
 from ._scored_rows import score_rows
 from ._style import GUIDE
+from ._text import AS_WRITTEN, one_line
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -60,7 +61,8 @@ class ResidualDisplay(Display):
 
     def __init__(self, judged: Any, response: Any = None, against: _Column | None = None) -> None:
         super().__init__(judged)
-        self._response, observed, band = judged.residuals(response)
+        name, observed, band = judged.residuals(response)
+        self._response = one_line(name)
         self.expected, self._has_others = band.expected, judged.n_responses > 1
         self.position: FloatArray
         with np.errstate(over="ignore", invalid="ignore"):
@@ -129,8 +131,11 @@ class ResidualDisplay(Display):
         panel.band("Would pass", position, low, high)
         panel.horizontal("Expected", [0.0], GUIDE)
         panel.finish(max_labels)
+        for title in ax.xaxis.label, ax.yaxis.label:
+            title.set(**AS_WRITTEN)
         if 0 < len(self._levels) <= _MOST_LEVELS:
-            ax.set_xticks(range(len(self._levels)), self._levels, rotation=30, ha="right")
+            names = list(map(one_line, self._levels))
+            ax.set_xticks(range(len(names)), names, rotation=30, ha="right", **AS_WRITTEN)
 
     def _smooth_band(self) -> FloatArray:
         """The medians of the band in stretches along the axis."""
@@ -160,7 +165,7 @@ def _read_column(X: Any, wanted: str | int) -> _Column:
     with held_warnings():
         matrix, schema = learn_schema(X)
     (j,) = find_columns("against", [wanted], matrix)
-    name = f"x{j}" if matrix.names is None else str(matrix.names[j])
+    name = f"x{j}" if matrix.names is None else one_line(matrix.names[j])
     values = matrix.values[:, j].astype(float)
     if schema.kinds[j] == "date":
         return f"{name} (year)", 1970 + values / 365.2425, []
