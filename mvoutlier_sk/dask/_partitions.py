@@ -14,7 +14,14 @@ _FAN_IN = 4
 
 
 def require(module: str) -> Any:
-    return import_extra(module, "dask", "flag_outliers")
+    return import_extra(module, "dask", "mvoutlier_sk.dask")
+
+
+class Opaque:
+    """Keeps dask from taking a dataclass or a container apart."""
+
+    def __init__(self, value: Any) -> None:
+        self.value = value
 
 
 @dataclass(frozen=True)
@@ -77,30 +84,8 @@ def _side_by_side(X: Any, y: Any) -> Any:
     return X.assign(**{f"response {j} of y": y.iloc[:, j].array for j in range(y.shape[1])})
 
 
-def reduce_tree(merge: Callable[..., Any], parts: list[Any]) -> Any:
+def reduce_tree(merge: Callable[..., Any], parts: list[Any], *settings: Any) -> Any:
     while len(parts) > 1:
         starts = range(0, len(parts), _FAN_IN)
-        parts = [require("dask").delayed(merge)(*parts[i : i + _FAN_IN]) for i in starts]
+        parts = [require("dask").delayed(merge)(*settings, *parts[i : i + _FAN_IN]) for i in starts]
     return parts[0]
-
-
-class Draw:
-    """The rows with the least random keys, in the table's order: a uniform sample that merges."""
-
-    def __init__(self, rows: Any, keys: Any, size: int) -> None:
-        if len(keys) > size:
-            chosen = np.sort(np.argpartition(keys, size)[:size])
-            rows, keys = rows.iloc[chosen], keys[chosen]
-        self.rows, self.keys, self.size = rows, keys, size
-
-
-def draw(part: Any, seed: list[int], size: int) -> Draw:
-    return Draw(part, np.random.default_rng(seed).random(len(part)), size)
-
-
-def merge_draws(*draws: Draw) -> Draw:
-    some = [one for one in draws if len(one.keys)] or draws[:1]
-    # Partitions may know different levels, and codes would then come back as plain numbers.
-    categories = dict.fromkeys(some[0].rows.select_dtypes("category"), "category")
-    rows = require("pandas").concat([one.rows for one in some]).astype(categories)
-    return Draw(rows, np.concatenate([one.keys for one in some]), some[0].size)

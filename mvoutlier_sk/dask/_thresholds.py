@@ -1,7 +1,8 @@
 """The exact threshold of a table whose scores are never in one place.
 
-One pass counts the scores in narrow bins. The counts decide a rule everywhere but in a few bins,
-and a second pass fetches the scores of those.
+One pass counts the scores in narrow bins, and one by one within a window around the sample's
+threshold. The counts decide a rule everywhere but in a few bins. Should those lie outside the
+window, a second pass fetches their scores.
 """
 
 from __future__ import annotations
@@ -13,10 +14,16 @@ from typing import Any
 import numpy as np
 
 from .._distributions.thresholds import between
-from .._utils.arrays import FloatArray, IntArray
+from .._utils.arrays import BoolArray, FloatArray, IntArray
 from ..cutoffs import ConformalCutoff, Cutoff, Evidence, FDRCutoff, HolmCutoff, QuantileCutoff
 
 _BIN_BITS = np.uint64(2**42 - 1)  # of the mantissa's 52, so a bin is a thousandth of its scores
+_WINDOW_SCORES = 200_000  # about so many of the table's, whatever its length
+
+Window = tuple[float, float]
+"""The first and the last bin."""
+
+_NO_WINDOW = (np.inf, -np.inf)
 
 
 @dataclass(frozen=True)
@@ -37,9 +44,29 @@ def merge_tallies(*tallies: Tally) -> Tally:
     return Tally(values, counts.astype(np.int64))
 
 
-def count_bins(scores: FloatArray) -> Tally:
+def likely_window(sample: FloatArray, threshold: float, share: float) -> Window:
+    """From the scores and the threshold of a sample that is this share of the table."""
+    rank, reach = int(np.count_nonzero(sample < threshold)), int(share * _WINDOW_SCORES / 2)
+    bins = np.concatenate([[-np.inf], _bins(np.sort(sample)), [np.inf]])
+    first, last = bins[max(rank - reach, 0)], bins[min(rank + 1 + reach, len(bins) - 1)]
+    return float(first), float(last)
+
+
+def count_bins(scores: FloatArray, window: Window = _NO_WINDOW) -> Tally:
+    bins = _bins(scores)
+    inside = np.flatnonzero(_is_inside(bins, window))
+    bins[inside] = scores[inside]
+    return Tally.of(bins)
+
+
+def _bins(scores: FloatArray) -> FloatArray:
     """A bin goes by its value nearest to zero."""
-    return Tally.of((scores.view(np.uint64) & ~_BIN_BITS).view(float))
+    return (scores.view(np.uint64) & ~_BIN_BITS).view(float)
+
+
+def _is_inside(bins: FloatArray, window: Window) -> BoolArray:
+    """The two ends are left out, since either may hold any number of scores."""
+    return (bins > window[0]) & (bins < window[1])
 
 
 def count_between(low: float, high: float, scores: FloatArray) -> Tally:
@@ -49,9 +76,12 @@ def count_between(low: float, high: float, scores: FloatArray) -> Tally:
 class SortedScores:
     """``fetch`` tallies the scores of the whole table between two values."""
 
-    def __init__(self, bins: Tally, fetch: Callable[[float, float], Tally]) -> None:
+    def __init__(
+        self, bins: Tally, fetch: Callable[[float, float], Tally], window: Window = _NO_WINDOW
+    ) -> None:
         far = (bins.values.view(np.uint64) | _BIN_BITS).view(float)
-        far = np.where(bins.values == 0, 0.0, far)
+        is_exact = (bins.values == 0) | _is_inside(_bins(bins.values), window)
+        far = np.where(is_exact, bins.values, far)
         self.low, self.high = np.minimum(bins.values, far), np.maximum(bins.values, far)
         self.last_ranks = bins.counts.cumsum()
         self.first_ranks = self.last_ranks - bins.counts + 1
@@ -59,6 +89,9 @@ class SortedScores:
 
     def within(self, first: Any, last: Any) -> tuple[FloatArray, IntArray, IntArray]:
         """The distinct scores of these bins, each with its first and its last rank."""
+        some = slice(first, last + 1)
+        if (self.low[some] == self.high[some]).all():
+            return self.low[some], self.first_ranks[some], self.last_ranks[some]
         tally = self._fetch(float(self.low[first]), float(self.high[last]))
         last_ranks = self.first_ranks[first] - 1 + tally.counts.cumsum()
         return tally.values, last_ranks - tally.counts + 1, last_ranks

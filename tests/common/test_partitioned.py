@@ -1,4 +1,4 @@
-"""flag_outliers, against the same work in memory."""
+"""flag_outliers and explain_outliers, against the same work in memory."""
 
 import os
 import signal
@@ -16,7 +16,7 @@ from sklearn.frozen import FrozenEstimator
 
 import mvoutlier_sk as mv
 from mvoutlier_sk import cutoffs
-from mvoutlier_sk.dask import _thresholds, flag_outliers
+from mvoutlier_sk.dask import _sample, _thresholds, explain_outliers, flag_outliers
 from mvoutlier_sk.datasets import make_contaminated_regression
 from tests.helpers.cluster import local_client
 from tests.helpers.support import ALL_DETECTORS
@@ -42,6 +42,16 @@ def table(n_rows=3_000):
     return pd.DataFrame(np.c_[X, y], columns=[*"abcy"], index=np.arange(n_rows) * 2)
 
 
+def assert_same_lines(lazy, expected):
+    found = lazy.compute()
+    assert found.dtypes.equals(lazy.dtypes)
+    found, expected = (
+        one.astype(found.dtypes).sort_values(["row", "column"], ignore_index=True)
+        for one in (found, expected)
+    )
+    pd.testing.assert_frame_equal(found, expected)
+
+
 @settings(max_examples=60, deadline=None, derandomize=True)
 @given(st.integers(0, 10**6), st.floats(0.01, 1), st.sampled_from([1, 4, 15]), st.booleans())
 def test_the_threshold_from_tallies_is_the_one_in_memory(seed, power, decimals, crowded):
@@ -52,9 +62,12 @@ def test_the_threshold_from_tallies_is_the_one_in_memory(seed, power, decimals, 
         scores = np.log(edge) + rng.normal(-power / 100, 0.005, 500)
     scores = scores.round(decimals) + 0.0
     parts, merge = np.array_split(scores, 7), _thresholds.merge_tallies
+    share = rng.choice([0, 1e-4, 1e-3, 1])  # from no window to one that holds everything
+    window = _thresholds.likely_window(scores[:200], rng.choice(scores), share)
     whole = _thresholds.SortedScores(
-        merge(*map(_thresholds.count_bins, parts)),
+        merge(*(_thresholds.count_bins(part, window) for part in parts)),
         lambda low, high: merge(*(_thresholds.count_between(low, high, part) for part in parts)),
+        window,
     )
     sample = cutoffs.Evidence(scores=scores[:50], n_tests=50)
     for rule in RULES:
@@ -72,6 +85,7 @@ def test_a_table_within_n_fit_gets_the_result_in_memory(cls):
     assert not hasattr(detector, "labels_")
     expected = detector.fit(X, y).summary(X, y)
     pd.testing.assert_frame_equal(result.compute(), expected, check_dtype=False)
+    assert_same_lines(explain_outliers(cls(), parts[[*"abc"]], parts.y), detector.explain(X, y))
 
 
 @pytest.mark.parametrize("rule", RULES, ids=str)
@@ -114,11 +128,77 @@ def test_arrays_frames_and_their_mixtures_agree():
             pd.testing.assert_frame_equal(result, expected, check_index_type=False)
 
 
-def test_a_frozen_detector_is_not_fitted_again():
-    frame = table()
-    detector = mv.StudentizedResidualDetector(responses=["y"]).fit(frame[:100])
-    result = flag_outliers(FrozenEstimator(detector), dd.from_pandas(frame, 3)).compute()
-    pd.testing.assert_series_equal(result.pvalue, detector.summary(frame).pvalue)
+@pytest.mark.parametrize("rule", RULES, ids=str)
+def test_a_frozen_detector_raises_the_alarms_that_it_raises_in_memory(rule):
+    frame = table(900)
+    detector = mv.StudentizedResidualDetector(responses=["y"], cutoff=rule).fit(frame[:100])
+    frame.loc[::4, "y"] += 50
+    frozen, parts = FrozenEstimator(detector), dd.from_pandas(frame, 3)
+    result = flag_outliers(frozen, parts).compute()
+    assert result.outlier[::4].all()
+    pd.testing.assert_frame_equal(result, detector.summary(frame))
+    assert_same_lines(explain_outliers(frozen, parts), detector.explain(frame))
+
+
+def test_the_cells_of_a_raw_table_in_files_are_named_by_their_place_in_the_whole(tmp_path):
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame(rng.normal(20, 3, (900, 1)) + rng.normal(0, 0.2, (900, 3)))
+    frame = frame.add_prefix("x").assign(town=rng.choice(["Ayr", "Oban"], 900))
+    frame["day"] = pd.date_range("2020", periods=900).as_unit("ns")
+    frame.loc[[5, 700], "x1"] += 60
+    for i, rows in enumerate([slice(300), slice(300, 400), slice(400, None)]):
+        frame[rows].to_parquet(tmp_path / f"{i}.parquet", index=False)
+    parts, detector = dd.read_parquet(tmp_path), mv.CellwiseDetector()
+    lazy = explain_outliers(detector, parts, n_fit=400)
+    lines = lazy.compute()
+    assert lazy.npartitions == 3
+    assert lines.index.tolist() == lines.row.tolist()
+    worst = lines.nsmallest(2, "pvalue").sort_index()
+    assert worst[["row", "column"]].to_numpy().tolist() == [[5, "x1"], [700, "x1"]]
+    assert worst.observed.tolist() == frame.x1[[5, 700]].tolist()
+    flags = flag_outliers(detector, parts, n_fit=400).outlier.compute()
+    assert sorted(set(lines.row)) == np.flatnonzero(flags).tolist()
+    assert lazy.partitions[2].compute().row.min() >= 400
+
+
+@pytest.mark.parametrize("labels", ["text", "dates"])
+def test_lines_carry_the_rows_labels_and_positions(labels):
+    frame = table(300)
+    dates = pd.date_range("2020", periods=300, tz="UTC")
+    frame.index = dates if labels == "dates" else dates.astype(str)
+    last = frame.index[120]
+    parts = dd.from_pandas(frame, 3).map_partitions(lambda part: part[part.index > last])
+    detector = mv.HighBreakdownRegressionDetector(responses=["y"])
+    lazy, frame = explain_outliers(detector, parts), frame[121:]
+    assert_same_lines(lazy, detector.fit(frame).explain(frame))
+    lines = lazy.compute()
+    assert frame.index[lines.index].tolist() == lines.row.tolist() != []
+
+
+class Capped(mv.StudentizedResidualDetector):
+    def _cap_threshold(self, cutoff, offset):
+        return min(offset, -9.0) if isinstance(cutoff, cutoffs.FDRCutoff) else offset
+
+
+def test_a_detector_may_cap_the_threshold_and_the_table_is_read_twice():
+    reads = []
+    parts = dd.from_pandas(table(), 3)
+    parts = parts.map_partitions(lambda part: reads.append(1) or part, meta=table(1)[:0])
+    result = flag_outliers(Capped(responses=["y"], cutoff="fdr"), parts, n_fit=1_000)
+    assert len(reads) == 6
+    result = result.compute()
+    assert result.outlier.tolist() == (result.score < -9).tolist()
+    assert result.score.between(-9, -8).any()
+
+
+@pytest.mark.parametrize("lengths", [[300] * 9, [2_000, 0, *[5] * 20], [290, *[1] * 9], [700]])
+def test_the_sample_is_the_rows_with_the_least_keys_however_uneven_the_partitions(lengths):
+    parts = np.split(np.arange(sum(lengths)), np.cumsum(lengths)[:-1])
+    parts = [dask.delayed(pd.DataFrame)({"place": part}) for part in parts]
+    sample = _sample.draw_sample(parts, 7, 400).compute()
+    keys = np.concatenate([np.random.default_rng([7, i]).random(n) for i, n in enumerate(lengths)])
+    assert sample.rows.place.tolist() == sorted(keys.argsort()[:400])
+    assert sample.lengths == lengths
 
 
 def test_bad_input_is_named():

@@ -1,0 +1,156 @@
+"""Fit a detector to a sample, and take its threshold from the whole table."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from sklearn.base import clone
+from sklearn.frozen import FrozenEstimator
+from sklearn.utils.validation import check_is_fitted
+
+from .._utils.arrays import FloatArray
+from .._utils.messages import held_warnings, warn, within
+from .._utils.parallel import shared_seed
+from .._utils.parameters import check_integer
+from ..cutoffs import _resolve
+from ..detectors._base import BaseDetector
+from ..exceptions import UntestableRowsWarning
+from ._partitions import Layout, Opaque, reduce_tree, require
+from ._sample import Sample, draw_sample
+from ._thresholds import (
+    SortedScores,
+    Tally,
+    count_between,
+    count_bins,
+    likely_window,
+    merge_tallies,
+    table_threshold,
+)
+
+_ROWS_TO_TRY = 10_000  # on a frozen detector, so that the call says what is wrong with the table
+
+
+class TableModel:
+    """A fitted detector, and what the sample showed of the table."""
+
+    def __init__(self, sample: Sample, detector: Opaque, layout: Opaque) -> None:
+        self.layout: Layout = layout.value
+        self.lengths, self.restarts = sample.lengths, sample.restarts
+        X, y = self.layout.split(sample.rows)
+        is_frozen = isinstance(detector.value, FrozenEstimator)
+        with held_warnings() as held, within(f"a sample of {len(X):,} rows"):
+            self.detector = detector.value.estimator if is_frozen else clone(detector.value)
+            if is_frozen:
+                untestable = self.detector.summary(X, y).untestable.to_numpy()
+            else:
+                untestable = self.detector.fit(X, y).untestable_
+        self.messages = [
+            (f"In a sample of {len(X):,} rows: {text}", kind)
+            for text, kind in held
+            if not (is_frozen and kind is UntestableRowsWarning)
+        ]
+        self.example = sample.rows.iloc[[untestable.argmin()]]
+        self.has_its_threshold = is_frozen or len(X) == sum(self.lengths)
+
+    def with_offset(self, offset: float) -> Any:
+        detector = copy.copy(self.detector)
+        detector.offset_ = offset
+        return detector
+
+    def scores(self, part: Any) -> FloatArray:
+        """What a cutoff is shown of these rows."""
+        with held_warnings():
+            scores = self.detector._tested_scores(*self.layout.split(part)) if len(part) else []
+        return np.ascontiguousarray(scores, dtype=float) + 0.0
+
+
+def fit_to_table(detector: Any, parts: list[Any], layout: Layout, n_fit: int) -> tuple[Any, float]:
+    """From delayed partitions: a delayed ``TableModel``, and the threshold."""
+    check_integer("n_fit", n_fit, 1)
+    detector, seed = _prepare(detector)
+    size = _ROWS_TO_TRY if isinstance(detector, FrozenEstimator) else n_fit
+    sample = draw_sample(parts, seed, size)
+    # As the result of a task the detector travels once, and a lost worker's copy is made again.
+    model = require("dask").delayed(TableModel)(sample, Opaque(detector), Opaque(layout)).persist()
+    offset, messages = ask(_report, model)
+    for message, category in messages:
+        warn(message, category)
+    return model, _threshold(parts, sample, model) if offset is None else offset
+
+
+def ask(question: Callable[..., Any], *arguments: Any) -> Any:
+    """Call a function where the model is, so that the client need not hold it."""
+    with_answer = require("dask").delayed(_answer)(Opaque(question), *arguments)
+    return with_answer.compute().value
+
+
+def _answer(question: Opaque, *arguments: Any) -> Opaque:
+    with held_warnings():
+        return Opaque(question.value(*arguments))
+
+
+def _prepare(detector: Any) -> tuple[Any, int]:
+    is_frozen = isinstance(detector, FrozenEstimator)
+    if not isinstance(inner := detector.estimator if is_frozen else detector, BaseDetector):
+        raise TypeError(
+            f"detector must be one of this package's detectors; got {type(inner).__name__}. Apply "
+            "any earlier steps to the table with map_partitions."
+        )
+    if is_frozen:
+        check_is_fitted(inner)
+        return detector, 0
+    random_state = getattr(inner, "random_state", 0)
+    seed, detector = shared_seed(random_state), clone(detector)
+    if not isinstance(random_state, Integral):  # a fit that is made again must be the same
+        detector.set_params(random_state=seed)
+    detector._check_parameters()
+    return detector, seed
+
+
+def _report(model: TableModel) -> tuple[float | None, list[Any]]:
+    return model.detector.offset_ if model.has_its_threshold else None, model.messages
+
+
+def _threshold(parts: list[Any], sample: Any, model: Any) -> float:
+    def tally(count: Callable[[FloatArray], Tally]) -> Any:
+        tallies = [require("dask").delayed(_tally)(part, model, Opaque(count)) for part in parts]
+        return reduce_tree(_merge, tallies).compute().value
+
+    cutoff, evidence, window = ask(_sample_evidence, model, sample)
+    scores = SortedScores(
+        tally(partial(count_bins, window=window)),
+        lambda low, high: tally(partial(count_between, low, high)),
+        window,
+    )
+    if not scores.count:
+        raise ValueError("No row of the table can be tested: each has a gap, or is untestable.")
+    return float(ask(_cap, model, Opaque(cutoff), table_threshold(cutoff, evidence, scores)))
+
+
+def _sample_evidence(model: TableModel, sample: Sample) -> tuple[Any, ...]:
+    detector, n_rows = model.detector, len(sample.rows)
+    evidence, scores = detector._stored_evidence()[1], model.scores(sample.rows)
+    if len(scores) > n_rows:  # the cutoff counts cells
+        evidence = replace(evidence, scores=scores)
+    window = likely_window(scores, detector.offset_, n_rows / sum(model.lengths))
+    return _resolve(detector.cutoff, detector._kind, type(detector).__name__), evidence, window
+
+
+def _cap(model: TableModel, cutoff: Opaque, offset: float) -> Any:
+    """A detector may stop short of what its cutoff allows, on a table as in memory."""
+    cap = getattr(model.detector, "_cap_threshold", None)
+    return offset if cap is None else cap(cutoff.value, offset)
+
+
+def _tally(part: Any, model: TableModel, count: Opaque) -> Opaque:
+    return Opaque(count.value(model.scores(part)))
+
+
+def _merge(*tallies: Opaque) -> Opaque:
+    return Opaque(merge_tallies(*(one.value for one in tallies)))
