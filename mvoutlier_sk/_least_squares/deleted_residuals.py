@@ -10,6 +10,8 @@ from .._distributions.tails import log_ratio_sf
 from .._utils.arrays import LARGEST_STATISTIC, BoolArray, FloatArray, IntArray
 from .fingerprints import RowIndex, RowKeys
 
+_FEW_MEMBERS = 0.2
+
 
 @dataclass(frozen=True)
 class DeletedResiduals:
@@ -70,7 +72,14 @@ class DeletedResiduals:
         return self.beta_statistic / (1 + self.leverage_odds)
 
     def log_pvalues(self) -> FloatArray:
-        return log_ratio_sf(self.t2_over_df, self.dims, self.dof)
+        member, dof = self.member, self.n_rows - self.rank
+        # In a long table members are few, and doing them twice is quicker than sorting them out.
+        if np.count_nonzero(member) > _FEW_MEMBERS * len(member):
+            return log_ratio_sf(self.t2_over_df, self.dims, self.dof)
+        log_p = log_ratio_sf(self.t2_over_df, self.dims, dof)
+        if len(inside := np.flatnonzero(member)):
+            log_p[inside] = log_ratio_sf(self.t2_over_df[inside], self.dims, dof - 1)
+        return log_p
 
     def cooks_distance(self) -> FloatArray:
         """ν r h / (q (1 - h)²)."""

@@ -22,10 +22,12 @@ def predict_from_others(
     reference: LeaveOneOutFit, table: Table, tests: DeletedResiduals
 ) -> Predictions:
     expected, unit = np.full((2, table.n_responses, len(table)), np.nan)
-    for rows, fit, own_weight in reference.fits_for(tests):
-        if not len(rows):
+    for some, fit, own_weight in reference.fits_for(tests):
+        if not len(some):
             continue
-        part, scale = table.take(rows), fit.scaling.scale[fit.n_predictors :, None]
+        is_whole = len(some) == len(table)  # a slice then spares a copy of everything
+        part, rows = (table, slice(None)) if is_whole else (table.take(some), some)
+        scale = fit.scaling.scale[fit.n_predictors :, None]
         weight = 1.0 if part.weights is None else fit.scaling.relative_weights(part.weights)
         odds = np.where(tests.untestable[rows], np.nan, tests.leverage_odds[rows])
         own_odds, fitted = odds * own_weight / weight, fit.fitted_values(part)

@@ -6,10 +6,13 @@ look-up is four range searches: the two nearest cells of each coarse key.
 
 That only finds a candidate. It is accepted if further combinations of the values, the row's sketch,
 agree too. Pickles of format 1 have no sketches, and accept every candidate.
+
+Among many rows, most are spared the search: one bit says that no sketch lies near enough to agree.
 """
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
@@ -32,6 +35,8 @@ _WEIGHT_SHARE = 0.37
 _SHORT_SKETCH, _LONG_SKETCH, _FEW_ROWS = 2, 8, 20_000
 
 _BLOCK = 2**16
+_MANY_QUERIES = 4096  # fewer do not repay the making of a grid
+_GRID_CELLS, _GRID_LIMIT, _GRID_BITS = 2048, 4.0, 24  # per unit of a sketch; its reach; 2 MB
 _NEAR, _NEARER = 0.1, 0.1  # between sketches, and as a share of the distance to the next
 
 
@@ -60,8 +65,10 @@ class RowKeys:
 def coarse_key(distance: FloatArray, n_rows: int) -> FloatArray:
     """Two logarithms squeeze any finite distance into 15 bits: log(1 + log(1 + n d))."""
     key = np.log(distance + 1 / n_rows).astype(np.float32)
-    key += np.float32(1 + np.log(n_rows))
-    return np.abs(np.log(key, out=key)) * np.float32(_COARSE_CELLS)
+    key += np.float32(1 + math.log(n_rows))
+    np.abs(np.log(key, out=key), out=key)
+    key *= np.float32(_COARSE_CELLS)
+    return key
 
 
 def tie_breaker_direction(width: int, kept: IntArray) -> FloatArray:
@@ -114,10 +121,34 @@ class RowIndex:
     def find(self, keys: RowKeys) -> IntArray:
         """For each query the origin of its match (0 if origins are not kept), or -1."""
         found = np.full(len(keys.tie_breaker), -1, dtype=np.intp)
-        for start in range(0, len(found) if len(self.codes) else 0, _BLOCK):
-            some = keys.take(block := slice(start, start + _BLOCK))
+        rows = self._may_agree(keys.sketch) if len(self.codes) else found[:0]
+        for start in range(0, len(rows), _BLOCK):
+            some = keys.take(block := rows[start : start + _BLOCK])
             found[block] = self._confirm(self._find_block(some), some.sketch)
         return found
+
+    def _may_agree(self, sketches: FloatArray) -> IntArray:
+        """The positions of the queries, less most of those that ``_agree`` would refuse."""
+        if self.sketches is None or sketches.shape[1] < _MANY_QUERIES:
+            return np.arange(sketches.shape[1])
+        parts = []
+        for start in range(0, sketches.shape[1], _BLOCK):
+            some = sketches[:, start : start + _BLOCK]
+            bit = _grid_bit(some[0], some[1])
+            is_marked = (self._grid.take(bit >> 3) >> (bit.astype(np.uint8) & 7)) & 1
+            is_beyond = np.abs(some).max(axis=0) > _GRID_LIMIT  # the tolerance grows with it
+            parts.append(start + np.flatnonzero(is_marked.view(bool) | is_beyond))
+        return np.concatenate(parts)
+
+    @cached_property
+    def _grid(self) -> IntArray:
+        """A bit for each cell of the sketches' plane that is within the tolerance of a row."""
+        assert self.sketches is not None
+        reach = 1.1 * _FINE_TOLERANCE * (2 + _GRID_LIMIT)  # under half a cell, so corners suffice
+        marked = np.zeros(2**_GRID_BITS, dtype=bool)
+        for right, up in product((-reach, reach), repeat=2):
+            marked[_grid_bit(self.sketches[0] + right, self.sketches[1] + up)] = True
+        return np.packbits(marked, bitorder="little")
 
     def _confirm(self, found: IntArray, sketches: FloatArray) -> IntArray:
         if self.sketches is None:
@@ -173,6 +204,15 @@ def _cell(leverage: FloatArray, residual: FloatArray) -> IntArray:
     cell <<= 15
     cell += residual.astype(np.int32)
     return np.left_shift(cell, 32, dtype=np.int64)
+
+
+def _grid_bit(first: FloatArray, second: FloatArray) -> IntArray:
+    """A hash of the cell, since the plane has more cells than the grid has bits."""
+    row, column = (
+        (np.clip(key, -_GRID_LIMIT, _GRID_LIMIT) * _GRID_CELLS).astype(np.int32).view(np.uint32)
+        for key in (first, second)
+    )
+    return (((row << 16) + column) * np.uint32(0x9E3779B1)) >> (32 - _GRID_BITS)
 
 
 def _fine(tie_breaker: FloatArray) -> IntArray:

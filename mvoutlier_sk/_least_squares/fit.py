@@ -21,6 +21,7 @@ from .high_precision import Factorization, extended_coordinates, is_well_conditi
 from .lone_row import LoneRow, add_row, regress_with_row
 from .rank import ColumnRank, find_rank
 from .scaling import HUGE, Scaling, huge_rows
+from .triangle import stack, triangulate
 
 _SHRUNKEN_PEAK = 2.0**10
 
@@ -173,50 +174,20 @@ class ProjectedBlock:
 def fit_linear(table: Table, intercept: bool) -> LinearFit:
     """Least squares on all rows of the table, in one pass."""
     scaling = Scaling.of(table, intercept)
-    triangle, huge = _triangulate(table, scaling)
+    triangle, huge = triangulate(table, scaling)
     return _solve(scaling, triangle, table.take(huge), table)
 
 
 def fits_without_each(table: Table, scaling: Scaling, rows: IntArray) -> Iterator[LinearFit]:
     """The fit without each of a few rows in turn, for the price of one pass."""
     rest = np.delete(np.arange(len(table)), rows)
-    shared, shared_huge = _triangulate(table.take(rest), scaling)
+    shared, shared_huge = triangulate(table.take(rest), scaling)
     for place in range(len(rows)):
         others = np.delete(rows, place)
-        triangle, huge = _triangulate(table.take(others), scaling)
+        triangle, huge = triangulate(table.take(others), scaling)
         huge = np.concatenate([rest[shared_huge], others[huge]])
         remaining = table.take(np.concatenate([rest, others]))
-        yield _solve(scaling, _stack(shared, triangle), table.take(huge), remaining)
-
-
-def _triangulate(table: Table, scaling: Scaling) -> tuple[FloatArray, IntArray]:
-    """R of the weighted rows that are not huge, and the positions of those that are."""
-    width = 1 + len(table.columns)
-    pending: list[FloatArray] = [np.zeros((width, width))]
-    huge = [np.empty(0, dtype=np.intp)]
-    for block in table.blocks():
-        values, peak = scaling.standardize(table, block)
-        root_weights = scaling.root_weights(table, block)
-        found = np.flatnonzero(huge_rows(values, peak, root_weights))
-        values[:, found] = 0.0
-        huge.append(block.start + found)
-        if root_weights is not None:
-            values *= root_weights
-        pending.append(_upper_factor(values.T))
-        if len(pending) * width > values.shape[1]:
-            pending = [_stack(*pending)]
-    return _stack(*pending), np.concatenate(huge)
-
-
-def _upper_factor(rows: FloatArray) -> FloatArray:
-    """R of a QR factorisation, overwriting ``rows``."""
-    width = rows.shape[1]
-    panel = min(max(width // 16, 4), 32, *rows.shape)  # dgeqrf uses no panels on a narrow block
-    return np.triu(lapack.dgeqrt(panel, rows, overwrite_a=True)[0][:width])
-
-
-def _stack(*parts: FloatArray) -> FloatArray:
-    return _upper_factor(np.vstack(parts))
+        yield _solve(scaling, stack(shared, triangle), table.take(huge), remaining)
 
 
 def _solve(scaling: Scaling, triangle: FloatArray, huge: Table, table: Table) -> LinearFit:
@@ -227,7 +198,7 @@ def _solve(scaling: Scaling, triangle: FloatArray, huge: Table, table: Table) ->
         rows = (values if root_weights is None else values * root_weights).T
         peaks = np.abs(rows).max(axis=1, keepdims=True)
         shrunken = rows * (_SHRUNKEN_PEAK / np.maximum(peaks, _SHRUNKEN_PEAK))
-        views, peak = [_stack(triangle, rows), _stack(triangle, shrunken)], max(peaks.max(), HUGE)
+        views, peak = [stack(triangle, rows), stack(triangle, shrunken)], max(peaks.max(), HUGE)
         # Columns without huge values go first, so that the unshrunken view can judge them.
         order = np.lexsort((np.abs(values).max(axis=1) > HUGE, order > huge.n_predictors))
     invert = partial(_invert, scaling, triangle, views[0], huge, table, peak)
@@ -251,7 +222,7 @@ def _invert(
     order, rank = np.concatenate([columns.kept, columns.dropped]), len(columns.kept)
     q = int((columns.kept <= table.n_predictors).sum())
 
-    top = _stack(with_huge[:, order])[:rank]
+    top = stack(with_huge[:, order])[:rank]
     lone_row = None
     if not (len(huge) and rank) or is_well_conditioned(top[:, :rank]):
         inverse = lapack.dtrtri(top[:, :rank])[0] if rank else np.empty((0, 0))
@@ -286,7 +257,7 @@ def _with_lone_row(
         or columns.dropped.tolist() != [0] * (not scaling.intercept)
     ):
         return None
-    tame = _stack(triangle[:, columns.kept])
+    tame = stack(triangle[:, columns.kept])
     if not (np.diag(tame).all() and is_well_conditioned(tame)):
         return None
     root_weights = scaling.root_weights(huge)
