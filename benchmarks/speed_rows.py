@@ -99,7 +99,7 @@ def against_one_regression() -> Iterator[Row]:
             measured += (
                 f"memory {peak_bytes(detector, X, Y) / (X.nbytes + Y.nbytes):.2f}× the input"
             )
-            target = "at most 1×, aim 0.5×; memory at most 1×"
+            target = "at most 0.7×; memory at most 1×"
         yield f"{name}, 1,000,000 × 10 × 3", "`LinearRegression.fit`", measured, target
 
 
