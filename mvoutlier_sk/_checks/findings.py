@@ -1,6 +1,6 @@
 """What a check found, and what to do about it."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -56,7 +56,7 @@ def strongest(check: str, tests: Iterable[tuple[str, float, float]]) -> Finding:
     return Finding(check, column, float(statistic), float(min(pvalue * len(usable), 1.0)))
 
 
-def failures(findings: list[Finding], level: float) -> list[Finding]:
+def failures(findings: Sequence[Finding], level: float) -> list[Finding]:
     """Those that are significant at this level over all the checks, the strongest first."""
     made = sum(finding.column is not None for finding in findings)
     failed = [finding for finding in findings if finding.pvalue * max(made, 1) < level]

@@ -80,7 +80,7 @@ def run_quick_checks(data: Dataset, flagged: BoolArray, intercept: bool) -> list
 def warn_about_flags(
     data: Dataset,
     flagged: BoolArray,
-    findings: list[Finding],
+    findings: Sequence[Finding],
     model: str,
     way_out: str,
     way_to_keep: str,

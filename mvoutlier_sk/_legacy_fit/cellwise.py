@@ -4,12 +4,17 @@ from __future__ import annotations
 
 import numpy as np
 
+from .._data.dataset import Dataset
+from .._data.schema import Schema
 from .._legacy.cellwise import CellModel, mask_worst_cells
+from .._models.gaussian.columns import FEWEST_VALUES
 from .._models.gaussian.normal import Conditionals, nearest_residuals
 from .._models.gaussian.residuals import Mixture, TwoPieceT, error_sides, fit_mixture
 from .._models.gaussian.training import Training
 from .._utils.arrays import FloatArray
+from .._utils.parallel import blas_threads_for
 from .._utils.progress import with_progress
+from ..exceptions import TooFewRowsError
 
 # In robust deviations, the limit in each first round. They are strict, so that errors which have
 # widened the covariance come out of it step by step.
@@ -26,7 +31,19 @@ _BLURRINGS = 2
 _ROWS_FOR_OWN_TAIL = 100  # shorter columns share one
 
 
-def learn_cells(training: Training, verbose: int = 0) -> CellModel:
+def fit_cellwise(data: Dataset, schema: Schema, verbose: int) -> CellModel:
+    n_rows = len(data.table)
+    training = Training.of(data.table.read(), schema) if n_rows >= FEWEST_VALUES else None
+    if training is None or not training.columns.numbers:
+        raise TooFewRowsError(
+            f"Too few rows: a column needs values in at least {FEWEST_VALUES} distinct rows, "
+            f"and none has them among these {n_rows} sample(s). Add rows."
+        )
+    with blas_threads_for(len(schema.numbers)):
+        return _learn_cells(training, verbose)
+
+
+def _learn_cells(training: Training, verbose: int) -> CellModel:
     z, folds, given = training.z, training.folds, training.first_guess()
     hidden = ~(np.abs(nearest_residuals(z, given, training.half_steps)) < 3)
     rounds, blur = [*_FIRST_LIMITS, *[None] * _LATER_ROUNDS], np.zeros(hidden.shape[1])

@@ -76,8 +76,14 @@ class LinearDesign:
         """The places of the dummies and the dates."""
         return [*self.dates, *(j for j, level in enumerate(self.levels) if level != _NO_LEVEL)]
 
-    def encode(self, data: Dataset) -> Dataset:
-        """The same rows, with dummies. An unknown level is missing in each of them."""
+    def encode(self, data: Dataset, weight_exponent: float) -> Dataset:
+        """The same rows, with dummies, and that power of their weights.
+
+        An unknown level is missing in each of its category's dummies.
+        """
+        if (weights := data.table.source_weights) is not None:
+            weights = weights**weight_exponent if weight_exponent else None
+            data = replace(data, table=replace(data.table, source_weights=weights))
         if self.is_plain:
             return data
         table = replace(data.table, rows=None)

@@ -4,19 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from sklearn.base import is_classifier
 
 from .._checks import misfit
-from .._checks.findings import Finding, failures
-from .._checks.weights import precision_exponent
 from .._data.dataset import Dataset, warn_if_labels
-from .._data.matrix import Matrix
-from .._data.schema import Schema, require_numbers
+from .._data.schema import Schema
 from .._distributions.tails import one_sided
-from .._legacy.flexible.model import FlexibleModel
 from .._legacy_fit.flexible import Learning, learn_flexible
 from .._models import workloads
 from .._models.linear import (
@@ -26,50 +22,66 @@ from .._models.linear import (
     predict_incomplete_rows,
     test_incomplete_rows,
 )
-from .._models.results import Band, CellEstimates
-from .._utils.arrays import BoolArray, FloatArray, IntArray
+from .._models.results import Band, CellEstimates, RowTests
+from .._models.selection import RawLinearFit, fit_raw_linear, select_model
+from .._robust import searches
+from .._utils.arrays import FloatArray, IntArray
 from .._utils.messages import held_warnings, warn
 from .._utils.parallel import shared_seed
 from .._utils.parameters import check_choice, require
 from .._utils.progress import report
 from .._utils.workload import Workload
-from ..cutoffs import Cutoff, Evidence
+from ..cutoffs import Cutoff
 from ..exceptions import TooFewRowsError
-from ._base import BaseDetector
-from ._high_breakdown import HighBreakdownPlotData, HighBreakdownRegressionDetector
-from ._least_squares import TestedRows
-from ._raw_tables import RAW_NAN_POLICIES, read_raw_matrix
+from ._high_breakdown import (
+    HighBreakdownPlotData,
+    HighBreakdownRegressionDetector,
+    TrimmedRegressionDetector,
+)
+from ._reading import InputSpec
 from ._row_scores import RowScores, with_incomplete_rows
 
 _FEWEST_ROWS = 40  # for the flexible model to be chosen; a tail cannot be learned from fewer
 _FEWEST_ROWS_IF_ASKED = 15
 _MOST_DUMMIES = 60  # the robust search slows with their square; larger categories are checked
-# A few flags within six deviations may be the end of a long tail, and without them the check is
-# weak. Cut off like that, normal errors reach this p-value once in twenty, and t(4) mostly does.
-_FEW_FLAGS, _NEAR, _HINT_OF_A_TAIL = 0.05, -20.0, 0.2
-_MOSTLY_COMPLETE = 0.5  # the linear fit speaks for the table only if it sees so many of its rows
+
+
+class ResponsesModel(Protocol):
+    """All that the detector asks of a flexible model. It judges a fitted row without that row."""
+
+    def test(self, data: Dataset, alternative: str) -> RowTests:
+        """Each row's responses, given its predictors."""
+
+    def band(self, data: Dataset, response: int, log_level: float, alternative: str) -> Band:
+        """What is expected of one response, and where its row's log p falls to ``log_level``."""
+
+    def locate_errors(self, data: Dataset, log_level: float) -> CellEstimates:
+        """In flagged rows, the fewest cells without which the log p reaches ``log_level``."""
 
 
 class AdaptivePlotData(HighBreakdownPlotData):
     """The flags are the detector's. Leverages and distances describe the linear fit."""
 
+    _is_linear_view = False
+
     def _linear_view(self) -> None:
         detector = self._detector
-        if not hasattr(detector, "_reference"):
+        if not detector._has_linear_fit:
             raise ValueError(
                 "This picture shows the linear fit, and the table had too few complete rows for "
                 "one. ResidualDisplay and ScoreDisplay suit it."
             )
-        if not isinstance(self._scores, TestedRows):
+        if not self._is_linear_view:
             self._data = complete_rows(detector._as_fitted(self._data))[0]
-            self._scores = HighBreakdownRegressionDetector._score_rows(detector, self._data)
-            self._testable = ~self._scores.untestable
+            if self._scores.tests is None:
+                self._scores = detector._score_complete_rows(self._data)
+            self._testable, self._is_linear_view = ~self._scores.untestable, True
 
     def _is_exact_test(self) -> bool:
         return self._detector.model_ == "linear" and super()._is_exact_test()
 
 
-class AdaptiveRegressionDetector(HighBreakdownRegressionDetector):
+class AdaptiveRegressionDetector(TrimmedRegressionDetector):
     """Find the rows whose responses are wrong, in a table as it comes.
 
     It first makes the high-breakdown linear fit, and checks that model on the rows which the fit
@@ -143,9 +155,8 @@ class AdaptiveRegressionDetector(HighBreakdownRegressionDetector):
     """
 
     _plot_data = AdaptivePlotData
-    _nan_policies = RAW_NAN_POLICIES
 
-    _flexible: FlexibleModel | None
+    _flexible: ResponsesModel | None = None
 
     def __init__(
         self,
@@ -164,21 +175,19 @@ class AdaptiveRegressionDetector(HighBreakdownRegressionDetector):
         alternative: str = "two-sided",
         genuine_values: Any = None,
     ) -> None:
-        super().__init__(
-            alpha=alpha,
-            cutoff=cutoff,
-            responses=responses,
-            fit_intercept=fit_intercept,
-            n_starts=n_starts,
-            nan_policy=nan_policy,
-            n_jobs=n_jobs,
-            random_state=random_state,
-            alternative=alternative,
-            genuine_values=genuine_values,
-            verbose=verbose,
-        )
+        self.alpha = alpha
+        self.cutoff = cutoff
+        self.responses = responses
         self.model = model
         self.regressor = regressor
+        self.fit_intercept = fit_intercept
+        self.n_starts = n_starts
+        self.nan_policy = nan_policy
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+        self.alternative = alternative
+        self.genuine_values = genuine_values
 
     def _check_parameters(self) -> None:
         super()._check_parameters()
@@ -190,25 +199,14 @@ class AdaptiveRegressionDetector(HighBreakdownRegressionDetector):
 
     # Reading.
 
-    def _read_matrix(self, X: Any, *, reset: bool) -> Matrix:
-        return read_raw_matrix(self, X, reset=reset)
-
-    def _find_responses(self, X: Matrix, y: Any) -> tuple[bool, list[int]]:
-        takes_y, columns = super()._find_responses(X, y)
-        if self.responses is None or (isinstance(self.responses, str) and self.responses == "all"):
-            columns = [j for j in columns if j in self._schema.numbers] or columns
-        require_numbers(X, self._schema, columns)
-        return takes_y, columns
+    def _input_spec(self) -> InputSpec:
+        return replace(super()._input_spec(), raw=True)
 
     def _predictor_schema(self, data: Dataset) -> Schema:
         return self._schema.select(list(data.table.columns[: data.table.n_predictors]))
 
     def _as_fitted(self, data: Dataset) -> Dataset:
-        """The rows as the linear fit takes them, with the weights that the residuals bore out."""
-        weights, exponent = data.table.source_weights, self._weight_exponent
-        if weights is not None:
-            weights = weights**exponent if exponent else None
-        return self._design.encode(replace(data, table=replace(data.table, source_weights=weights)))
+        return self._design.encode(data, self._weight_exponent)
 
     # Fitting.
 
@@ -217,85 +215,43 @@ class AdaptiveRegressionDetector(HighBreakdownRegressionDetector):
         return linear if self.model == "linear" else workloads.flexible_fit(data.table, linear)
 
     def _fit_model(self, data: Dataset) -> RowScores:
-        n_rows, self._flexible, self._pinned = len(data.table), None, None
-        self._findings: list[Finding] = []
-        may_bend = self.model != "linear" and n_rows >= _FEWEST_ROWS
+        self._keep_alternative()
+        n_rows, linear, findings = len(data.table), None, []
+        may_choose = self.model != "linear" and n_rows >= _FEWEST_ROWS
         report(self.verbose, f"Linear fit to {n_rows:,} rows")
         with held_warnings() as held:
             try:
-                findings = self._fit_linear(data, may_bend)
+                linear = self._fit_linear(data, may_choose)
             except TooFewRowsError:
-                if not (may_bend or (self.model == "flexible" and n_rows >= _FEWEST_ROWS_IF_ASKED)):
+                is_asked = self.model == "flexible" and n_rows >= _FEWEST_ROWS_IF_ASKED
+                if not (may_choose or is_asked):
                     raise
-                findings = None
-        if self.model == "flexible" or (may_bend and self._is_misfit(findings)):
-            return self._fit_flexible(data)
-        self.model_ = "linear"
+            else:
+                self._design, self._weight_exponent = linear.design, linear.weight_exponent
+                rows = self._keep_fit(linear.rows, linear.fit)
+                if self.model != "flexible" and linear.is_representative:
+                    findings = linear.check(data)
+        if self.model == "auto":
+            self.model_ = select_model(linear, findings, self.verbose) if may_choose else "linear"
+        else:
+            self.model_ = self.model
+        if self.model_ == "flexible":
+            self._flexible = self._fit_flexible(data)
+            return self._score_rows(data)
         for message, category in dict.fromkeys(held):
             warn(message, category)
-        self._findings = findings or []
-        return self._with_incomplete_rows(self._as_fitted(data), self._linear_rows[1])
+        return replace(self._with_incomplete_rows(self._as_fitted(data), rows), findings=findings)
 
-    def _fit_linear(self, data: Dataset, may_bend: bool) -> list[Finding] | None:
-        """Make the linear fit and check it. None if it misses too many rows to speak for them."""
-        most = _MOST_DUMMIES if may_bend else len(data.table)
-        most = min(most, len(data.table) // 3)
-        self._design = LinearDesign.learn(data, self._predictor_schema(data), most)
-        self._weight_exponent = 0.0
-        complete, kept = complete_rows(self._as_fitted(data))
-        rows: Any = super()._fit_model(complete)
-        if (weights := data.table.weights) is not None:
-            residuals = self._reference.fit.residuals(complete.table)
-            self._weight_exponent = precision_exponent(residuals, np.log(weights[kept]))
-            if self._weight_exponent:
-                complete = complete_rows(self._as_fitted(data))[0]
-                rows = super()._fit_model(complete)
-        self._linear_rows = complete, rows
-        super()._describe(complete, rows)
-        if self.model == "flexible" or kept.mean() < _MOSTLY_COMPLETE:
-            return None
-        return self._check_fit(data, kept)
+    def _learn_design(self, data: Dataset, may_choose: bool) -> LinearDesign:
+        """Large categories are left out only if another model can take them up."""
+        most = min(_MOST_DUMMIES if may_choose else len(data.table), len(data.table) // 3)
+        return LinearDesign.learn(data, self._predictor_schema(data), most)
 
-    def _check_fit(self, data: Dataset, kept: BoolArray, row_order: bool = False) -> list[Finding]:
-        (complete, rows), design = self._linear_rows, self._design
-        codes = data.table.select(design.left_out, []).read()[:, kept]
-        seen = self._without_fills()
-        return misfit.run_checks(
-            complete.take(seen),
-            self._set_aside(complete, rows)[seen],
-            bool(self.fit_intercept),
-            dates=design.dates,
-            left_out=dict(zip(map(data.name, design.left_out), codes[:, seen], strict=True)),
-            row_order=row_order,
-        )
+    def _fit_linear(self, data: Dataset, may_choose: bool) -> RawLinearFit:
+        design, starts = self._learn_design(data, may_choose), searches.make_start_settings(self)
+        return fit_raw_linear(data, design, self._uses_intercept(), starts)
 
-    def _check_model(self, X: Any, y: Any, sample_weight: Any) -> list[Finding]:
-        """Every check, that of the order of the rows too. It leaves this detector half fitted."""
-        data = self._read_training_data(X, y, sample_weight)
-        self.model = "flexible"  # so that the fit makes no checks of its own
-        with held_warnings():
-            self._fit_linear(data, True)
-        return self._check_fit(data, complete_rows(self._as_fitted(data))[1], row_order=True)
-
-    def _is_misfit(self, findings: list[Finding] | None) -> bool:
-        if findings is None:
-            report(self.verbose, "Too few complete rows for the linear model")
-            return True
-        failed = failures(findings, misfit.CHOICE_LEVEL)
-        hints = [f for f in findings if f.check == "heavy_tails" and f.pvalue < _HINT_OF_A_TAIL]
-        if not failed and hints and self._has_a_few_near_flags():
-            failed = hints
-        named = ", ".join(f"{finding.check} ({finding.column})" for finding in failed)
-        report(self.verbose, f"Checks failed: {named}" if failed else "Checks passed")
-        return bool(failed)
-
-    def _has_a_few_near_flags(self) -> bool:
-        complete, rows = self._linear_rows
-        aside = self._set_aside(complete, rows)
-        log_p = self._compute_scores(complete, rows.tests)[1]
-        return bool(aside.mean() < _FEW_FLAGS and (log_p[aside] > _NEAR).any())
-
-    def _fit_flexible(self, data: Dataset) -> RowScores:
+    def _fit_flexible(self, data: Dataset) -> ResponsesModel:
         if len(data.table) < _FEWEST_ROWS_IF_ASKED:
             raise TooFewRowsError(
                 f"The flexible model needs at least {_FEWEST_ROWS_IF_ASKED} rows, but there are "
@@ -304,58 +260,44 @@ class AdaptiveRegressionDetector(HighBreakdownRegressionDetector):
         warn_if_labels(data)
         seed = shared_seed(self.random_state) if self.regressor is not None else 0
         learning = Learning(self.regressor, seed, self.n_jobs, int(self.verbose))
-        self.model_ = "flexible"
-        self._flexible = learn_flexible(data, self._predictor_schema(data), learning)
-        return self._score_rows(data)
+        return learn_flexible(data, self._predictor_schema(data), learning)
 
-    def _evidence(self, rows: Any) -> Evidence:
-        is_linear = isinstance(rows, TestedRows)
-        return super()._evidence(rows) if is_linear else BaseDetector._evidence(self, rows)
-
-    def _unshown(self, rows: Any) -> BoolArray | np.bool_:
-        return super()._unshown(rows) if isinstance(rows, TestedRows) else np.False_
-
-    def _describe(self, data: Dataset, rows: Any) -> None:
-        """The linear fit has described itself."""
-
-    def _warn_about_model(self, data: Dataset, rows: Any) -> None:
+    def _describe(self, data: Dataset, rows: RowScores) -> None:
         way_out = f"The flexible model needs {_FEWEST_ROWS} rows, and there are {len(data.table)}."
         if len(data.table) >= _FEWEST_ROWS:
             way_out = "Or use model='auto'."
         flagged = rows.score < self.offset_
         misfit.warn_about_flags(
-            data, flagged, self._findings, "linear", way_out, misfit.KEEP_A_VALUE
+            data, flagged, rows.findings, "linear", way_out, misfit.KEEP_A_VALUE
         )
-        for name in ("_linear_rows", "_huge", "_findings"):
-            self.__dict__.pop(name, None)
 
-    def _describe_other_rows(self, data: Dataset, rows: Any) -> None:
-        if not hasattr(self, "_reference"):
+    def _describe_other_rows(self, data: Dataset, rows: RowScores) -> None:
+        self._describe_expected(data, rows)
+        if not self._has_linear_fit:
             return
         complete = complete_rows(self._as_fitted(data))[0]
         if len(complete.table):
-            super()._describe_other_rows(complete, super()._score_rows(complete))
+            self._describe_leverages(complete, self._test_rows(complete))
         else:
             self.leverage_, self.robust_leverage_ = np.full((2, data.n_rows), np.nan)
             self._is_far_in_x = np.zeros(data.n_rows, dtype=bool)
 
     def _summary_columns(self) -> dict[str, Any]:
-        return super()._summary_columns() if hasattr(self, "_reference") else {}
+        return super()._summary_columns() if self._has_linear_fit else {}
 
     # Scoring.
 
     def _score_rows(self, data: Dataset) -> RowScores:
         if self._flexible is not None:
-            verdict = self._flexible.test(data, self._alternative)
-            scores = RowScores.of(verdict.statistic, verdict.log_pvalues, data.table.n_responses)
-            return replace(scores, untestable=verdict.untestable)
+            tests = self._flexible.test(data, self._alternative)
+            return RowScores.of_rows(tests, data.table.n_responses)
         encoded = self._as_fitted(data)
         complete = complete_rows(encoded)[0]
-        rows = super()._score_rows(complete) if len(complete.table) else None
+        rows = self._score_complete_rows(complete) if len(complete.table) else None
         return self._with_incomplete_rows(encoded, rows)
 
     def _with_incomplete_rows(self, encoded: Dataset, rows: RowScores | None) -> RowScores:
-        """Add the linear tests of the rows that have gaps to those of the complete rows."""
+        """Add the linear tests of the incomplete rows to those of the complete ones."""
         complete = complete_rows(encoded)[1]
         if rows is not None and complete.all():
             return rows
@@ -367,8 +309,8 @@ class AdaptiveRegressionDetector(HighBreakdownRegressionDetector):
         return with_incomplete_rows(rows, complete, tests, fit.response_rank)
 
     def _score_predictors(self, data: Dataset, method: str) -> RowScores:
-        if not hasattr(self, "_reference"):
-            return BaseDetector._score_predictors(self, data, method)
+        if not self._has_linear_fit:
+            raise self._needs_responses(method)
         complete, kept = complete_rows(self._as_fitted(data))
         scores = RowScores.of(*np.zeros((2, len(kept))))
         untestable = ~kept
@@ -402,7 +344,7 @@ class AdaptiveRegressionDetector(HighBreakdownRegressionDetector):
         encoded = self._as_fitted(data)
         (whole, complete), band = complete_rows(encoded), np.full((3, len(data.table)), np.nan)
         if complete.any():
-            found = super()._band(whole, super()._score_rows(whole), response)
+            found = super()._band(whole, self._score_complete_rows(whole), response)
             band[:, complete] = found.expected, found.low, found.high
         if not complete.all():
             level = self.offset_ + np.log(2) * (self._alternative != "two-sided")
@@ -417,9 +359,6 @@ class AdaptiveRegressionDetector(HighBreakdownRegressionDetector):
         weight, exponent = self._mean_weight, self._weight_exponent
         return weight**exponent if weight is not None and exponent else None
 
-    def _warn_about_untestable(self, data: Dataset, rows: RowScores) -> None:
-        if self._flexible is None:
-            complete = complete_rows(self._as_fitted(data))[1]
-            super()._warn_about_untestable(
-                data, replace(rows, untestable=rows.untestable & complete)
-            )
+
+# It has all the parameters and fitted attributes of that detector.
+HighBreakdownRegressionDetector.register(AdaptiveRegressionDetector)

@@ -4,37 +4,36 @@ from __future__ import annotations
 
 import copy
 from abc import ABCMeta, abstractmethod
+from collections.abc import Mapping
 from dataclasses import replace
 from numbers import Real
+from types import MappingProxyType
 from typing import Any, ClassVar, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator, OutlierMixin
 from sklearn.utils import Tags
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted
 
 from .. import cutoffs
 from .._data import dataset
-from .._data.containers import check_column_order
 from .._data.dataset import Dataset
-from .._data.frames import in_memory
 from .._data.index import keep_index, make_frame
-from .._data.matrix import Matrix, read_matrix
-from .._data.row_weights import RowWeights
-from .._data.schema import Schema
 from .._models.results import CellEstimates
 from .._storage import StoredMixin
 from .._utils.arrays import BoolArray, FloatArray, IntArray
 from .._utils.memory import fit_or_load_model
-from .._utils.parameters import check_choice, check_probability
+from .._utils.parallel import blas_threads_for
+from .._utils.parameters import check_probability
 from .._utils.workload import Workload
-from ..cutoffs import Cutoff, Evidence
+from ..cutoffs import ConformalCutoff, Cutoff, Evidence, QuantileCutoff
 from ._explanation import ORDINARY, explanation_frame
 from ._plot_data import PlotData
+from ._reading import InputReader
 from ._row_scores import CutoffInputs, RowScores
 
 
-class BaseDetector(StoredMixin, OutlierMixin, BaseEstimator, metaclass=ABCMeta):
+class BaseDetector(StoredMixin, InputReader, OutlierMixin, BaseEstimator, metaclass=ABCMeta):
     """A detector supplies its parameters, ``_fit_model`` and ``_score_rows``.
 
     The hooks see only usable rows: ``data.table`` has no omitted rows and no zero weights, and
@@ -46,10 +45,8 @@ class BaseDetector(StoredMixin, OutlierMixin, BaseEstimator, metaclass=ABCMeta):
 
     _kind: ClassVar[str] = "pvalue"  # what the score is; see Evidence.kind
     _plot_data: ClassVar[type[PlotData]] = PlotData  # all that a Display may ask for
-    _nan_policies: ClassVar[tuple[str, ...]] = dataset.NAN_POLICIES
 
     cutoff: str | Cutoff
-    nan_policy: str
 
     offset_: float
     labels_: IntArray
@@ -57,11 +54,15 @@ class BaseDetector(StoredMixin, OutlierMixin, BaseEstimator, metaclass=ABCMeta):
     pvalues_: FloatArray
     untestable_: BoolArray
     _training_scores: FloatArray
-    _schema: Schema  # of a detector that reads raw tables
-    _cutoff_inputs: CutoffInputs | None = None  # both are absent from pickles of format 1
-    _row_weights: RowWeights | None = None
+    _cell_scores: Any = None  # of a detector whose cutoff applies to cells
+    _expected_columns: Mapping[str, FloatArray] = MappingProxyType({})  # only for given rows
+    _cutoff_inputs: CutoffInputs | None = None  # absent from pickles of format 1
 
-    # The hooks.
+    # The hooks. So are ``_input_spec``, ``_apply_cutoff`` and ``_final_scores``.
+
+    def _check_parameters(self) -> None:
+        if hasattr(self, "alpha"):
+            check_probability("alpha", self.alpha)
 
     @abstractmethod
     def _fit_model(self, data: Dataset) -> RowScores:
@@ -71,33 +72,21 @@ class BaseDetector(StoredMixin, OutlierMixin, BaseEstimator, metaclass=ABCMeta):
     def _score_rows(self, data: Dataset) -> RowScores:
         """Judge any rows. A training row gets what ``_fit_model`` gave it."""
 
-    def _evidence(self, rows: RowScores) -> Evidence:
-        """What the cutoff is told about the training rows."""
-        left_out = rows.untestable | self._unshown(rows)
-        scores = rows.score[~left_out] if left_out.any() else rows.score[:]
-        return Evidence(
-            scores=scores,
-            alpha=self._level,
-            n_tests=len(scores),
-            kind=self._kind,
-            n_dimensions=rows.n_dimensions,
-        )
-
     def _workload(self, data: Dataset) -> Workload:
         return Workload(0.0, "")
 
     def _describe(self, data: Dataset, rows: RowScores) -> None:
-        """Set fitted attributes beyond the common ones, which are set by now."""
-
-    def _unshown(self, rows: RowScores) -> BoolArray | np.bool_:
-        """Testable training rows that are to have no say in the threshold."""
-        return np.False_
+        """Set further fitted attributes, and warn about the flags, which are set by now."""
 
     def _describe_other_rows(self, data: Dataset, rows: RowScores) -> None:
         """On a copy, set what ``_summary_columns`` reads, for any rows."""
 
-    def _expected_columns(self, data: Dataset, rows: RowScores) -> dict[str, FloatArray]:
+    def _summary_columns(self) -> dict[str, Any]:
         return {}
+
+    def _score_predictors(self, data: Dataset, method: str) -> RowScores:
+        """Judge rows that came without the y that ``fit`` had, if the model can."""
+        raise self._needs_responses(method)
 
     def _locate_errors(self, data: Dataset) -> CellEstimates:
         """The cells to blame in these rows, which are all flagged."""
@@ -152,7 +141,7 @@ class BaseDetector(StoredMixin, OutlierMixin, BaseEstimator, metaclass=ABCMeta):
     def explain(self, X: Any, y: Any = None) -> Any:
         """A pandas DataFrame with a line for each cell to blame in each flagged row, worst first.
 
-        The fewest cells are cells without which the row is ordinary. The columns are ``row``
+        The fewest cells are blamed without which the row is ordinary. The columns are ``row``
         (the index label, or the position), ``column``, ``observed``, ``expected``, ``low`` and
         ``high`` (95% of clean cells lie between them), and ``pvalue``.
         """
@@ -182,10 +171,10 @@ class BaseDetector(StoredMixin, OutlierMixin, BaseEstimator, metaclass=ABCMeta):
         other._follow_new_threshold()
         return other
 
-    def _summary_frame(self, expected: dict[str, FloatArray]) -> Any:
+    def _summary_frame(self) -> Any:
         columns = {
             "outlier": self.labels_ == -1,
-            **expected,
+            **self._expected_columns,
             "statistic": self.statistic_,
             "pvalue": getattr(self, "pvalues_", None),
             "leverage": getattr(self, "leverage_", None),
@@ -195,9 +184,6 @@ class BaseDetector(StoredMixin, OutlierMixin, BaseEstimator, metaclass=ABCMeta):
         }
         present = {name: values for name, values in columns.items() if values is not None}
         return make_frame(present, self._index, "summary()")
-
-    def _summary_columns(self) -> dict[str, Any]:
-        return {}
 
     def __copy__(self) -> Self:
         """The fitted state is never changed in place, so a copy may share it."""
@@ -216,10 +202,6 @@ class BaseDetector(StoredMixin, OutlierMixin, BaseEstimator, metaclass=ABCMeta):
 
     # Fitting.
 
-    def _check_parameters(self) -> None:
-        if hasattr(self, "alpha"):
-            check_probability("alpha", self.alpha)
-
     def _fit(self, X: Any, y: Any, sample_weight: Any) -> Self:
         # Work on a copy, so that a failure leaves this estimator as it was.
         fresh: Any = object.__new__(type(self))
@@ -236,11 +218,17 @@ class BaseDetector(StoredMixin, OutlierMixin, BaseEstimator, metaclass=ABCMeta):
     def _fit_in_place(self, data: Dataset, cutoff: Cutoff) -> None:
         shape = f"{len(data.table):,} rows and {len(data.table.columns):,} columns"
         self._workload(data).announce(f"Fitting {type(self).__name__} to {shape}")
-        rows = self._apply_cutoff(data, fit_or_load_model(self, data), cutoff)
-        self._record_scores(data, rows)
-        self._describe(data, rows)
-        self._warn_about_untestable(data, rows)
-        self._warn_about_model(data, rows)
+        with blas_threads_for(len(data.table.columns)):
+            rows = fit_or_load_model(self, data)
+            self._record_cells(data, rows)
+            rows = self._apply_cutoff(data, rows, cutoff)
+            self._record_scores(data, rows)
+            _warn_about_untestable(data, rows)
+            self._describe(data, rows)
+
+    def _record_cells(self, data: Dataset, rows: RowScores) -> None:
+        if rows.cell_scores is not None:
+            self._cell_scores = data.expand(rows.cell_scores)
 
     def _record_scores(self, data: Dataset, rows: RowScores) -> None:
         self._training_scores = data.expand(rows.score, self._neutral_score)
@@ -255,9 +243,22 @@ class BaseDetector(StoredMixin, OutlierMixin, BaseEstimator, metaclass=ABCMeta):
     def _apply_cutoff(self, data: Dataset, rows: RowScores, cutoff: Cutoff) -> RowScores:
         """Fix ``offset_``, and return the training rows with their final scores."""
         evidence = self._evidence(rows)
-        self._cutoff_inputs = CutoffInputs.of(data, rows, evidence, self._unshown(rows))
+        self._cutoff_inputs = CutoffInputs.of(data, rows, evidence)
         self._set_threshold(cutoff, evidence)
         return self._settle(rows)
+
+    def _evidence(self, rows: RowScores) -> Evidence:
+        """What the cutoff is told about the training rows."""
+        left_out = rows.untestable | rows.unshown
+        scores = rows.score[~left_out] if left_out.any() else rows.score[:]
+        return Evidence(
+            scores=scores,
+            alpha=self._level,
+            n_tests=len(scores),
+            kind=self._kind,
+            n_dimensions=rows.n_dimensions,
+            **rows.facts,
+        )
 
     def _stored_evidence(self) -> tuple[RowScores, Evidence]:
         if self._cutoff_inputs is None:
@@ -271,13 +272,17 @@ class BaseDetector(StoredMixin, OutlierMixin, BaseEstimator, metaclass=ABCMeta):
         """What a cutoff would be shown of any rows."""
         data = self._read_rows(X, y, None)
         self._require_responses(y, "a cutoff")
-        return self._evidence_scores(data) if len(data.table) else np.empty(0)
-
-    def _evidence_scores(self, data: Dataset) -> FloatArray:
+        if not len(data.table):
+            return np.empty(0)
         rows = self._score_rows(data)
-        return rows.score[~rows.untestable]
+        if rows.cell_scores is None or _counts_rows(self.cutoff):
+            return rows.score[~rows.untestable]
+        return rows.cell_scores[~np.isnan(rows.cell_scores)]
 
     def _set_threshold(self, cutoff: Cutoff, evidence: Evidence) -> None:
+        if self._cell_scores is not None and not _counts_rows(cutoff):
+            scores = self._cell_scores[~np.isnan(self._cell_scores)]
+            evidence = replace(evidence, scores=scores, n_tests=len(scores))
         evidence.scores.flags.writeable = False
         offset = cutoff.threshold(evidence)
         if not (isinstance(offset, Real) and np.isfinite(float(offset))):
@@ -293,7 +298,8 @@ class BaseDetector(StoredMixin, OutlierMixin, BaseEstimator, metaclass=ABCMeta):
 
     @property
     def _level(self) -> float:
-        return float(getattr(self, "alpha", 0.05))
+        """For single rows, which come first if there is a level for each size of group."""
+        return float(np.ravel(getattr(self, "alpha", 0.05))[0])
 
     @property
     def _neutral_score(self) -> float:
@@ -301,68 +307,11 @@ class BaseDetector(StoredMixin, OutlierMixin, BaseEstimator, metaclass=ABCMeta):
 
     @property
     def _ordinary_level(self) -> float:
-        """The log p at which a mended row counts as ordinary."""
+        """The log p at which a repaired row counts as ordinary."""
         return max(self.offset_, ORDINARY) if self._kind == "pvalue" else ORDINARY
 
     def _label(self, scores: FloatArray) -> IntArray:
         return np.where(scores < self.offset_, -1, 1)
-
-    # Reading.
-
-    def _find_responses(self, X: Matrix, y: Any) -> tuple[bool, list[int]]:
-        """Whether y holds the responses, and otherwise which columns of X do."""
-        return False, []
-
-    def _read_training_data(self, X: Any, y: Any, sample_weight: Any) -> Dataset:
-        features = self._read_features(X, reset=True)
-        self._takes_y, self._response_columns = self._find_responses(features, y)
-        responses = dataset.read_responses(y, features) if self._takes_y else None
-        data = self._assemble(features, responses, sample_weight)
-        self._response_names = None if responses is None else dataset.label_texts(responses.names)
-        self._n_responses = data.table.n_responses
-        self._index = keep_index(data.index)
-        used = data.table.weights
-        self._mean_weight = None
-        if used is not None and len(used):
-            self._mean_weight = float(np.mean(used / used.max()) * used.max())
-        if data.table.source_weights is not None:
-            self._row_weights = RowWeights.of(features, responses, data.table.source_weights)
-        return data
-
-    def _read_rows(self, X: Any, y: Any, sample_weight: Any) -> Dataset:
-        """Rows to be scored. If y is needed and not given, a placeholder stands in for it."""
-        check_is_fitted(self)
-        features, responses = self._read_features(X, reset=False), None
-        if self._takes_y and y is None:
-            responses = dataset.placeholder_responses(self._n_responses, len(features.values))
-        elif self._takes_y:
-            responses = dataset.read_responses(y, features)
-            dataset.check_same_responses(responses, self._n_responses, self._response_names)
-        if sample_weight is None and self._mean_weight is not None:
-            sample_weight = self._mean_weight
-            if self._row_weights is not None and (y is not None or not self._takes_y):
-                sample_weight = self._row_weights.recall(features, responses, sample_weight)
-        return self._assemble(features, responses, sample_weight)
-
-    def _read_features(self, X: Any, *, reset: bool) -> Matrix:
-        X = in_memory(X)
-        features = dataset.check_features(self._read_matrix(X, reset=reset))
-        named = features.values if features.names is None else X
-        validate_data(self, named, reset=reset, skip_check_array=True)
-        check_column_order(self, features.names, reset=reset)
-        return features
-
-    def _read_matrix(self, X: Any, *, reset: bool) -> Matrix:
-        return read_matrix(X, "X")
-
-    def _assemble(self, X: Matrix, y: Matrix | None, sample_weight: Any) -> Dataset:
-        check_choice("nan_policy", self.nan_policy, self._nan_policies)
-        weights = None if sample_weight is None else dataset.read_weights(sample_weight, X)
-        return dataset.assemble(X, y, weights, self.nan_policy, self._response_columns)
-
-    def _require_responses(self, y: Any, method: str) -> None:
-        if self._takes_y and y is None:
-            raise ValueError(f"{type(self).__name__} was fitted with y, so {method} needs y too.")
 
     # Scoring.
 
@@ -374,7 +323,7 @@ class BaseDetector(StoredMixin, OutlierMixin, BaseEstimator, metaclass=ABCMeta):
             rows = self._settle(self._score_predictors(data, method))
         else:
             rows = self._final_scores(data)
-            self._warn_about_untestable(data, rows)
+            _warn_about_untestable(data, rows)
         return data.expand(rows.score, self._neutral_score)
 
     def _summarize(self, X: Any, y: Any, sample_weight: Any) -> Any:
@@ -382,7 +331,7 @@ class BaseDetector(StoredMixin, OutlierMixin, BaseEstimator, metaclass=ABCMeta):
         if X is None:
             if y is not None or sample_weight is not None:
                 raise ValueError("summary needs X too, or no argument for the training rows.")
-            return self._summary_frame({})
+            return self._summary_frame()
         data = self._read_rows(X, y, sample_weight)
         self._require_responses(y, "summary")
         return self._summary_of(data)
@@ -394,10 +343,11 @@ class BaseDetector(StoredMixin, OutlierMixin, BaseEstimator, metaclass=ABCMeta):
         if not len(data.table):
             raise ValueError("summary has no row to judge: each has a gap or a weight of zero.")
         rows = self._final_scores(data)
-        self._warn_about_untestable(data, rows)
+        _warn_about_untestable(data, rows)
+        other._record_cells(data, rows)
         other._record_scores(data, rows)
         other._describe_other_rows(data, rows)
-        return other._summary_frame(self._expected_columns(data, rows))
+        return other._summary_frame()
 
     def _explain(self, X: Any, y: Any, sample_weight: Any) -> Any:
         return explanation_frame(*self._find_blame(X, y, sample_weight))
@@ -413,12 +363,11 @@ class BaseDetector(StoredMixin, OutlierMixin, BaseEstimator, metaclass=ABCMeta):
     def _final_scores(self, data: Dataset) -> RowScores:
         return self._settle(self._score_rows(data))
 
-    def _score_predictors(self, data: Dataset, method: str) -> RowScores:
-        """Judge rows that came without the y that ``fit`` had, if the model can."""
-        raise ValueError(f"{type(self).__name__} was fitted with y, so {method} needs y too.")
 
-    def _warn_about_untestable(self, data: Dataset, rows: RowScores) -> None:
-        """Only a model knows why a row is untestable."""
+def _counts_rows(cutoff: str | Cutoff) -> bool:
+    """A share is one of the rows. Every other cutoff is applied to the cells."""
+    return cutoff == "conformal" or isinstance(cutoff, ConformalCutoff | QuantileCutoff)
 
-    def _warn_about_model(self, data: Dataset, rows: RowScores) -> None:
-        """Say if the flags, which are set by now, are probably the model's fault."""
+
+def _warn_about_untestable(data: Dataset, rows: RowScores) -> None:
+    dataset.warn_about_untestable(data, rows.untestable & rows.in_linear_fit)

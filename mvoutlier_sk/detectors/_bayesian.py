@@ -15,6 +15,7 @@ from .._utils.parallel import run_tasks
 from ..cutoffs import Cutoff
 from ._least_squares import Scores
 from ._regression import RegressionDetector, RegressionPlotData
+from ._row_scores import RowScores
 
 _TASK_CELLS = 2**18  # rows times draws
 
@@ -182,10 +183,13 @@ class BayesianRealizedErrorDetector(RegressionDetector):
 
     def _describe(self, data: Dataset, rows: Any) -> None:
         super()._describe(data, rows)
-        self._describe_other_rows(data, rows)
+        self._describe_posterior(data, rows)
 
     def _describe_other_rows(self, data: Dataset, rows: Any) -> None:
         super()._describe_other_rows(data, rows)
+        self._describe_posterior(data, rows)
+
+    def _describe_posterior(self, data: Dataset, rows: RowScores) -> None:
         priors = special.logit([setting[0] for setting in self._settings])
         log_odds = self.statistic_ + data.expand(np.where(rows.tests.member, *priors))
         self.posterior_probability_ = special.expit(log_odds, out=log_odds)

@@ -3,29 +3,33 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from .._data.dataset import Dataset
-from .._data.matrix import Matrix
-from .._legacy_fit.cellwise import learn_cells
-from .._legacy_fit.chain import FEWEST_VALUES
+from .._legacy_fit.cellwise import fit_cellwise
 from .._models import workloads
-from .._models.gaussian.training import Training
 from .._models.results import CellEstimates, CellTests, log_sidak
 from .._utils.arrays import BoolArray, FloatArray, IntArray
-from .._utils.parallel import blas_threads_for
 from .._utils.parameters import check_verbose
 from .._utils.workload import Workload
-from ..cutoffs import ConformalCutoff, Cutoff, Evidence, QuantileCutoff
-from ..exceptions import TooFewRowsError
+from ..cutoffs import Cutoff
 from ._base import BaseDetector
 from ._plot_data import PlotData
-from ._raw_tables import RAW_NAN_POLICIES, read_raw_matrix
+from ._reading import InputSpec
 from ._row_scores import RowScores
 
 _MOST_COLUMNS = 1_000  # the fit inverts five matrices of that size in each of eight rounds
+
+
+class CellwiseModel(Protocol):
+    """All that the detector asks of its model. Columns count those of ``data.table``."""
+
+    def test_cells(self, data: Dataset) -> CellTests: ...
+
+    def locate_errors(self, data: Dataset, log_level: float) -> CellEstimates:
+        """The cells whose log p is below ``log_level``."""
 
 
 class CellPlotData(PlotData):
@@ -91,7 +95,8 @@ class CellwiseDetector(BaseDetector):
     """
 
     _plot_data = CellPlotData
-    _nan_policies = RAW_NAN_POLICIES
+
+    _model: CellwiseModel
 
     def __init__(
         self,
@@ -118,15 +123,15 @@ class CellwiseDetector(BaseDetector):
         super()._check_parameters()
         check_verbose(self.verbose)
 
-    def _read_matrix(self, X: Any, *, reset: bool) -> Matrix:
-        return read_raw_matrix(self, X, reset=reset)
+    def _input_spec(self) -> InputSpec:
+        return InputSpec(raw=True)
 
     def _workload(self, data: Dataset) -> Workload:
         width = len(self._schema.numbers)
         return workloads.cells(data.table, width if width <= _MOST_COLUMNS else 0)
 
     def _fit_model(self, data: Dataset) -> RowScores:
-        width, n_rows = len(self._schema.numbers), len(data.table)
+        width = len(self._schema.numbers)
         if not 0 < width <= _MOST_COLUMNS:
             raise ValueError(
                 f"CellwiseDetector takes from 1 to {_MOST_COLUMNS:,} columns of numbers, and X has "
@@ -137,32 +142,14 @@ class CellwiseDetector(BaseDetector):
                     else "Text and dates are not judged."
                 )
             )
-        training = Training.of(data.table.read(), self._schema) if n_rows >= FEWEST_VALUES else None
-        if training is None or not training.columns.numbers:
-            raise TooFewRowsError(
-                f"Too few rows: a column needs values in at least {FEWEST_VALUES} distinct rows, "
-                f"and none has them among these {n_rows} sample(s). Add rows."
-            )
-        with blas_threads_for(width):
-            self._model = learn_cells(training, int(self.verbose))
-        tests = self._model.test_cells(data)
-        self._cell_scores = data.expand(tests.log_pvalues)
-        return _row_scores(tests)
+        self._model = fit_cellwise(data, self._schema, int(self.verbose))
+        return self._score_rows(data)
 
     def _score_rows(self, data: Dataset) -> RowScores:
-        return _row_scores(self._model.test_cells(data))
-
-    def _evidence_scores(self, data: Dataset) -> FloatArray:
-        if _counts_rows(self.cutoff):
-            return super()._evidence_scores(data)
-        log_p = self._model.test_cells(data).log_pvalues
-        return log_p[~np.isnan(log_p)]
-
-    def _set_threshold(self, cutoff: Cutoff, evidence: Evidence) -> None:
-        if not _counts_rows(cutoff):
-            scores = self._cell_scores[~np.isnan(self._cell_scores)]
-            evidence = replace(evidence, scores=scores, n_tests=len(scores))
-        super()._set_threshold(cutoff, evidence)
+        tests = self._model.test_cells(data)
+        log_p = tests.log_pvalues
+        rows = RowScores.of(np.abs(tests.distances).max(axis=1), np.nan_to_num(log_p).min(axis=1))
+        return replace(rows, untestable=np.isnan(log_p).mean(axis=1) == 1, cell_scores=log_p)
 
     def _describe(self, data: Dataset, rows: RowScores) -> None:
         counts = np.maximum(np.sum(~np.isnan(self._cell_scores), axis=1), 1.0)
@@ -170,7 +157,6 @@ class CellwiseDetector(BaseDetector):
         self.pvalues_ = np.where(self.untestable_, np.nan, adjusted)
 
     def _describe_other_rows(self, data: Dataset, rows: RowScores) -> None:
-        self._cell_scores = data.expand(self._model.test_cells(data).log_pvalues)
         self._describe(data, rows)
 
     def _summary_columns(self) -> dict[str, Any]:
@@ -178,15 +164,3 @@ class CellwiseDetector(BaseDetector):
 
     def _locate_errors(self, data: Dataset) -> CellEstimates:
         return self._model.locate_errors(data, self.offset_)
-
-
-def _counts_rows(cutoff: str | Cutoff) -> bool:
-    """A share is one of the rows. Every other cutoff is applied to the cells."""
-    return cutoff == "conformal" or isinstance(cutoff, ConformalCutoff | QuantileCutoff)
-
-
-def _row_scores(tests: CellTests) -> RowScores:
-    scores = RowScores.of(
-        np.abs(tests.distances).max(axis=1), np.nan_to_num(tests.log_pvalues).min(axis=1)
-    )
-    return replace(scores, untestable=np.isnan(tests.log_pvalues).mean(axis=1) == 1)

@@ -13,9 +13,10 @@ from .._least_squares.deleted_residuals import DeletedResiduals
 from .._least_squares.leave_one_out import LeaveOneOutFit, fit_leave_one_out
 from .._utils.arrays import FloatArray
 from .._utils.parameters import check_probability
-from ..cutoffs import Cutoff, Evidence
+from ..cutoffs import Cutoff
 from ._least_squares import Scores
 from ._regression import RegressionDetector, RegressionPlotData
+from ._row_scores import RowScores
 
 
 class CookPlotData(RegressionPlotData):
@@ -139,6 +140,7 @@ class CooksDistanceDetector(RegressionDetector):
             distance = contrast_distance(tests, restricted)
         return distance, -distance
 
-    def _evidence(self, rows: Any) -> Evidence:
-        evidence = super()._evidence(rows)
-        return replace(evidence, confidence=self.confidence, n_coefficients=self._n_coefficients)
+    def _fit_model(self, data: Dataset) -> RowScores:
+        rows = super()._fit_model(data)
+        own = {"confidence": self.confidence, "n_coefficients": self._n_coefficients}
+        return replace(rows, facts={**rows.facts, **own})

@@ -1,35 +1,31 @@
 """Regression outliers that cannot hide each other."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from .._checks import misfit
 from .._data.dataset import Dataset
-from .._data.matrix import Matrix
-from .._data.table import Table
-from .._distributions.tails import inverse_consistency_factor, ratio_at
 from .._least_squares.deleted_residuals import DeletedResiduals
-from .._least_squares.leave_one_out import LeaveOneOutFit, fit_leave_one_out
 from .._models import workloads
+from .._models.high_breakdown import (
+    HighBreakdownFit,
+    fit_high_breakdown,
+    set_aside,
+    trimmed_tests,
+    without_fills,
+)
 from .._robust import searches
-from .._robust.long_tables import Sample
-from .._robust.multistart import StartSettings
-from .._robust.prepare import mostly_filled_predictors, screen
-from .._robust.support import find_clean_rows
-from .._storage import stored
-from .._utils.arrays import BoolArray, FloatArray, IntArray
-from .._utils.parallel import one_blas_thread
+from .._utils.arrays import BoolArray, FloatArray
 from .._utils.parameters import check_verbose, read_numbers
-from .._utils.progress import report
 from .._utils.workload import Workload
 from ..cutoffs import Cutoff
 from ._least_squares import Scores
+from ._reading import InputSpec
 from ._regression import RegressionDetector, RegressionPlotData
+from ._row_scores import RowScores
 
-_ALTERNATIVE = "StudentizedResidualDetector"  # works with fewer rows
-_LEVERAGE_LEVEL = 0.025  # Rousseeuw and van Zomeren's (1990) line between the kinds of rows
 _KINDS = ("regular", "vertical outlier", "good leverage", "bad leverage", "untestable")
 
 
@@ -49,7 +45,69 @@ class HighBreakdownPlotData(RegressionPlotData):
         return self._scores.statistic
 
 
-class HighBreakdownRegressionDetector(RegressionDetector):
+class TrimmedRegressionDetector(RegressionDetector):
+    """What the detectors that hold a ``HighBreakdownFit`` share. Each makes that fit itself."""
+
+    _plot_data = HighBreakdownPlotData
+
+    n_starts: int
+    n_jobs: int | None
+    random_state: Any
+    genuine_values: Any
+    verbose: int
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        check_verbose(self.verbose)
+        searches.check_search_parameters(self.n_starts, self.n_jobs, self.random_state)
+
+    def _workload(self, data: Dataset) -> Workload:
+        return workloads.robust_search(data.table, self.n_starts)
+
+    def _input_spec(self) -> InputSpec:
+        genuine = read_numbers("genuine_values", self.genuine_values)
+        return replace(super()._input_spec(), genuine_values=genuine)
+
+    def _keep_fit(self, data: Dataset, fit: HighBreakdownFit) -> RowScores:
+        """Set the fitted attributes that no threshold affects, and score the fitted rows."""
+        self._reference, self._kept_variance, self._bulk = (
+            fit.reference,
+            fit.kept_variance,
+            fit.bulk,
+        )
+        self.support_ = data.expand(fit.support, False)
+        self.covariance_ = fit.reference.fit.residual_covariance / fit.kept_variance
+        self._set_robust_leverage(data, fit.tests, fit.robust_leverage, fit.is_far_in_x)
+        self._describe_fit(data, fit.tests)
+        return replace(self._scores_of(data, fit.tests), filled=fit.filled)
+
+    def _compute_scores(self, data: Dataset, tests: DeletedResiduals) -> Scores:
+        return trimmed_tests(tests, self._kept_variance)
+
+    def _describe_leverages(self, data: Dataset, tests: DeletedResiduals) -> None:
+        """Of rows that are given later."""
+        distances: FloatArray = np.zeros(len(data.table))
+        limits = distances
+        if self._bulk is not None:
+            distances, limits = self._bulk.measure(data.table)
+        self.leverage_ = data.expand(tests.leverage)
+        self._set_robust_leverage(data, tests, distances, distances > limits)
+
+    def _set_robust_leverage(
+        self, data: Dataset, tests: DeletedResiduals, distances: FloatArray, is_far: BoolArray
+    ) -> None:
+        self.robust_leverage_ = data.expand(np.where(tests.untestable, np.nan, distances))
+        self._is_far_in_x = data.expand(is_far, False)
+
+    def _summary_columns(self) -> dict[str, Any]:
+        kinds = np.where(self.untestable_, -1, (self.labels_ == -1) + 2 * self._is_far_in_x)
+        return {
+            "robust_leverage": self.robust_leverage_,
+            "kind": np.array(_KINDS, dtype=object)[kinds],
+        }
+
+
+class HighBreakdownRegressionDetector(TrimmedRegressionDetector):
     """Test each row against a least-squares fit of the clean rows, found by a robust search.
 
     The search finds well-fitting halves of the rows, by least trimmed squares and by the minimum
@@ -125,12 +183,6 @@ class HighBreakdownRegressionDetector(RegressionDetector):
     60 60
     """
 
-    _plot_data = HighBreakdownPlotData
-
-    labels_: IntArray
-    untestable_: BoolArray
-    _genuine_values: tuple[float, ...] = ()  # as they were in fit
-
     def __init__(
         self,
         *,
@@ -158,143 +210,21 @@ class HighBreakdownRegressionDetector(RegressionDetector):
         self.genuine_values = genuine_values
         self.verbose = verbose
 
-    def _check_parameters(self) -> None:
-        super()._check_parameters()
-        check_verbose(self.verbose)
-        searches.check_search_parameters(self.n_starts, self.n_jobs, self.random_state)
-
-    def _read_training_data(self, X: Any, y: Any, sample_weight: Any) -> Dataset:
-        self._genuine_values = read_numbers("genuine_values", self.genuine_values)
-        return super()._read_training_data(X, y, sample_weight)
-
-    def _assemble(self, X: Matrix, y: Matrix | None, sample_weight: Any) -> Dataset:
-        data = super()._assemble(X, y, sample_weight)
-        if not self._genuine_values or (y is not None and y.is_placeholder):
-            return data
-        return data.take(
-            np.isin(data.table.read_responses(), self._genuine_values).sum(axis=0) == 0
-        )
-
-    def _workload(self, data: Dataset) -> Workload:
-        return workloads.robust_search(data.table, self.n_starts)
-
-    def _check_row_count(self, data: Dataset) -> None:
-        searches.check_row_count(data, self._uses_intercept(), _ALTERNATIVE)
-
-    def _fit_rows(self, data: Dataset) -> DeletedResiduals:
+    def _fit_model(self, data: Dataset) -> RowScores:
+        self._keep_alternative()
         starts = searches.make_start_settings(self)
-        sample = Sample.of(data.table)
-        found = searches.search_enough_rows(
-            data,
-            data.table,
-            sample,
-            self._uses_intercept(),
-            _ALTERNATIVE,
-            lambda table, screened: (find_clean_rows(table, screened, starts), None),
-        )
-        clean, screened = found.clean, found.screened
-        searches.warn_about_ties(data, list(clean.unsearched))
-        searches.warn_about_fills(data, mostly_filled_predictors(screened.rows))
-        tests = self._fit_reference(data, clean.support)
-        self._kept_variance = inverse_consistency_factor(clean.edge_pvalue, tests.dims)
-        self._huge = found.huge  # only while fitting
+        return self._keep_fit(data, fit_high_breakdown(data, self._uses_intercept(), starts))
 
-        self.support_ = data.expand(clean.support, False)
-        self.covariance_ = self._reference.fit.residual_covariance / self._kept_variance
-        report(self.verbose, f"Fitted {clean.support.sum():,} clean rows; measuring the leverages")
-        self._bulk, distances, is_far = _robust_leverage(data.table, found.sample, starts)
-        self.robust_leverage_ = data.expand(np.where(tests.untestable, np.nan, distances))
-        self._is_far_in_x = data.expand(is_far, False)
-        return tests
-
-    def _compute_scores(self, data: Dataset, tests: DeletedResiduals) -> Scores:
-        tests = replace(tests, t2_over_df=tests.t2_over_df * self._kept_variance)
-        return np.sqrt(tests.t2_over_df * tests.dof), tests.log_pvalues()
-
-    def _set_aside(self, data: Dataset, rows: Any) -> BoolArray:
-        """The rows that the checks of the model are not to see."""
-        is_two_sided = self._alternative == "two-sided"
-        log_p = rows.score if is_two_sided else self._compute_scores(data, rows.tests)[1]
-        return misfit.discoveries(log_p, rows.untestable) | rows.tests.broken | self._huge
-
-    def _without_fills(self) -> BoolArray:
-        """Where fill values gather says nothing about the model."""
-        return ~self._huge | self._huge.all()
-
-    def _unshown(self, rows: Any) -> BoolArray | np.bool_:
-        huge = self._huge & ~rows.untestable
-        return np.False_ if (huge | rows.untestable).all() else huge
-
-    def _warn_about_model(self, data: Dataset, rows: Any) -> None:
+    def _describe(self, data: Dataset, rows: Any) -> None:
         flagged, findings = rows.score < self.offset_, []
         if misfit.are_many(flagged):
-            aside, seen = self._set_aside(data, rows), self._without_fills()
+            is_two_sided = self._alternative == "two-sided"
+            log_p = rows.score if is_two_sided else self._compute_scores(data, rows.tests)[1]
+            aside, seen = set_aside(rows.tests, log_p, rows.filled), without_fills(rows.filled)
             findings = misfit.run_quick_checks(data.take(seen), aside[seen], self._uses_intercept())
-        del self._huge
         way_out = "AdaptiveRegressionDetector learns such a table's own shape."
         misfit.warn_about_flags(data, flagged, findings, "linear", way_out, misfit.KEEP_A_VALUE)
 
-    def _describe_other_rows(self, data: Dataset, rows: Any) -> None:
-        super()._describe_other_rows(data, rows)
-        distances: FloatArray = np.zeros(len(data.table))
-        limits = distances
-        if self._bulk is not None:
-            distances, limits = self._bulk.measure(data.table)
-        self.robust_leverage_ = data.expand(np.where(rows.untestable, np.nan, distances))
-        self._is_far_in_x = data.expand(distances > limits, False)
-
-    def _summary_columns(self) -> dict[str, Any]:
-        kinds = np.where(self.untestable_, -1, (self.labels_ == -1) + 2 * self._is_far_in_x)
-        return {
-            "robust_leverage": self.robust_leverage_,
-            "kind": np.array(_KINDS, dtype=object)[kinds],
-        }
-
-
-@stored("predictor_bulk")
-@dataclass(frozen=True)
-class PredictorBulk:
-    """What robust leverage is measured from. ``limit`` is the ratio beyond which a row is far."""
-
-    reference: LeaveOneOutFit
-    kept_variance: float
-    limit: float
-
-    def measure(self, table: Table) -> tuple[FloatArray, FloatArray]:
-        """The robust leverage of any rows, and the distance at which each would be far."""
-        tests = self.reference.test(_design(table)).jointly()
-        ratio = tests.t2_over_df * self.kept_variance
-        return np.sqrt(ratio * tests.dof), np.sqrt(self.limit * tests.dof)
-
-
-def _design(table: Table) -> Table:
-    return replace(table.select(list(range(table.n_predictors)), []), source_weights=None)
-
-
-def _robust_leverage(
-    table: Table, sample: IntArray | None, starts: StartSettings
-) -> tuple[PredictorBulk | None, FloatArray, BoolArray]:
-    """The bulk of the predictors, each row's distance from it, and whether it is far.
-
-    The support will not do as that bulk: it holds the good leverage rows, which would mask
-    each other. Of a long table, the sample's bulk will do.
-    """
-    if not table.n_predictors:
-        return None, np.zeros(len(table)), np.zeros(len(table), dtype=bool)
-    design = _design(table if sample is None else table.take(sample))
-    columns = searches.as_responses(design)
-    starts = replace(starts, n_starts=(starts.n_starts + 1) // 2)  # no label depends on it
-    with one_blas_thread():
-        clean = find_clean_rows(columns, screen(columns, intercept=True), starts)
-    reference, tests = fit_leave_one_out(design, True, clean.support)
-    if sample is not None:
-        own_weight = np.zeros(len(table))
-        own_weight[sample] = clean.support
-        tests = reference.test(_design(table), own_weight)
-    tests = tests.jointly()
-    dims = max(tests.dims, 1)
-    kept_variance = inverse_consistency_factor(clean.edge_pvalue, dims)
-    ratio = tests.t2_over_df * kept_variance
-    limit = ratio_at(_LEVERAGE_LEVEL, dims, tests.n_rows - 1)
-    bulk = PredictorBulk(reference, kept_variance, limit)
-    return bulk, np.sqrt(ratio * tests.dof), ratio > limit
+    def _describe_other_rows(self, data: Dataset, rows: RowScores) -> None:
+        self._describe_leverages(data, rows.tests)
+        self._describe_expected(data, rows)

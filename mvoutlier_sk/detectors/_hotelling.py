@@ -15,7 +15,7 @@ from .._utils.parameters import check_choice, check_integer, check_verbose
 from .._utils.progress import report
 from .._utils.workload import Workload
 from ..cutoffs import Cutoff
-from ._least_squares import Scores, TestedRows
+from ._least_squares import Scores
 from ._model_free import ModelFreeDetector
 from ._row_scores import RowScores
 
@@ -196,7 +196,7 @@ class HotellingDeletionDetector(ModelFreeDetector):
         self._column_names = [data.name(column) for column in range(width)]
         self.wilks_lambda_: FloatArray = np.empty(count)
 
-    def _record(self, data: Dataset, scored: TestedRows, rows: IntArray | slice) -> None:
+    def _record(self, data: Dataset, scored: RowScores, rows: IntArray | slice) -> None:
         """Note Λ and the effect of each column, for rows that are in the current fit."""
         tests = scored.tests
         self.wilks_lambda_[rows] = 1 / (1 + tests.t2_over_df[rows])

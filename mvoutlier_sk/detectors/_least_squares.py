@@ -3,21 +3,19 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
-from .._data.dataset import Dataset, warn_about_untestable, warn_without_responses
-from .._data.matrix import Matrix
+from .._data.dataset import Dataset, warn_without_responses
 from .._errors.localize import localize
 from .._least_squares.degeneracy import check_row_count
 from .._least_squares.deleted_residuals import DeletedResiduals
 from .._least_squares.fingerprints import RowIndex
 from .._least_squares.fit import fit_linear
 from .._least_squares.leave_one_out import LeaveOneOutFit, fit_leave_one_out
-from .._least_squares.rounding import RoundedRelation, find_rounded_relations, snap
 from .._models import workloads
 from .._models.linear import LinearCandidates, complete_rows
 from .._models.results import CellEstimates
@@ -26,7 +24,6 @@ from .._utils.arrays import BoolArray, FloatArray, IntArray
 from .._utils.messages import warn
 from .._utils.parallel import blas_threads_for
 from .._utils.workload import Workload
-from ..cutoffs import Cutoff, Evidence
 from ..exceptions import RoundingWarning
 from ._base import BaseDetector
 from ._row_scores import RowScores
@@ -36,22 +33,6 @@ _MANY_NEAR = 0.3  # of the rows that are not recognised
 
 Scores = tuple[FloatArray, FloatArray]
 """Each row's statistic and score."""
-
-
-@dataclass(frozen=True)
-class TestedRows(RowScores):
-    """Scores, with the deleted residuals that they follow from."""
-
-    __test__ = False  # not for pytest
-
-    tests: DeletedResiduals
-    overridden: BoolArray | np.bool_ = np.False_
-
-    @classmethod
-    def of_tests(
-        cls, tests: DeletedResiduals, statistic: FloatArray, score: FloatArray
-    ) -> TestedRows:
-        return cls(statistic, score, tests.untestable, tests.broken, tests.dims, tests)
 
 
 @stored("pinned_rows")
@@ -66,9 +47,9 @@ class ScoreOverrides:
 class LeastSquaresDetector(BaseDetector):
     """A detector supplies ``_compute_scores``, a formula in each row's deleted residual."""
 
-    _reference: LeaveOneOutFit
-    _pinned: ScoreOverrides | None
-    _relations: Sequence[RoundedRelation] = ()
+    _reference: LeaveOneOutFit = None  # type: ignore[assignment]  # see _has_linear_fit
+    _pinned: ScoreOverrides | None = None
+    _tests_every_column: ClassVar[bool] = False  # the predictors too
     _kept_variance: float = 1.0  # below 1 where the fit has lost the tail of the clean rows
 
     @abstractmethod
@@ -92,48 +73,23 @@ class LeastSquaresDetector(BaseDetector):
 
     # The contract's hooks.
 
-    def _read_training_data(self, X: Any, y: Any, sample_weight: Any) -> Dataset:
-        data = super()._read_training_data(X, y, sample_weight)
-        is_numeric = not hasattr(self, "_schema") or self._schema.is_numeric
-        if not is_numeric or data.has_gaps or not self._uses_intercept():
-            return data
-        if relations := find_rounded_relations(data.table, self._count_given(data)):
-            table, is_broken = snap(data.table, relations)
-            if not is_broken or self._flags_a_broken_relation():
-                self._relations, data = relations, replace(data, table=table)
-        return data
-
-    def _flags_a_broken_relation(self) -> bool:
-        return True
-
-    def _assemble(self, X: Matrix, y: Matrix | None, sample_weight: Any) -> Dataset:
-        data = super()._assemble(X, y, sample_weight)
-        return (
-            replace(data, table=snap(data.table, self._relations)[0]) if self._relations else data
-        )
-
     def _workload(self, data: Dataset) -> Workload:
         return workloads.least_squares(data.table)
 
-    def _fit_in_place(self, data: Dataset, cutoff: Cutoff) -> None:
-        with blas_threads_for(len(data.table.columns)):
-            super()._fit_in_place(data, cutoff)
-
     def _fit_model(self, data: Dataset) -> RowScores:
         self._check_row_count(data)
-        self._pinned = None
         return self._scores_of(data, self._fit_rows(data))
 
     def _score_rows(self, data: Dataset) -> RowScores:
+        return self._score_complete_rows(data)
+
+    def _score_complete_rows(self, data: Dataset) -> RowScores:
         return self._scores_of(data, self._test_rows(data))
 
-    def _evidence(self, rows: Any) -> Evidence:
-        rank, n_rows = rows.tests.rank, rows.tests.n_rows
-        return replace(super()._evidence(rows), n_coefficients=rank, residual_df=n_rows - rank)
-
     def _final_scores(self, data: Dataset) -> RowScores:
-        rows = self._apply_overrides(super()._final_scores(data))
-        if isinstance(rows, TestedRows) and len(rows.tests.own_weight) == len(data.table):
+        rows = super()._final_scores(data)
+        if rows.tests is not None:
+            rows = self._apply_overrides(rows)
             self._warn_about_rounding(self._as_fitted(data), rows)
         return rows
 
@@ -141,7 +97,7 @@ class LeastSquaresDetector(BaseDetector):
         """The columns that the linear fit takes."""
         return data
 
-    def _warn_about_rounding(self, data: Dataset, rows: TestedRows) -> None:
+    def _warn_about_rounding(self, data: Dataset, rows: RowScores) -> None:
         """Rounding in an earlier step moves many rows, so a sample shows whether to look."""
         index, keys = self._reference.members, rows.tests.keys
         if self._reference.weighted_members is not None:
@@ -179,7 +135,7 @@ class LeastSquaresDetector(BaseDetector):
         tests = self._reference.test_predictors(replace(data.table, source_weights=typical))
         level = np.log(_PREDICTOR_LEVEL / np.count_nonzero(~self.untestable_))
         score = self.offset_ + tests.log_pvalues() - level
-        return TestedRows.of_tests(tests, tests.t2_over_df, score)
+        return RowScores.of_residuals(tests, tests.t2_over_df, score)
 
     def _locate_errors(self, data: Dataset) -> CellEstimates:
         return CellEstimates.join(
@@ -190,33 +146,31 @@ class LeastSquaresDetector(BaseDetector):
         )
 
     def _candidates(self, data: Dataset) -> Iterator[tuple[IntArray, LinearCandidates]]:
-        """Groups of the rows, which may have gaps, each against the other fitted rows."""
+        """Groups of the rows, which may miss values, each against the other fitted rows."""
         whole, complete = complete_rows(data)
         rows = np.flatnonzero(~complete)
         groups = [(rows, self._reference.fit, np.zeros(len(rows)))]
         if complete.any():
             fits = self._reference.fits_for(self._reference.test(whole.table))
             groups += [(np.flatnonzero(complete)[rows], *rest) for rows, *rest in fits]  # type: ignore[misc]
-        n_given = self._count_given(data)
+        n_given = 0 if self._tests_every_column else data.table.n_predictors
         for rows, fit, weight in groups:
             if len(rows):
                 table = data.table.take(rows)
                 yield rows, LinearCandidates(fit, table, weight, n_given, self._kept_variance)
 
-    def _count_given(self, data: Dataset) -> int:
-        """How many columns are not themselves tested."""
-        return data.table.n_predictors
-
-    def _warn_about_untestable(self, data: Dataset, rows: RowScores) -> None:
-        warn_about_untestable(data, rows.untestable)
-
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)
-        if hasattr(self, "_reference") and not hasattr(self, "_n_responses"):  # format 1
+        if self._has_linear_fit and not hasattr(self, "_n_responses"):  # format 1
             fit = self._reference.fit
             self._n_responses = len(fit.scaling.center) - fit.n_predictors
 
     # Tools.
+
+    @property
+    def _has_linear_fit(self) -> bool:
+        """A detector with a second model may have had too few complete rows for this one."""
+        return self._reference is not None
 
     def _typical_weight(self) -> float | None:
         return self._mean_weight
@@ -234,16 +188,16 @@ class LeastSquaresDetector(BaseDetector):
         with blas_threads_for(len(data.table.columns)):
             return self._view(self._reference.test(data.table))
 
-    def _scores_of(self, data: Dataset, tests: DeletedResiduals) -> TestedRows:
-        return TestedRows.of_tests(tests, *self._compute_scores(data, tests))
+    def _scores_of(self, data: Dataset, tests: DeletedResiduals) -> RowScores:
+        return RowScores.of_residuals(tests, *self._compute_scores(data, tests))
 
-    def _override(self, rows: TestedRows, which: IntArray, score: FloatArray) -> TestedRows:
+    def _override(self, rows: RowScores, which: IntArray, score: FloatArray) -> RowScores:
         """Give these rows, and rows identical to them, these scores now and when scored later."""
         if len(which):
             self._pinned = ScoreOverrides(RowIndex.of(rows.tests.keys.take(which)), score)
         return self._apply_overrides(rows)
 
-    def _apply_overrides(self, rows: Any) -> TestedRows:
+    def _apply_overrides(self, rows: Any) -> RowScores:
         if self._pinned is None:
             return rows
         found = self._pinned.index.find(rows.tests.keys)

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from .._data.dataset import Dataset
-from .._data.matrix import Matrix
 from .._influence.mds import embed, fit_without_overwhelming
 from .._least_squares.degeneracy import warn_about_responses
 from .._least_squares.deleted_residuals import DeletedResiduals
@@ -14,6 +13,7 @@ from .._utils.arrays import FloatArray
 from .._utils.parameters import check_flag
 from ._least_squares import LeastSquaresDetector
 from ._plot_data import PlotData
+from ._reading import InputSpec
 
 
 class ModelFreePlotData(PlotData):
@@ -45,6 +45,7 @@ class ModelFreeDetector(LeastSquaresDetector):
     """
 
     _plot_data = ModelFreePlotData
+    _tests_every_column = True
 
     include_y: bool
 
@@ -55,18 +56,12 @@ class ModelFreeDetector(LeastSquaresDetector):
     def _uses_intercept(self) -> bool:
         return True
 
-    def _find_responses(self, X: Matrix, y: Any) -> tuple[bool, list[int]]:
-        return bool(self.include_y) and y is not None, []
+    def _input_spec(self) -> InputSpec:
+        # In a fit of all rows, the one row that is off an exact relation has leverage 1.
+        return InputSpec(include_y=bool(self.include_y), relations="unbroken")
 
     def _view(self, tests: DeletedResiduals) -> DeletedResiduals:
         return tests.jointly()
-
-    def _flags_a_broken_relation(self) -> bool:
-        """In a fit of all rows, the one row that is off an exact relation has leverage 1."""
-        return False
-
-    def _count_given(self, data: Dataset) -> int:
-        return 0
 
     def _describe(self, data: Dataset, rows: Any) -> None:
         fit = self._reference.fit

@@ -269,10 +269,6 @@ class MultivariateRegressionOutlierDetector(RegressionDetector):
             log_p = simulated_log_pvalue(log_p, self._null_log_pvalues)
         return statistic, log_p
 
-    @property
-    def _level(self) -> float:
-        return read_levels(self.alpha, 1)[0]
-
     def _follow_new_threshold(self) -> None:
         if self.max_group_size != 1 or len(self.groups_.rows):
             raise ValueError(
@@ -319,14 +315,14 @@ class MultivariateRegressionOutlierDetector(RegressionDetector):
         rows = self._override(rows, in_groups, found.log_pvalues)
         via_group = np.flatnonzero((own_scores >= self.offset_) & (rows.score < self.offset_))
         self._via_group = data.table.take(via_group).positions
-        self._own_pvalues = np.exp(own_scores[via_group])
         return rows
 
     def _describe(self, data: Dataset, rows: Any) -> None:
         super()._describe(data, rows)
-        # The least conditional p among many groups ranks a row, but is no p-value.
-        self.pvalues_[self._via_group] = self._own_pvalues
-        del self._own_pvalues
+        if len(self._via_group):
+            # The least conditional p among many groups ranks a row, but is no p-value.
+            own_scores = data.expand(self._compute_scores(data, rows.tests)[1])
+            self.pvalues_[self._via_group] = np.exp(own_scores[self._via_group])
         self._describe_deletions(data, rows)
 
     def _describe_other_rows(self, data: Dataset, rows: Any) -> None:

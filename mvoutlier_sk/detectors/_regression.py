@@ -6,8 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._data.dataset import Dataset, find_columns, find_name, warn_if_labels
-from .._data.matrix import Matrix
+from .._data.dataset import Dataset, find_name, warn_if_labels
 from .._distributions.tails import one_sided
 from .._influence import critical_values
 from .._least_squares.degeneracy import warn_about_responses
@@ -17,8 +16,9 @@ from .._least_squares.fit import LinearFit
 from .._models.results import Band
 from .._utils.arrays import FloatArray, IntArray
 from .._utils.parameters import check_choice, check_flag
-from ._least_squares import LeastSquaresDetector, TestedRows
+from ._least_squares import LeastSquaresDetector
 from ._plot_data import PlotData
+from ._reading import InputSpec
 from ._row_scores import RowScores
 
 ALTERNATIVES = ("two-sided", "greater", "less")
@@ -148,7 +148,7 @@ class RegressionDetector(LeastSquaresDetector):
     def explain(self, X: Any, y: Any = None, sample_weight: Any = None) -> Any:
         """A pandas DataFrame with a line for each cell to blame in each flagged row, worst first.
 
-        The fewest cells are cells without which the row is ordinary: a predictor, if that
+        The fewest cells are blamed without which the row is ordinary: a predictor, if that
         explains the row clearly better than a response. The columns are ``row`` (the index label,
         or the position), ``column``, ``observed``, ``expected``, ``low`` and ``high`` (95% of
         clean cells lie between them), and ``pvalue``.
@@ -160,17 +160,26 @@ class RegressionDetector(LeastSquaresDetector):
         check_flag("fit_intercept", self.fit_intercept)
         check_choice("alternative", getattr(self, "alternative", "two-sided"), ALTERNATIVES)
 
-    def _read_training_data(self, X: Any, y: Any, sample_weight: Any) -> Dataset:
-        data = super()._read_training_data(X, y, sample_weight)
+    def _input_spec(self) -> InputSpec:
+        return InputSpec(
+            is_regression=True,
+            responses=self.responses,
+            relations="all" if self.fit_intercept else "none",
+        )
+
+    def _fit_model(self, data: Dataset) -> RowScores:
+        self._keep_alternative()
+        return super()._fit_model(data)
+
+    def _keep_alternative(self) -> None:
         self._alternative = getattr(self, "alternative", "two-sided")
         if self._alternative != "two-sided" and self._n_responses != 1:
             raise ValueError(
                 f"alternative={self._alternative!r} needs one response, and there are "
                 f"{self._n_responses}. Fit a detector to each, or use 'two-sided'."
             )
-        return data
 
-    def _scores_of(self, data: Dataset, tests: DeletedResiduals) -> TestedRows:
+    def _scores_of(self, data: Dataset, tests: DeletedResiduals) -> RowScores:
         rows = super()._scores_of(data, tests)
         if self._alternative == "two-sided":
             return rows
@@ -182,14 +191,6 @@ class RegressionDetector(LeastSquaresDetector):
 
     def _expect(self, data: Dataset, rows: Any, response: int) -> FloatArray:
         return predict_from_others(self._reference, data.table, rows.tests).expected[response]
-
-    def _expected_columns(self, data: Dataset, rows: RowScores) -> dict[str, FloatArray]:
-        if data.table.n_responses != 1:
-            return {}
-        expected = self._expect(data, rows, 0)
-        with np.errstate(over="ignore"):
-            residual = data.table.read_responses()[0] - expected
-        return {"expected": data.expand(expected), "residual": data.expand(residual)}
 
     def _band(self, data: Dataset, rows: Any, response: int) -> Band:
         """Every score falls as a row's T² grows, so the T² at the threshold can be bisected."""
@@ -211,21 +212,28 @@ class RegressionDetector(LeastSquaresDetector):
 
     def _describe_other_rows(self, data: Dataset, rows: Any) -> None:
         self.leverage_ = data.expand(rows.tests.leverage)
+        self._describe_expected(data, rows)
+
+    def _describe_expected(self, data: Dataset, rows: RowScores) -> None:
+        if data.table.n_responses == 1:
+            expected = self._expect(data, rows, 0)
+            with np.errstate(over="ignore"):
+                residual = data.table.read_responses()[0] - expected
+            self._expected_columns = {
+                "expected": data.expand(expected),
+                "residual": data.expand(residual),
+            }
 
     def _uses_intercept(self) -> bool:
         return bool(self.fit_intercept)
 
-    def _find_responses(self, X: Matrix, y: Any) -> tuple[bool, list[int]]:
-        if self.responses is None and y is not None:
-            return True, []
-        if self.responses is None or (isinstance(self.responses, str) and self.responses == "all"):
-            return False, list(range(X.values.shape[1]))
-        return False, find_columns("responses", self.responses, X)
-
     def _describe(self, data: Dataset, rows: Any) -> None:
+        self._describe_fit(data, rows.tests)
+
+    def _describe_fit(self, data: Dataset, tests: DeletedResiduals) -> None:
         fit = self._reference.fit
         self.rank_ = fit.rank
-        self.leverage_ = data.expand(rows.tests.leverage)
+        self.leverage_ = data.expand(tests.leverage)
         self._set_coefficients(data, fit)
         warn_if_labels(data)
         warn_about_responses(data, fit)

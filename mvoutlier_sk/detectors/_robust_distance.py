@@ -8,10 +8,9 @@ from typing import Any
 import numpy as np
 
 from .._checks import misfit
-from .._checks.findings import Finding, failures
-from .._data.dataset import NAN_POLICIES, Dataset
+from .._checks.findings import failures
+from .._data.dataset import Dataset
 from .._data.frames import NUMBER
-from .._data.matrix import Matrix
 from .._data.schema import Schema
 from .._distributions.tails import inverse_consistency_factor, log_chi2_sf
 from .._errors.localize import localize
@@ -28,16 +27,15 @@ from .._utils.arrays import BoolArray
 from .._utils.messages import held_warnings, warn
 from .._utils.parameters import check_choice, check_verbose
 from .._utils.workload import Workload
-from ..cutoffs import Cutoff, Evidence
+from ..cutoffs import Cutoff
 from ..exceptions import ModelMisfitWarning, TooFewRowsError
-from ._base import BaseDetector
-from ._least_squares import Scores, TestedRows
+from ._least_squares import Scores
 from ._model_free import ModelFreeDetector, ModelFreePlotData
-from ._raw_tables import RAW_NAN_POLICIES, read_raw_matrix
+from ._reading import InputSpec
 from ._row_scores import RowScores, with_incomplete_rows
 
 _ALTERNATIVE = "HotellingDeletionDetector"  # works with fewer rows
-_FEWEST_FOR_A_SHAPE = 20
+_FEWEST_TO_CALIBRATE = 20
 _A_POPULATION = 0.1  # a share of the rows that entry errors seldom reach
 _TWICE_THE_USUAL = 0.05  # a share of flags that is worth checking even if no row stands out
 
@@ -47,14 +45,14 @@ class RobustDistancePlotData(ModelFreePlotData):
 
     def _linear_view(self) -> None:
         detector = self._detector
-        if not hasattr(detector, "_reference"):
+        if not detector._has_linear_fit:
             raise ValueError(
                 "This picture shows the normal fit, and the table had too few complete rows for "
                 "one. ScoreDisplay and ChiSquarePlotDisplay suit it."
             )
         self._data = complete_rows(detector._as_fitted(self._data))[0]
-        if not isinstance(self._scores, TestedRows):
-            self._scores = ModelFreeDetector._score_rows(detector, self._data)
+        if self._scores.tests is None:
+            self._scores = detector._score_complete_rows(self._data)
             self._testable = ~self._scores.untestable
 
 
@@ -140,7 +138,7 @@ class RobustDistanceDetector(ModelFreeDetector):
 
     _plot_data = RobustDistancePlotData
     _is_adaptive = False  # as it was in fit
-    _shape: GaussianModel | None = None
+    _shape: GaussianModel | None = None  # if it decided
 
     def __init__(
         self,
@@ -179,18 +177,9 @@ class RobustDistanceDetector(ModelFreeDetector):
             raise ValueError(f"support_fraction must be None or from 0.5 to 1; got {share!r}.")
         searches.check_search_parameters(self.n_starts, self.n_jobs, self.random_state)
 
-    def _read_training_data(self, X: Any, y: Any, sample_weight: Any) -> Dataset:
-        self._is_adaptive = self.calibration == "adaptive"
-        return super()._read_training_data(X, y, sample_weight)
-
-    def _read_matrix(self, X: Any, *, reset: bool) -> Matrix:
-        if self._is_adaptive:
-            return read_raw_matrix(self, X, reset=reset)
-        return super()._read_matrix(X, reset=reset)
-
-    @property
-    def _nan_policies(self) -> tuple[str, ...]:  # type: ignore[override]
-        return RAW_NAN_POLICIES if self._is_adaptive else NAN_POLICIES
+    def _input_spec(self) -> InputSpec:
+        spec = replace(super()._input_spec(), raw=self.calibration == "adaptive")
+        return spec if self.method == "classical" else replace(spec, relations="all")
 
     def _as_fitted(self, data: Dataset) -> Dataset:
         """The columns that the normal model sees."""
@@ -198,9 +187,6 @@ class RobustDistanceDetector(ModelFreeDetector):
             return data
         responses = list(range(data.table.n_predictors, len(data.table.columns)))
         return replace(data, table=data.table.select(self._schema.numbers, responses))
-
-    def _flags_a_broken_relation(self) -> bool:
-        return self.method != "classical"
 
     def _workload(self, data: Dataset) -> Workload:
         if self.method == "classical":
@@ -210,58 +196,63 @@ class RobustDistanceDetector(ModelFreeDetector):
         )
 
     def _fit_model(self, data: Dataset) -> RowScores:
-        self._findings: list[Finding] = []
+        self._is_adaptive = self.calibration == "adaptive"
         if not self._is_adaptive:
-            return super()._fit_model(data)
-        numbers, self._pinned, self.model_ = self._as_fitted(data), None, "normal"
+            return self._fit_normal(data)
+        numbers, self.model_ = self._as_fitted(data), "normal"
         if not numbers.table.columns:
             raise ValueError("X has no column of numbers, and text and dates are not judged.")
-        (complete, kept), may_bend = complete_rows(numbers), len(data.table) >= _FEWEST_FOR_A_SHAPE
+        (complete, kept), may_choose = (
+            complete_rows(numbers),
+            len(data.table) >= _FEWEST_TO_CALIBRATE,
+        )
         with held_warnings() as held:
             try:
-                rows: Any = super()._fit_model(complete)
-                self._describe_fit(complete, rows)
-                self._findings = misfit.run_checks(*self._checked(complete, rows), True)
+                rows = self._fit_normal(complete)
+                findings = misfit.run_checks(*self._checked(complete, rows), True)
                 fits = numbers is data and kept.mean() > 0.5
             except TooFewRowsError:
-                if not may_bend:
+                if not may_choose:
                     raise
                 fits = False
-        if may_bend and (not fits or failures(self._findings, misfit.CHOICE_LEVEL)):
-            extra = data.table.n_responses
-            schema = Schema(
-                self._schema.kinds + [NUMBER] * extra, self._schema.levels + [[]] * extra
+        if may_choose and (not fits or failures(findings, misfit.CHOICE_LEVEL)):
+            self._shape = self._fit_gaussian(data)
+        if self._shape is not None:
+            self.model_ = "flexible"
+            return self._score_rows(data)
+        if not self._has_linear_fit:
+            raise TooFewRowsError(
+                "Too few rows: no column has values in at least 10 distinct rows."
             )
-            training = Training.of(data.table.read(), schema)
-            if training.columns.numbers:
-                self._shape, self.model_, self._findings = fit_gaussian(training), "flexible", []
-            if self._shape is not None or not hasattr(self, "rank_"):
-                return self._score_shape(data)
         for message, category in dict.fromkeys(held):
             warn(message, category)
-        return self._with_incomplete_rows(numbers, rows)
+        return replace(self._with_incomplete_rows(numbers, rows), findings=findings)
+
+    def _fit_normal(self, data: Dataset) -> RowScores:
+        rows = super()._fit_model(data)
+        self._describe_fit(data, rows)
+        return rows
+
+    def _fit_gaussian(self, data: Dataset) -> GaussianModel | None:
+        """None if no column has enough values."""
+        extra = data.table.n_responses
+        schema = Schema(self._schema.kinds + [NUMBER] * extra, self._schema.levels + [[]] * extra)
+        training = Training.of(data.table.read(), schema)
+        return fit_gaussian(training) if training.columns.numbers else None
 
     def _checked(self, data: Dataset, rows: RowScores) -> tuple[Dataset, BoolArray]:
         """The columns as responses, and the rows that the checks are not to see."""
         aside = misfit.discoveries(rows.score, rows.untestable) | rows.always_outlier
         return replace(data, table=searches.as_responses(data.table)), aside
 
-    def _score_shape(self, data: Dataset) -> RowScores:
-        if self._shape is None:
-            raise TooFewRowsError(
-                "Too few rows: no column has values in at least 10 distinct rows."
-            )
-        tests = self._shape.test(data.table.read())
-        rows = RowScores.of(tests.statistic, tests.log_pvalues, len(self._shape.columns.numbers))
-        return replace(rows, untestable=tests.untestable)
-
     def _score_rows(self, data: Dataset) -> RowScores:
         if self._shape is not None:
-            return self._score_shape(data)
+            tests = self._shape.test(data.table.read())
+            return RowScores.of_rows(tests, len(self._shape.columns.numbers))
         numbers = self._as_fitted(data)
         complete = complete_rows(numbers)[0]
         return self._with_incomplete_rows(
-            numbers, super()._score_rows(complete) if len(complete.table) else None
+            numbers, self._score_complete_rows(complete) if len(complete.table) else None
         )
 
     def _with_incomplete_rows(self, numbers: Dataset, rows: RowScores | None) -> RowScores:
@@ -276,12 +267,8 @@ class RobustDistanceDetector(ModelFreeDetector):
 
     def _score_predictors(self, data: Dataset, method: str) -> RowScores:
         if self._shape is not None or data.has_gaps:
-            return BaseDetector._score_predictors(self, data, method)
+            raise self._needs_responses(method)
         return super()._score_predictors(self._as_fitted(data), method)
-
-    def _evidence(self, rows: Any) -> Evidence:
-        is_normal = isinstance(rows, TestedRows)
-        return super()._evidence(rows) if is_normal else BaseDetector._evidence(self, rows)
 
     def _locate_errors(self, data: Dataset) -> CellEstimates:
         if self._shape is not None:
@@ -293,15 +280,8 @@ class RobustDistanceDetector(ModelFreeDetector):
         origins = [data.table.columns.index(column) for column in numbers.table.columns]
         return replace(cells, columns=np.array(origins)[cells.columns])
 
-    def _warn_about_untestable(self, data: Dataset, rows: RowScores) -> None:
-        if self._shape is None:
-            complete = complete_rows(self._as_fitted(data))[1]
-            super()._warn_about_untestable(
-                data, replace(rows, untestable=rows.untestable & complete)
-            )
-
-    def _warn_about_model(self, data: Dataset, rows: RowScores) -> None:
-        findings, flagged = self.__dict__.pop("_findings"), rows.score < self.offset_
+    def _describe(self, data: Dataset, rows: RowScores) -> None:
+        findings, flagged = rows.findings, rows.score < self.offset_
         checked, aside = self._checked(self._as_fitted(data), rows)
         if self._shape is not None and aside.mean() > _A_POPULATION:
             warn(
@@ -312,7 +292,7 @@ class RobustDistanceDetector(ModelFreeDetector):
             )
         way_out = "calibration='adaptive' learns such a table's own shape."
         if self._is_adaptive:
-            way_out = f"Another shape can be learned from {_FEWEST_FOR_A_SHAPE} rows on."
+            way_out = f"Another shape can be learned from {_FEWEST_TO_CALIBRATE} rows on."
         elif (
             self.method != "classical"
             and misfit.are_many(flagged)
@@ -322,7 +302,7 @@ class RobustDistanceDetector(ModelFreeDetector):
         if self.method != "classical" or self._is_adaptive:
             keep = "leave that column out, or set the value to NaN and use nan_policy='omit'."
             misfit.warn_about_flags(
-                checked, flagged, findings * bool(flagged.any()), "normal", way_out, keep
+                checked, flagged, findings if flagged.any() else (), "normal", way_out, keep
             )
 
     def _check_row_count(self, data: Dataset) -> None:
@@ -372,10 +352,6 @@ class RobustDistanceDetector(ModelFreeDetector):
             return squared, log_chi2_sf(squared, max(tests.dims, 1))
         tests = replace(tests, t2_over_df=tests.t2_over_df * self._kept_variance)
         return tests.t2_over_df * tests.dof, tests.log_pvalues()
-
-    def _describe(self, data: Dataset, rows: Any) -> None:
-        if not self._is_adaptive:
-            self._describe_fit(data, rows)
 
     def _describe_fit(self, data: Dataset, rows: Any) -> None:
         super()._describe(data, rows)

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from sklearn.utils import Bunch
 
+from .._utils.messages import held_warnings
 from ..detectors._adaptive import AdaptiveRegressionDetector
 
 _ADVISED = 0.05
@@ -45,7 +46,11 @@ def check_model(X: Any, y: Any, *, sample_weight: Any = None) -> Bunch:
     >>> print(checks.advice[checks.pvalue.argmin()])
     The relation bends along 'x1'. Transform that column or the response, or add spline terms.
     """
-    findings = AdaptiveRegressionDetector()._check_model(X, y, sample_weight)
+    detector = AdaptiveRegressionDetector()
+    data = detector._read_training_data(X, y, sample_weight)
+    with held_warnings():
+        linear = detector._fit_linear(data, may_choose=True)
+    findings = linear.check(data, row_order=True)
     return Bunch(
         check=np.array([one.check for one in findings], dtype=object),
         column=np.array([one.column for one in findings], dtype=object),
