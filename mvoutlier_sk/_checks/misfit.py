@@ -45,7 +45,7 @@ def run_checks(
     left_out: dict[str, FloatArray] | None = None,
     row_order: bool = False,
 ) -> list[Finding]:
-    """``data`` holds numbers without gaps."""
+    """``data`` holds numbers, and none is missing."""
     table = data.table
     values, weights, width = table.read(), table.weights, len(table.columns)
     most_rows = max(min(most_rows, _MOST_CELLS // width), 4 * width)

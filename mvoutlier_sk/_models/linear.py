@@ -11,7 +11,7 @@ from scipy.special import stdtrit
 
 from .._data.dataset import Dataset
 from .._data.frames import CATEGORY, DATE
-from .._data.matrix import Matrix
+from .._data.matrix import MAX_COLUMNS, MAX_DENSE_CELLS, Matrix
 from .._data.schema import Schema
 from .._data.table import Table
 from .._distributions.tails import log_ratio_sf, ratio_at
@@ -75,6 +75,22 @@ class LinearDesign:
     def not_numbers(self) -> list[int]:
         """The places of the dummies and the dates."""
         return [*self.dates, *(j for j, level in enumerate(self.levels) if level != _NO_LEVEL)]
+
+    @property
+    def n_dummies(self) -> int:
+        return sum(level != _NO_LEVEL for level in self.levels)
+
+    def check_size(self, data: Dataset) -> None:
+        """Refuse dummies that would be refused if the caller had made them."""
+        width = len(self.columns) + data.table.n_responses
+        if width > MAX_COLUMNS or data.n_rows * self.n_dummies > MAX_DENSE_CELLS:
+            largest = self.columns[int(np.argmax(self.levels))]
+            raise ValueError(
+                f"The linear model would need {self.n_dummies:,} dummies in {data.n_rows:,} rows, "
+                f"{max(self.levels):,} of them for {data.label(largest)}. The limits are "
+                f"{MAX_COLUMNS:,} columns and {MAX_DENSE_CELLS:,} cells. Use model='auto', which "
+                "needs no dummies for a large category, or merge its levels into fewer."
+            )
 
     def encode(self, data: Dataset, weight_exponent: float) -> Dataset:
         """The same rows, with dummies, and that power of their weights.

@@ -45,6 +45,14 @@ def robust_search(table: Table, n_starts: int, effort: float = 1.0) -> Workload:
     return Workload(seconds, f"{fewer_starts}{_FEWER_COLUMNS}, {_ON_A_SAMPLE}")
 
 
+def search_with_dummies(table: Table, n_starts: int, n_dummies: int) -> Workload:
+    """The search absorbs dummies, and the fits around it do not."""
+    width = len(table.columns) + n_dummies
+    fits = _one_pass(3 * len(table) + _FITS_IN_A_SEARCH * sample_size(len(table), width), width)
+    advice = "Use model='auto', which needs no dummies for a large category, or merge its levels."
+    return Workload(robust_search(table, n_starts).seconds + fits, advice)
+
+
 def flexible_fit(table: Table, linear: Workload) -> Workload:
     per_row = table.n_responses * (_FLEXIBLE_ROW + _FLEXIBLE_CELL * len(table.columns))
     return Workload(linear.seconds + len(table) * per_row, linear.way_to_shorten)

@@ -211,8 +211,15 @@ class AdaptiveRegressionDetector(TrimmedRegressionDetector):
     # Fitting.
 
     def _workload(self, data: Dataset) -> Workload:
-        linear = super()._workload(data)
-        return linear if self.model == "linear" else workloads.flexible_fit(data.table, linear)
+        if self.model != "linear":
+            return workloads.flexible_fit(data.table, super()._workload(data))
+        if self._schema.is_numeric:
+            return super()._workload(data)
+        design = self._learn_design(data, may_choose=False)
+        if design.n_dummies <= _MOST_DUMMIES:
+            return super()._workload(data)
+        design.check_size(data)
+        return workloads.search_with_dummies(data.table, self.n_starts, design.n_dummies)
 
     def _fit_model(self, data: Dataset) -> RowScores:
         self._keep_alternative()

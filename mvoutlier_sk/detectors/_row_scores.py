@@ -87,11 +87,11 @@ class CutoffInputs:
     @classmethod
     def of(cls, data: Dataset, rows: RowScores, evidence: Evidence) -> CutoffInputs:
         facts = {name: value for name, value in vars(evidence).items() if name != "scores"}
-        hidden, always = (
+        unshown, always = (
             data.table.take(np.flatnonzero(mask)).positions
             for mask in (rows.unshown, rows.always_outlier)
         )
-        return cls(facts, hidden, always, rows.score[rows.always_outlier])
+        return cls(facts, unshown, always, rows.score[rows.always_outlier])
 
     def restore(self, scores: FloatArray, untestable: BoolArray) -> tuple[RowScores, Evidence]:
         """From the final scores of the training rows."""

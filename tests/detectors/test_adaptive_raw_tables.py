@@ -8,7 +8,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 from mvoutlier_sk import AdaptiveRegressionDetector as Detector
-from mvoutlier_sk.exceptions import NumbersAsTextWarning
+from mvoutlier_sk import HighBreakdownRegressionDetector
+from mvoutlier_sk._models import missing
+from mvoutlier_sk.exceptions import NumbersAsTextWarning, SlowFitWarning
 
 from ..helpers.bent_tables import N, X, flagged, raw_table
 from ..helpers.refits import prediction_pvalue, with_ones
@@ -57,3 +59,44 @@ def test_numbers_that_arrived_as_text_are_pointed_out(odd):
 def test_a_response_of_text_is_refused():
     with pytest.raises(ValueError, match=r"'town'.*must be numbers"):
         Detector(responses=["town"]).fit(raw_table())
+
+
+def shops(n_rows, n_levels):
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame({"x": rng.normal(size=n_rows), "shop": np.arange(n_rows) % n_levels})
+    return frame.astype({"shop": "category"}), frame.x + rng.normal(size=n_rows)
+
+
+@pytest.mark.parametrize("shape", [(18_000, 5_500), (60_000, 3_000)])
+def test_too_many_dummies_are_refused_before_they_are_made(shape):
+    with pytest.raises(ValueError, match=rf"{shape[1] - 1:,} of them for .*shop.*model='auto'"):
+        Detector(model="linear").fit(*shops(*shape))
+
+
+def test_a_long_fit_of_dummies_is_announced():
+    with pytest.raises(SlowFitWarning, match="model='auto'"):  # warnings are errors here
+        Detector(model="linear").fit(*shops(20_000, 3_000))
+
+
+def test_the_outlier_map_measures_a_category_by_its_dummies():
+    frame, y = shops(90, 3)
+    detector = Detector(model="linear").fit(frame, y)
+    assert isinstance(detector, HighBreakdownRegressionDetector)
+    plotted = detector._plot_data("OutlierMapDisplay", detector, frame, y, None, None)
+    assert_allclose(plotted.robust_leverage()[0], detector.robust_leverage_)
+
+
+def test_missing_values_are_conditioned_on_the_rest_in_small_blocks(monkeypatch):
+    monkeypatch.setattr(missing, "_BLOCK_CELLS", 50)
+    rng = np.random.default_rng(0)
+    covariance, absent = np.cov(rng.normal(size=(6, 30))), rng.random((6, 80)) < 0.4
+    seen = []
+    for rows, columns, found in missing.missing_patterns(np.linalg.inv(covariance), absent):
+        assert found.size <= 50
+        seen += rows.tolist()
+        for row, some, one in zip(rows, columns, found, strict=True):
+            rest = np.flatnonzero(~absent[:, row])
+            across = covariance[np.ix_(rest, some)]
+            explained = across.T @ np.linalg.solve(covariance[np.ix_(rest, rest)], across)
+            assert_allclose(one, covariance[np.ix_(some, some)] - explained)
+    assert sorted(seen) == np.flatnonzero(absent.any(axis=0)).tolist()

@@ -16,9 +16,7 @@ from .normal import MultivariateNormal
 from .residuals import TwoPieceT, fit_mixture
 from .training import Training
 
-_SUPPORT = (
-    0.75  # the share of the rows that the first rounds fit, so that a quarter may be outliers
-)
+_SUPPORT = 0.75  # the share of the rows in the first rounds, so that a quarter may be outliers
 _C_STEPS, _LATER_ROUNDS = 3, 3
 _BLOCK_CELLS = 2**20
 
