@@ -6,7 +6,7 @@ from typing import Any
 
 from .._utils.messages import held_warnings
 from ._model import TableModel, ask, fit_to_table
-from ._partitions import join, require
+from ._partitions import join, require, reused_memory
 
 
 def explain_outliers(detector: Any, X: Any, y: Any = None, *, n_fit: int = 200_000) -> Any:
@@ -62,7 +62,7 @@ def _no_lines(model: TableModel) -> Any:
 
 
 def _explain(part: Any, number: int, model: TableModel, offset: float) -> Any:
-    with held_warnings():
+    with held_warnings(), reused_memory():
         if not len(part):
             return _no_lines(model)
         numbered = part.set_axis(require("pandas").RangeIndex(len(part)))

@@ -6,7 +6,7 @@ from typing import Any
 
 from .._utils.messages import held_warnings
 from ._model import TableModel, ask, fit_to_table
-from ._partitions import Opaque, join
+from ._partitions import Opaque, join, reused_memory
 
 
 def flag_outliers(detector: Any, X: Any, y: Any = None, *, n_fit: int = 200_000) -> Any:
@@ -59,7 +59,7 @@ def _no_rows(model: TableModel) -> Any:
 def _summarize(part: Any, model: TableModel, offset: float, meta: Opaque) -> Any:
     detector, (X, y) = model.with_offset(offset), model.layout.split(part)
     empty = meta.value
-    with held_warnings():  # the column "untestable" says what they would
+    with held_warnings(), reused_memory():  # the column "untestable" says what they would
         if len(part) and len((data := detector._read_rows(X, y, None)).table):
             return detector._summary_of(data).astype(empty.dtypes)
     blank = empty.reset_index(drop=True).reindex(range(len(part))).set_axis(part.index)

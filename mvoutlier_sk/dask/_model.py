@@ -21,7 +21,7 @@ from .._utils.parameters import check_integer
 from ..cutoffs import _resolve
 from ..detectors._base import BaseDetector
 from ..exceptions import UntestableRowsWarning
-from ._partitions import Layout, Opaque, reduce_tree, require
+from ._partitions import Layout, Opaque, reduce_tree, require, reused_memory
 from ._sample import Sample, draw_sample
 from ._thresholds import (
     SortedScores,
@@ -44,7 +44,7 @@ class TableModel:
         self.lengths, self.restarts = sample.lengths, sample.restarts
         X, y = self.layout.split(sample.rows)
         is_frozen = isinstance(detector.value, FrozenEstimator)
-        with held_warnings() as held, within(f"a sample of {len(X):,} rows"):
+        with held_warnings() as held, reused_memory(), within(f"a sample of {len(X):,} rows"):
             self.detector = detector.value.estimator if is_frozen else clone(detector.value)
             if is_frozen:
                 untestable = self.detector.summary(X, y).untestable.to_numpy()
@@ -65,7 +65,7 @@ class TableModel:
 
     def scores(self, part: Any) -> FloatArray:
         """What a cutoff is shown of these rows."""
-        with held_warnings():
+        with held_warnings(), reused_memory():
             scores = self.detector._tested_scores(*self.layout.split(part)) if len(part) else []
         return np.ascontiguousarray(scores, dtype=float) + 0.0
 

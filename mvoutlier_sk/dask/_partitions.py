@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +12,7 @@ import numpy as np
 from .._utils.parameters import import_extra
 
 _FAN_IN = 4
+_HEAP_PIECES, _PIECE_BYTES = 1_000, 120_000  # each under glibc's threshold of 128 KiB
 
 
 def require(module: str) -> Any:
@@ -82,6 +84,18 @@ def _side_by_side(X: Any, y: Any) -> Any:
             "frame, and filter or sort that frame."
         )
     return X.assign(**{f"response {j} of y": y.iloc[:, j].array for j in range(y.shape[1])})
+
+
+@contextmanager
+def reused_memory() -> Iterator[None]:
+    """Leave a free stretch in the heap, so that the arrays of one task reuse the same pages.
+
+    Dask starts its workers so that glibc maps each array of over 128 KiB afresh, and the page
+    faults then take longer than the scoring. The stretch costs only the pages that are used.
+    """
+    last = [np.empty(_PIECE_BYTES, dtype=np.uint8) for _ in range(_HEAP_PIECES)][-1]
+    yield
+    del last  # until now it kept the stretch below it from being handed back
 
 
 def reduce_tree(merge: Callable[..., Any], parts: list[Any], *settings: Any) -> Any:
