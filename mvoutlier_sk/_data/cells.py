@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from .._utils.arrays import FloatArray, IntArray
+from .._utils.messages import held_warnings
 from . import frames
 from .columns.decoding import decode, spell
 from .columns.raw import read_raw
@@ -115,7 +116,9 @@ def _parsed_columns(
     X: Any, profile: TableProfile, changes: dict[int, Change]
 ) -> dict[int, NDArray[Any]]:
     """The columns of numbers typed as text, as numbers and with their changes made."""
-    matrix, parsed = apply_profile(X, profile), {}
+    with held_warnings():  # the caller has had them already
+        matrix = apply_profile(X, profile)
+    parsed = {}
     assert matrix.notes is not None
     for j, raw in enumerate(read_raw(X)[1] or []):
         column, change = profile.columns[j], changes.get(j)

@@ -41,10 +41,14 @@ def in_memory(data: Any) -> Any:
 
 def is_frame(data: Any) -> bool:
     """Whether data is a table of pandas, polars, Arrow or the like."""
-    return dependencies.is_into_dataframe(data)
+    if isinstance(data, np.ndarray):  # the general test is slow for one row
+        return False
+    return dependencies.is_pandas_dataframe(data) or dependencies.is_into_dataframe(data)
 
 
 def is_series(data: Any) -> bool:
+    if isinstance(data, np.ndarray) or dependencies.is_pandas_dataframe(data):
+        return False
     return dependencies.is_into_series(data)
 
 
@@ -135,6 +139,8 @@ def read_column(series: Any, label: str) -> Column:
     cells[_gaps(series)] = None
     if dtype == nw.Categorical or dtype == nw.Enum:
         return encode(cells, CATEGORY)
+    if dtype == nw.String and _gaps(series).all():
+        return encode(cells, TEXT)
     return _read_array(cells, label)
 
 

@@ -10,8 +10,9 @@ from scipy import sparse
 from .._utils.arrays import IntArray
 from .._utils.messages import listing
 from . import frames
+from .columns import misread
 from .frames import CATEGORY, NUMBER, TEXT, Column
-from .text import describe_numbers_as_text
+from .text import describe_numbers_as_text, holds_dates_as_text
 
 MAX_COLUMNS = 5_000
 MAX_DENSE_CELLS = 2**27  # one gibibyte of float64
@@ -52,12 +53,20 @@ def read_matrix(data: Any, title: str) -> Matrix:
     """Read 1-D or 2-D numbers; 1-D data become one column and are marked ``flat``."""
     matrix, columns = read_columns(data, title)
     if columns is None:
+        _refuse_split_lines(matrix)
         return matrix
     refuse_other_than_numbers(matrix, dict(enumerate(columns)), are_responses=title == "y")
     values = np.empty(matrix.values.shape, order="F")
     for j, column in enumerate(columns):
         values[:, j] = column.values
     return replace(matrix, values=values)
+
+
+def _refuse_split_lines(matrix: Matrix) -> None:
+    """Semicolons and decimal commas, read at the commas, leave one column of the last decimals."""
+    is_one = matrix.names is not None and len(matrix.names) == 1 and not matrix.flat
+    if is_one and (fault := misread.describe_unusable(matrix.names, matrix.index, {})):
+        raise ValueError(fault)
 
 
 def read_columns(data: Any, title: str) -> tuple[Matrix, list[Column] | None]:
@@ -69,7 +78,7 @@ def read_columns(data: Any, title: str) -> tuple[Matrix, list[Column] | None]:
     return matrix, [frames.read_column(part, matrix.label(j)) for j, part in enumerate(parts)]
 
 
-def open_table(data: Any, title: str) -> tuple[Matrix, Any]:
+def open_table(data: Any, title: str, *, as_block: bool = True) -> tuple[Matrix, Any]:
     """An array of numbers, whole and with None; or else the outline, and a frame or a 2-D array."""
     if data is None:
         raise ValueError(f"{title} is None; pass an array or a data frame.")
@@ -78,7 +87,7 @@ def open_table(data: Any, title: str) -> tuple[Matrix, Any]:
     if frames.is_frame(data) or frames.is_series(data):
         names, index = frames.column_labels(data), frames.find_index(data)
         flat = frames.is_series(data)
-        if (values := frames.plain_numbers(data)) is not None:
+        if as_block and (values := frames.plain_numbers(data)) is not None:
             return Matrix(title, values, names, index, flat), None
     else:
         data, names, index = _read_array(data, title), None, None
@@ -134,21 +143,24 @@ def refuse_other_than_numbers(
     matrix: Matrix, columns: dict[int, Column], *, are_responses: bool
 ) -> None:
     """One error that names every column that is not numbers, each with its own way out."""
+    texts = {
+        j: misread.TextColumn(one.levels, np.nan_to_num(one.values, nan=-1).astype(np.intp))
+        for j, one in columns.items()
+        if one.levels
+    }
+    for describe in (misread.describe_unusable, misread.describe_stray_rows):
+        if fault := describe(matrix.names, matrix.index, texts):
+            raise ValueError(fault)
     problems: list[str] = []
     text: list[str] = []
     dates: list[str] = []
     for j, column in columns.items():
-        if found := describe_numbers_as_text(column, matrix.label(j), matrix.index):
+        if holds_dates_as_text(column):
+            dates.append(matrix.label(j))
+        elif found := describe_numbers_as_text(column, matrix.label(j), matrix.index):
             problems.append(found)
-        elif column.kind != NUMBER:
+        elif column.kind != NUMBER and (column.kind != TEXT or column.levels):
             (text if column.kind in (TEXT, CATEGORY) else dates).append(matrix.label(j))
-    only_name = matrix.names[0] if matrix.names and len(matrix.names) == 1 else ""
-    marks = [mark for mark in ";\t|" if mark in str(only_name)]
-    if marks and (problems or text):
-        raise ValueError(
-            f"{matrix.title} has one column, {only_name!r}, which looks like several in one. "
-            f"Read the file with sep={marks[0]!r} (separator= in polars)."
-        )
     if len(problems) > 3:
         problems[3:] = [f"{len(problems) - 3} more column(s) look like that too."]
     raw = "" if are_responses else " AdaptiveRegressionDetector takes such predictors as they are."

@@ -10,8 +10,11 @@ from typing import Any
 import numpy as np
 
 from .._storage import stored
-from .columns import encoding
+from .._utils.messages import warn
+from ..exceptions import MisreadFileWarning
+from .columns import cautions, encoding, misread
 from .columns.declared import read_declarations
+from .columns.indexes import keep_time_indexes
 from .columns.learning import learn_column
 from .columns.raw import RawColumn, read_raw, widen
 from .columns.record import ROLES, ColumnProfile
@@ -59,32 +62,56 @@ def learn_profile(
     measurements: Iterable[int] = (),
 ) -> tuple[Matrix, TableProfile]:
     """Profile the training rows. Numbers at the positions ``measurements`` get no other role."""
-    matrix, raw = read_raw(X)
+    matrix, raw = read_raw(X, by_column=True)
     declared = read_declarations(matrix, roles, missing_values, genuine_values, measurements)
-    names = matrix.names or [None] * len(declared)
-    columns = [
-        learn_column(column, names[j], matrix.label(j), declared[j])
-        for j, column in enumerate(raw or _split(matrix))
-    ]
+    matrix = matrix if raw else replace(matrix, values=widen(matrix.values))
+    _check_file(matrix, raw)
+    if lost := misread.describe_lost_header(matrix.names):
+        warn(lost, MisreadFileWarning)
+    names, parts = matrix.names or [None] * len(declared), raw or _split(matrix)
+    columns = []
+    for j, part in enumerate(parts):
+        columns.append(learn_column(part, names[j], matrix.label(j), declared[j]))
+        cautions.warn_if_ambiguous(columns[j], part, matrix.label(j))
+    columns = keep_time_indexes(columns, parts, names, declared)
     profile = TableProfile(columns, label_texts(matrix.names))
-    return _encode(replace(matrix, source=X), raw, profile), profile
+    return _encode(replace(matrix, source=X), raw, profile, is_training=True), profile
 
 
 def apply_profile(X: Any, profile: TableProfile) -> Matrix:
     """Encode any rows as the training rows were. A wrong width is the caller's to report."""
-    matrix, raw = read_raw(X)
-    matrix = replace(matrix, source=X)
+    matrix, raw = read_raw(X, by_column=not profile.is_plain)
+    matrix, labels = replace(matrix, source=X), label_texts(matrix.names)
+    if labels != profile.labels:
+        check_order("X", labels, profile.labels)
+        _check_file(matrix, raw)
     if matrix.values.shape[1] != len(profile.columns):
         return matrix
-    check_order("X", label_texts(matrix.names), profile.labels)
-    return _encode(matrix, raw, profile)
+    matrix = _encode(matrix, raw, profile, is_training=False)
+    if labels == profile.labels and matrix.notes and matrix.notes.unparsed:
+        _check_file(matrix, raw)
+    return matrix
+
+
+def _check_file(matrix: Matrix, raw: list[RawColumn] | None) -> None:
+    texts = {
+        j: misread.TextColumn(column.cells, column.places)
+        for j, column in enumerate(raw or [])
+        if str in map(type, column.cells)
+    }
+    if fault := misread.describe_unusable(matrix.names, matrix.index, texts):
+        raise ValueError(fault)
+    if fault := misread.describe_stray_rows(matrix.names, matrix.index, texts):
+        warn(fault, MisreadFileWarning)
 
 
 def _split(matrix: Matrix) -> list[RawColumn]:
     return [RawColumn(values) for values in matrix.values.T]
 
 
-def _encode(matrix: Matrix, raw: list[RawColumn] | None, profile: TableProfile) -> Matrix:
+def _encode(
+    matrix: Matrix, raw: list[RawColumn] | None, profile: TableProfile, *, is_training: bool
+) -> Matrix:
     notes = CellNotes()
     if raw is None and profile.is_plain:
         return replace(matrix, values=widen(matrix.values), notes=notes)
@@ -96,7 +123,11 @@ def _encode(matrix: Matrix, raw: list[RawColumn] | None, profile: TableProfile) 
     }
     values = np.empty(matrix.values.shape, order="F")
     for j, column in enumerate(raw or _split(matrix)):
-        found = encoding.encode_column(column, profile.columns[j])
+        known = profile.columns[j]
+        cautions.check_type(known, column, matrix.label(j))
+        found = encoding.encode_column(column, known)
+        if found.has_zone and known.holds == "date" and known.zone is None and not is_training:
+            cautions.warn_about_new_zone(matrix.label(j))
         values[:, j] = found.values
         if found.new_levels:
             notes.new_levels[j] = found.new_levels

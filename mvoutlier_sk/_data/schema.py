@@ -97,5 +97,10 @@ def _codes(column: Column, levels: list[str]) -> FloatArray:
     if column.kind not in (TEXT, CATEGORY):
         column = encode(column.values.tolist(), CATEGORY)
     known = {level: code for code, level in enumerate(levels)}
+    for number, truth in (("0", "False"), ("1", "True")):  # a bool column is read as numbers
+        if truth in known:
+            known.setdefault(number, known[truth])
+        elif number in known:
+            known[truth] = known[number]
     codes = np.array([*(known.get(level, RARE) for level in column.levels), np.nan])
     return codes[np.nan_to_num(column.values, nan=-1).astype(int)]

@@ -7,6 +7,7 @@ import itertools
 import re
 from collections import Counter
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 from ..._storage import stored
@@ -51,6 +52,11 @@ _PATTERNS = [
         rf"(?:{_NAME}\.?,?[-/ ]|(?P<m>\d\d?)[-/]|Q(?P<q>[1-4])[-/ ])(?P<Y>(?:1[6-9]|2[01])\d\d)",
     )
 ]
+_LOOSE_CLOCK = re.compile(
+    r"(?<![\w:+-])(?P<H>\d\d?):(?P<M>\d\d)(?::(?P<S>\d\d))?(?![\d:])"
+    r"(?: ?(?P<p>[apAP](?:\.?[mM])?)(?![a-z]))?",
+    re.ASCII,
+)
 _SPANS = [
     re.compile(pattern, re.IGNORECASE | re.ASCII)
     for pattern in (
@@ -94,11 +100,11 @@ class DateFormat:
     def read(self, text: str) -> Reading | None:
         found = _match(text)
         if found is None or ("Y" not in found.re.groupindex) != self.is_time_of_day:
-            return None
+            return _read_clock_among_words(text) if self.is_time_of_day else None
         fields, is_off = found.groupdict(), _shape(_template(found)) != _shape(self.template)
-        if self.day_first is not None or "u" not in fields:
-            if (reading := _read(fields, bool(self.day_first))) is not None:
-                return reading._replace(is_off=is_off)
+        has_order = self.day_first is not None or "u" not in fields
+        if has_order and (reading := _read(fields, bool(self.day_first))):
+            return Reading(reading.days, reading.offset, is_off)
         readings = {_read(fields, day_first) for day_first in (True, False)} - {None}
         only = readings.pop() if len(readings) == 1 else None
         return only and only._replace(is_off=True)
@@ -178,6 +184,13 @@ def _choose_order(
     return holes[True] <= holes[False], True
 
 
+def _read_clock_among_words(text: str) -> Reading | None:
+    """The only time of day in a cell such as "Fri 6:55 a.m. (estimated)"."""
+    found = list(_LOOSE_CLOCK.finditer(text)) if len(text) <= LONGEST_CELL else []
+    reading = _read(found[0].groupdict(), False) if len(found) == 1 else None
+    return reading and Reading(reading.days, None, True)
+
+
 def read_duration(text: str) -> float | None:
     """Days, from "2 days 03:00:00", "36:15", "PT1H30M" or "1h 30min"."""
     text = text.strip()
@@ -221,6 +234,7 @@ def _template(found: re.Match[str]) -> str:
     return "".join(pieces) + text[end:]
 
 
+@lru_cache(maxsize=256)
 def _shape(template: str) -> str:
     return _OPTIONAL.sub("", template).replace("  ", " ")
 

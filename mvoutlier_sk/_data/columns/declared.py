@@ -26,7 +26,7 @@ def read_declarations(
             f"roles must be None or a dict from columns to roles, such as {{'id': 'identifier'}}; "
             f"got {roles!r}."
         )
-    given = {}
+    given: dict[int, str] = {}
     for key, role in (roles or {}).items():
         if not isinstance(role, str) or role not in ROLES:
             raise ValueError(

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import datetime
 import math
+import re
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -19,6 +21,9 @@ from .record import ColumnProfile
 from .zones import DAY, from_wall_clock, to_days, to_span
 
 PLAIN, OFF_FORMAT, OFF_SPELLING, UNPARSED, DECLARED_MISSING = range(5)
+_ISO_DATE = re.compile(
+    r"(?:19|20|21)\d\d-\d\d-\d\d(?:[ T]\d\d:\d\d(?::\d\d(?:\.\d{1,6})?)?)?", re.A
+)
 _ARRAY_KINDS = {"number": "biuf", "date": "M", "duration": "m", "time": "m"}
 _CELL_TYPES = {
     "number": ("bool", "int", "float"),
@@ -56,12 +61,32 @@ def encode_column(raw: RawColumn, profile: ColumnProfile) -> Encoded:
 
 
 def _encode_cells(raw: RawColumn, profile: ColumnProfile) -> tuple[FloatArray, Any, bool]:
-    found = np.array([_read_cell(cell, profile) for cell in raw.cells]).reshape(-1, 3)
-    values, status, has_zone = found[:, 0], found[:, 1].astype(np.int8), found[:, 2] > 0
-    if profile.zone is not None and not has_zone.all():
-        values[~has_zone] = from_wall_clock(values[~has_zone], profile.zone)
-    by_row = np.append(status, np.int8(PLAIN))[raw.places] if status.any() else None
-    return np.append(values, np.nan)[raw.places], by_row, bool(has_zone.any())
+    known = _read_iso_dates(raw.cells, profile)
+    found = [
+        (known[cell], PLAIN, False) if cell in known else _read_cell(cell, profile)
+        for cell in raw.cells
+    ]
+    days, status, has_zone = zip(*found, (math.nan, PLAIN, False), strict=True)  # last, a gap
+    values = np.array(days)
+    if profile.zone is not None:
+        values = np.where(has_zone, values, from_wall_clock(values, profile.zone))
+    by_row = np.array(status, dtype=np.int8)[raw.places] if any(status) else None
+    return values[raw.places], by_row, any(has_zone)
+
+
+def _read_iso_dates(cells: list[Any], profile: ColumnProfile) -> dict[str, float]:
+    """A short cut for the many time stamps of a log, which NumPy reads at once."""
+    days: dict[str, float] = {}
+    is_iso = profile.holds == "date" and profile.date_format.template.startswith("{Y}-{m}-{d}")
+    if len(cells) < 100 or not is_iso or profile.missing_texts:
+        return days
+    texts = [cell for cell in cells if type(cell) is str and _ISO_DATE.fullmatch(cell)]
+    for start in range(0, len(texts), 1000):
+        part = texts[start : start + 1000]
+        with suppress(ValueError):  # a day that does not exist leaves its part to the slow way
+            counts = np.array(part, dtype="datetime64[us]").astype(np.int64)
+            days.update(zip(part, (counts / 86_400_000_000).tolist(), strict=True))
+    return days
 
 
 def _read_cell(cell: Any, profile: ColumnProfile) -> tuple[float, int, bool]:

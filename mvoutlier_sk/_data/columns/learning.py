@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -28,6 +29,7 @@ _INFERRED = {
     "time": Role("date", "times of day"),
     "duration": Role("measurement", "durations"),
 }
+_COMPACT_DATES = DateFormat("{Y}{m}{d}", "19700101")
 _PADDED = re.compile(r"\s*0[0-9]+\s*")
 
 
@@ -50,6 +52,7 @@ def learn_column(raw: RawColumn, name: Any, label: str, declared: Declared) -> C
         "", "", "level", missing_texts=tuple(level_key(level_text(cell)) for cell in missing)
     )
     profile, values = _read_quantities(raw, blank, declared)
+    role: Role | None
     if declared.role is not None:
         role = Role(declared.role, "set by roles")
         _check_role(role.name, profile, raw, label)
@@ -72,15 +75,14 @@ def _read_quantities(
         cell_type = _CELL_TYPES[raw.kind]
         holds = _HOLDS.get(cell_type, "number")
         profile = replace(blank, holds=holds, cell_type=cell_type, zone=raw.zone)
-    if profile.holds == "number" and declared.role in (None, "date") and not declared.is_response:
-        profile = _as_compact_dates(raw, profile) or profile
     if profile.holds == "level":
         return profile, np.empty(0)
-    profile = replace(profile, missing_values=_encode_declared(declared.missing, profile))
-    values = encode_column(raw, profile).values
-    if np.isnan(values).any():
-        values = values[~np.isnan(values)]
-    sample = values if len(values) <= 20_000 else np.sort(values[:: len(values) // 10_000])
+    profile, values = _present_values(raw, profile, declared)
+    may_be_dates = declared.role in (None, "date") and not declared.is_response
+    if profile.holds == "number" and may_be_dates and _are_compact_dates(values):
+        profile = replace(profile, holds="date", date_format=_COMPACT_DATES)
+        profile, values = _present_values(raw, profile, declared)
+    sample = values if len(values) <= 20_000 else values[:: len(values) // 10_000]
     if profile.holds == "number" and profile.cell_type != "text":
         profile = replace(profile, number_format=with_range(NumberFormat(), sample))
     local = profile.local(values)
@@ -88,46 +90,62 @@ def _read_quantities(
     return replace(profile, is_whole=is_whole and profile.holds in ("number", "date")), values
 
 
-def _as_compact_dates(raw: RawColumn, profile: ColumnProfile) -> ColumnProfile | None:
-    """Numbers such as 20240131 are dates if nearly all are valid ones, over several months."""
-    if raw.array is not None:
-        if not len(raw) or not ((raw.array[:100] > 19e6) & (raw.array[:100] < 21e6)).any():
-            return None
-    texts = _sample(_count_texts(raw.distinct(), profile))
-    form = DateFormat("{Y}{m}{d}", "19700101")
-    dates = [text for text in texts if len(text) == 8 and form.read(text)]
-    if len(dates) < max(5, 0.9 * len(texts)):
-        return None
-    return replace(profile, holds="date", date_format=form)
+def _present_values(
+    raw: RawColumn, profile: ColumnProfile, declared: Declared
+) -> tuple[ColumnProfile, FloatArray]:
+    profile = replace(profile, missing_values=_encode_declared(declared.missing, profile))
+    values = np.ascontiguousarray(encode_column(raw, profile).values)
+    gaps = np.isnan(values)
+    return profile, values[~gaps] if gaps.any() else values
+
+
+def _are_compact_dates(values: FloatArray) -> bool:
+    """Numbers such as 20240131 are dates if nearly all are valid ones, as few others would be."""
+    if not (np.abs(values[:100] - 20e6) < 1e6).any():
+        return False
+    distinct = np.unique(values)
+    sample = distinct[:: len(distinct) // 200 + 1].tolist()
+    dates = [value for value in sample if _COMPACT_DATES.read(level_text(value))]
+    return len(dates) >= max(5, 0.9 * len(sample))
 
 
 def _choose_reading(raw: RawColumn, blank: ColumnProfile, declared: Declared) -> ColumnProfile:
+    """What a column of objects holds, and in which format."""
+    cell_type = _usual_type(raw, blank)
+    blank = replace(blank, cell_type=cell_type or "text")
+    is_asked = declared.role in ("measurement", "date")
+    if cell_type is None and is_asked:
+        return replace(blank, holds="date" if declared.role == "date" else "number")
+    if cell_type is None or declared.role in ("category", "identifier"):
+        return blank
+    if cell_type in _HOLDS:
+        zones = Counter(zone_name(c.tzinfo) for c in raw.cells if getattr(c, "tzinfo", None))
+        zone = max(sorted(zones), key=zones.__getitem__, default=None)
+        holds = _HOLDS[cell_type]
+        return replace(blank, holds=holds, zone=zone if holds == "date" else None)
+    if cell_type != "text":
+        return blank if raw.is_categorical and not is_asked else replace(blank, holds="number")
+    return _choose_text_reading(raw, blank, declared.role)
+
+
+def _usual_type(raw: RawColumn, blank: ColumnProfile) -> str | None:
+    """That of most cells; None if all are gaps, or words for one."""
     types: Counter[str] = Counter()
     for cell, count in zip(raw.cells, raw.counts().tolist(), strict=True):
-        if not (isinstance(cell, str) and is_missing_word(cell)):
+        is_declared = blank.missing_texts and level_key(level_text(cell)) in blank.missing_texts
+        if not is_declared and not (isinstance(cell, str) and is_missing_word(cell)):
             types[type_name(cell)] += count
-    if types["float"]:
+    if "float" in types:
         types["float"] += types.pop("int", 0)
-    cell_type = max(sorted(+types), key=types.__getitem__, default="text")
-    blank = replace(blank, cell_type=cell_type)
-    is_asked = declared.role in ("measurement", "date")
-    if declared.role in ("category", "identifier") or not +types:
-        return (
-            replace(blank, holds="date" if declared.role == "date" else "number")
-            if is_asked
-            else blank
-        )
-    if raw.is_categorical and cell_type != "text" and not is_asked and cell_type not in _HOLDS:
-        return blank
-    counts = _count_texts(raw, blank)
-    texts = _sample({text: n for text, n in counts.items() if not is_missing_word(text)})
-    if cell_type != "text":
-        zones = [zone_name(cell.tzinfo) for cell in raw.cells if getattr(cell, "tzinfo", None)]
-        zone = max(sorted(set(zones)), key=zones.count, default=None)
-        holds = _HOLDS.get(cell_type, "number")
-        return replace(blank, holds=holds, zone=zone if holds == "date" else None)
+    return max(sorted(types), key=types.__getitem__, default=None)
+
+
+def _choose_text_reading(raw: RawColumn, blank: ColumnProfile, role: str | None) -> ColumnProfile:
+    is_asked = role in ("measurement", "date")
+    counts = _sample(_count_texts(raw, blank))
+    texts = {text: count for text, count in counts.items() if not is_missing_word(text)}
     best, most = blank, 0.0
-    for candidate in _candidates(texts, blank, declared.role):
+    for candidate in _candidates(texts, blank, role):
         share = _share_read(texts, candidate, is_asked)
         # A later reading must do clearly better, as durations do where "times" pass 24:00.
         if share > most + 0.02 * bool(most):
@@ -137,7 +155,9 @@ def _choose_reading(raw: RawColumn, blank: ColumnProfile, declared: Declared) ->
     return best if most >= _LEAST_SHARE_READ or is_asked else blank
 
 
-def _candidates(texts: dict[str, int], blank: ColumnProfile, role: str | None) -> Any:
+def _candidates(
+    texts: dict[str, int], blank: ColumnProfile, role: str | None
+) -> Iterator[ColumnProfile]:
     if number_format := learn_number_format(texts):
         yield replace(blank, holds="number", number_format=number_format)
     if role != "measurement" and (form := learn_date_format(texts)):
@@ -173,9 +193,9 @@ def _share_read(texts: dict[str, int], profile: ColumnProfile, is_asked: bool) -
 
 def _count_texts(raw: RawColumn, profile: ColumnProfile) -> dict[str, int]:
     """How often each text occurs, without the declared missing values."""
-    counts: Counter[str] = Counter()
-    for cell, count in zip(raw.cells, raw.counts().tolist(), strict=True):
-        counts[level_text(cell)] += count
+    counts: dict[str, int] = {}
+    for text, count in zip(map(level_text, raw.cells), raw.counts().tolist(), strict=True):
+        counts[text] = counts.get(text, 0) + count
     if missing := profile.missing_texts:
         return {text: count for text, count in counts.items() if level_key(text) not in missing}
     return counts
@@ -203,10 +223,14 @@ def _infer_role(
     if not len(values) or profile.cell_type == "bool":
         return None
     if profile.holds != "number":
-        is_constant = profile.holds == "date" and len(values) > 1 and np.ptp(values) == 0
+        is_constant = profile.holds == "date" and len(values) > 1 and values.min() == values.max()
         return Role("context", "a constant") if is_constant else _INFERRED[profile.holds]
-    if profile.number_format.unit and np.ptp(values) > 0:
+    if profile.number_format.unit and values.min() < values.max():
         return Role("measurement", "numbers with a unit, typed as text")
+    if profile.cell_type == "int" and values.max() >= 2**53:  # floats would merge some of them
+        counts = raw.distinct().counts()
+        if len(counts) > 10 and np.median(counts) > 1:
+            return Role("identifier", "very long numbers that repeat")
     padded = [isinstance(cell, str) and bool(_PADDED.fullmatch(cell)) for cell in raw.cells]
     is_padded = any(padded) and raw.counts()[padded].sum() > 0.05 * len(values)
     role = role_of_numbers(values, name, is_padded=bool(is_padded))
@@ -225,12 +249,14 @@ def _check_role(role: str, profile: ColumnProfile, raw: RawColumn, label: str) -
 def _with_levels(
     raw: RawColumn, profile: ColumnProfile, role: Role | None, name: Any
 ) -> ColumnProfile:
-    if role and role.name == "identifier" and raw.kind in "iuf":
-        assert raw.array is not None
-        # A million record numbers need not be spelled out to see that none repeats.
-        if hardly_repeats(np.unique(raw.array[~np.isnan(raw.array)], return_counts=True)[1]):
+    distinct = raw.distinct()
+    if len(distinct.cells) > _MOST_CELLS_READ and hardly_repeats(counts := distinct.counts()):
+        # A million record numbers need not be compared by their spelling to see that.
+        some = sorted(map(level_text, distinct.cells)) if role is None else []
+        role = role or role_of_labels(some, counts, name)
+        if role.name in ("identifier", "ignored"):
             return replace(profile, role=role.name, why=role.why, holds="nothing")
-    found = learn_levels(_count_texts(raw.distinct(), profile))
+    found = learn_levels(_count_texts(distinct, profile))
     levels, counts = list(found), np.array(list(found.values()), dtype=np.intp)
     if not levels:
         return replace(profile, role="ignored", why="empty", holds="nothing")

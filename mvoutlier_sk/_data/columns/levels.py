@@ -4,11 +4,15 @@ from __future__ import annotations
 
 import datetime
 import re
+import unicodedata
 from collections import defaultdict
 from decimal import Decimal
 from typing import Any
 
+import numpy as np
+
 from .numbers import LONGEST_CELL
+from .raw import widen
 
 _PLAIN_NUMBER = re.compile(r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:e[-+][0-9]{1,3})?")
 _SAME_TRUTH = {"true": "1", "false": "0", "1": "true", "0": "false"}
@@ -19,7 +23,9 @@ _LONGEST_CODE, _FEWEST_ROWS, _LEAST_SHARE = 4, 5, 0.2
 
 def level_text(cell: Any) -> str:
     """A cell as text. A gap turns whole numbers into floats, and 3.0 is still the level 3."""
-    if isinstance(cell, float | Decimal) and abs(cell) < 1e16 and cell == int(cell):
+    if type(cell) is str:
+        return cell
+    if isinstance(cell, float | Decimal) and abs(float(cell)) < 1e16 and cell == int(cell):
         return str(int(cell))
     if isinstance(cell, datetime.datetime):
         if cell.tzinfo is not None:
@@ -31,6 +37,10 @@ def level_text(cell: Any) -> str:
 def level_key(text: str) -> str:
     """What is left without letter case, outer spaces and a number's padding."""
     key = text.strip().casefold()
+    if key.isascii() and key.isdigit():
+        return key.lstrip("0") or "0"
+    if not key.isascii():
+        key = unicodedata.normalize("NFC", key)  # an accent may be a character of its own
     if len(key) > LONGEST_CELL or not _PLAIN_NUMBER.fullmatch(key):
         return key
     digits = f"{Decimal(key):f}"
@@ -64,9 +74,10 @@ def learn_levels(counts: dict[str, int]) -> dict[str, int]:
 
 
 def _may_carry_meaning(text: str, usual: str) -> bool:
-    is_word = text.casefold() in ("yes", "no", "true", "male", "none")
-    is_code = len(text) <= _LONGEST_CODE and text.casefold() == usual.casefold() and not is_word
-    return is_code
+    if text.casefold() != usual.casefold() or text.casefold() == "no":
+        return False
+    is_word = all(one.islower() or one.isupper() or one.istitle() for one in (text, usual))
+    return len(text) <= (2 if is_word else _LONGEST_CODE)
 
 
 class LevelIndex:
@@ -77,6 +88,11 @@ class LevelIndex:
         self._by_key: dict[str, int] = {}
         for code, level in enumerate(levels):
             self._by_key.setdefault(level_key(level), code)
+        for key, code in list(self._by_key.items()):
+            if "." in key and _PLAIN_NUMBER.fullmatch(key) and abs(float(key)) < 1e38:
+                narrow = np.array([key], dtype=np.float32)  # the level, had it been a float32
+                for spelling in (float(narrow[0]), float(widen(narrow)[0])):
+                    self._by_key.setdefault(level_key(str(spelling)), code)
 
     def find(self, text: str) -> int | None:
         if (code := self._exact.get(text.strip())) is not None:

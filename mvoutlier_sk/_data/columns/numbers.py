@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._storage import stored
+from ..._utils.arrays import FloatArray
 from . import units
 from .words import word_list, word_set
 
@@ -37,6 +38,7 @@ _DIGITS = {
     )
     for decimal, other in (".,", ",.")
 }
+_BARE = re.compile(r"-?[0-9]{1,20}(?:\.[0-9]{1,20})?")
 _OTHER_MARK = {".": ",", ",": "."}
 
 
@@ -66,6 +68,7 @@ class NumberFormat:
     high: float = math.inf
     is_ambiguous: bool = False  # whether the other decimal mark would read the cells as well
     has_large: bool = True  # whether any cell showed how thousands are written
+    implied_unit: str = ""  # that of bare numbers, if enough cells of their size name one
 
     @property
     def unit(self) -> str:
@@ -73,12 +76,19 @@ class NumberFormat:
 
     def read(self, text: str) -> tuple[float, bool] | None:
         """The number, and whether it is written in another format; None if there is none."""
+        if self.decimal == "." and not (self.unit or self.group) and _BARE.fullmatch(text):
+            return float(text), False
         if (parts := _split(text)) is None:
             is_infinite = text.strip().lower().lstrip("+-") in ("inf", "infinity")
             return (-math.inf if "-" in text else math.inf, False) if is_infinite else None
-        found = _read_digits(parts, self.decimal)
+        found, other = (_read_digits(parts, m) for m in (self.decimal, _OTHER_MARK[self.decimal]))
+        if found and other and found[1] not in ("", self.group) and found[0] != other[0]:
+            # A stray "1,234" is whichever is of the column's size.
+            if self._is_usual(found[0]) and self._is_usual(other[0]) and self.has_large:
+                return None
+            found = None if self._is_usual(other[0]) and not self._is_usual(found[0]) else found
         is_off = found is None
-        if (found := found or _read_digits(parts, _OTHER_MARK[self.decimal])) is None:
+        if (found := found or other) is None:
             return None
         value, group, _ = found
         if group != self.group and abs(value) >= 1000 and self.has_large and not parts.exponent:
@@ -88,17 +98,28 @@ class NumberFormat:
             return value, is_off
         if value == 1 and (parts.prefix, parts.suffix + "s") == (self.prefix, self.suffix):
             return value, is_off
-        converted = self._convert(value, parts.unit)
-        return None if converted is None else (converted, True)
+        converted = self._convert(value, parts)
+        return None if converted is None else (float(f"{converted:.15g}"), True)
 
-    def _convert(self, value: float, unit: str) -> float | None:
-        if not unit:
-            return value
-        if self.unit:
-            factor = units.conversion(unit, self.unit)
-            return None if factor is None else float(f"{value * factor:.15g}")
-        # Bare numbers do not say what their unit is, so only the size shows that it is this one.
-        return value if self.low <= value <= self.high else None
+    def _is_usual(self, value: float) -> bool:
+        return self.low <= value <= self.high
+
+    def _convert(self, value: float, parts: _Parts) -> float | None:
+        """A value with another unit, or none, in that of the column, if that is certain enough."""
+        if not parts.unit:
+            is_scaled = units.is_magnitude(self.suffix) or self.unit == "%"
+            return value if self._is_usual(value) or not is_scaled else None
+        if ours := self.unit or self.implied_unit:
+            factor = units.conversion(parts.unit, ours)
+            return None if factor is None else value * factor
+        # Bare numbers do not say what their unit is, so only the size can show that it is this.
+        if parts.unit == "%":
+            if self._is_usual(value) and (self.high > 1.1 or not self._is_usual(value / 100)):
+                return value
+            return value / 100 if self.high <= 1.1 and self._is_usual(value / 100) else None
+        has_rival = any(self._is_usual(value * k) for k in units.rival_factors(parts.unit))
+        is_unit = units.looks_like_unit(parts.suffix)
+        return value if is_unit and self._is_usual(value) and not has_rival else None
 
     def write(self, value: float) -> str:
         if not math.isfinite(value):
@@ -120,44 +141,60 @@ def is_missing_word(text: str) -> bool:
 
 def unit_of(text: str) -> str:
     """The unit or currency of a number, and "" for any other text."""
-    return parts.unit if (parts := _split(text)) else ""
+    parts = _split(text)
+    return parts.unit if parts and units.looks_like_unit(parts.suffix) else ""
 
 
 def learn_number_format(counts: dict[str, int]) -> NumberFormat | None:
     """The prevailing format among texts with these counts, or None if none is a number."""
     cells = [(parts, count) for text, count in counts.items() if (parts := _split(text))]
-    if not cells:
-        return None
     decimal, is_ambiguous = _choose_decimal_mark(cells)
-    affixes: Counter[tuple[str, str]] = Counter()
+    by_affixes: dict[tuple[str, str], list[tuple[float, int, int]]] = defaultdict(list)
     groups: Counter[str] = Counter()
     for parts, count in cells:
-        affixes[parts.prefix, parts.suffix] += count
-    prefix, suffix = max(sorted(affixes), key=affixes.__getitem__)
-    values, weights, decimals = [], [], []
-    for parts, count in cells:
-        found = _read_digits(parts, decimal)
-        if found and (parts.prefix, parts.suffix) == (prefix, suffix):
-            values.append(found[0])
-            weights.append(count)
-            decimals.append(found[2])
+        if found := _read_digits(parts, decimal):
+            by_affixes[parts.prefix, parts.suffix].append((found[0], found[2], count))
             if abs(found[0]) >= 1000 and not parts.exponent:
                 groups[found[1]] += count
-    if not values:
+    if not by_affixes:
         return None
-    group = max(sorted(groups), key=groups.__getitem__, default="")
-    fewest = int(np.quantile(np.repeat(decimals, weights), 0.05, method="lower"))
-    form = NumberFormat(prefix, suffix, decimal, group, fewest, has_large=bool(groups))
-    return replace(with_range(form, np.repeat(values, weights)), is_ambiguous=is_ambiguous)
+    # For each prefix and suffix, a line for each row: its value, and its count of decimals.
+    rows = {
+        affixes: np.repeat(np.array(found)[:, :2], [line[2] for line in found], axis=0)
+        for affixes, found in sorted(by_affixes.items())
+    }
+    prefix, suffix = max(rows, key=lambda affixes: len(rows[affixes]))
+    values, decimals = rows.pop((prefix, suffix)).T
+    form = NumberFormat(
+        prefix,
+        suffix,
+        decimal,
+        group=max(sorted(groups), key=groups.__getitem__, default=""),
+        decimals=int(np.quantile(decimals, 0.05, method="lower")),
+        is_ambiguous=is_ambiguous,
+        has_large=bool(groups),
+        implied_unit="" if prefix or suffix else _implied_unit(values, rows),
+    )
+    return with_range(form, values)
 
 
-def with_range(form: NumberFormat, values: np.ndarray) -> NumberFormat:
-    """The range is that of the central 96% of the values, widened by half of each end."""
-    values = values[np.isfinite(values)]
+def _implied_unit(bare: FloatArray, others: dict[tuple[str, str], FloatArray]) -> str:
+    """The commonest unit of ten cells or more that are distributed as the bare ones are."""
+    low, high = np.quantile(bare, [0.25, 0.75])
+    for (prefix, suffix), rows in sorted(others.items(), key=lambda item: -len(item[1])):
+        is_unit = units.looks_like_unit(suffix)
+        if is_unit and len(rows) >= 10 and low <= np.median(rows[:, 0]) <= high:
+            return prefix.strip() + suffix.strip()
+    return ""
+
+
+def with_range(form: NumberFormat, values: FloatArray) -> NumberFormat:
+    """The range is that of the central 98% of the values, widened by a tenth of each end."""
+    values = np.sort(values[np.isfinite(values)])
     if not len(values):
         return form
-    low, high = np.quantile(values, [0.02, 0.98], method="nearest").tolist()
-    return replace(form, low=low - abs(low) / 2, high=high + abs(high) / 2)
+    low, high = float(values[len(values) // 100]), float(values[-1 - len(values) // 100])
+    return replace(form, low=low - abs(low) / 10, high=high + abs(high) / 10)
 
 
 def _choose_decimal_mark(cells: list[tuple[_Parts, int]]) -> tuple[str, bool]:
@@ -170,13 +207,17 @@ def _choose_decimal_mark(cells: list[tuple[_Parts, int]]) -> tuple[str, bool]:
             votes[marks[0]] += count
         elif marks:
             either["," if "," in parts.digits else "." if "." in parts.digits else ""] += count
+    commas, points, whole = either[","], either["."], either[""]
     # A stray cell or two does not decide how all the others are read.
-    if votes["."] != votes[","] and max(votes.values()) > 0.05 * (either[","] + either["."]):
+    needed = 0.05 * (commas + points) if commas + points else 0.02 * whole
+    if votes["."] != votes[","] and max(votes.values()) > needed:
         return max(".,", key=votes.__getitem__), False
-    if either[","] > either["."]:
-        # Among numbers with three decimals hardly any would be whole.
-        return ".", either[""] < 0.05 * either[","]
-    return ".", False
+    # Among numbers that all have three decimals hardly any would be written as a whole one.
+    if commas > points:
+        return ".", whole < max(3, 0.05 * commas)
+    if points >= 10 and whole >= max(3, 0.05 * points):
+        return ",", True
+    return ".", points > 0 and "€" in {parts.unit for parts, _ in cells}
 
 
 def _split(text: str) -> _Parts | None:

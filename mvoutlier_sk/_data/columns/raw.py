@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._utils.arrays import FloatArray, IntArray
+from ..._utils.arrays import BoolArray, FloatArray, IntArray
 from .. import frames
 from ..matrix import Matrix, open_table
 from .zones import zone_name
 
-_DAY = np.timedelta64(1, "D")
+_POWERS_OF_TEN = np.array([float(10**k) for k in range(23)])  # exact up to here
 _READABLE = (str, Real, Decimal, datetime.date, datetime.time, datetime.timedelta)
 _TYPE_NAMES: tuple[tuple[Any, str], ...] = (
     (str, "text"),
@@ -53,9 +53,11 @@ class RawColumn:
     def numbers(self) -> FloatArray:
         """The typed array as numbers, or as days."""
         assert self.array is not None
-        if self.kind == "M":
-            return (self.array - np.datetime64(0, "D")) / _DAY
-        return self.array / _DAY if self.kind == "m" else widen(self.array)
+        if self.kind not in "Mm":
+            return widen(self.array)
+        # Through microseconds, so that the value does not depend on the array's unit.
+        counts = self.array.astype(f"{self.kind}8[us]").view(np.int64)
+        return np.where(np.isnat(self.array), np.nan, counts / 86_400_000_000)
 
     def distinct(self) -> RawColumn:
         """The same column as distinct Python objects."""
@@ -81,6 +83,8 @@ class RawColumn:
 
 
 def type_name(cell: Any) -> str:
+    if type(cell) is str:
+        return "text"
     return next((name for kind, name in _TYPE_NAMES if isinstance(cell, kind)), "duration")
 
 
@@ -90,15 +94,18 @@ def widen(values: NDArray[Any]) -> FloatArray:
     if values.dtype != np.float32:
         return wide
     with np.errstate(all="ignore"):
-        decimals = 6 - np.floor(np.log10(np.abs(wide)))
-        scale = 10.0 ** np.clip(decimals, 0, 22)  # powers of ten are exact up to here
+        decimals = 6 - np.floor(np.log10(np.abs(values)))
+        scale = _POWERS_OF_TEN.take(decimals.astype(np.intp), mode="clip")
         short = np.round(wide * scale) / scale
         return np.where(short.astype(np.float32) == values, short, wide)
 
 
-def read_raw(X: Any) -> tuple[Matrix, list[RawColumn] | None]:
-    """A block of plain numbers, whole and with None; or else the outline and the columns."""
-    matrix, data = open_table(X, "X")
+def read_raw(X: Any, *, by_column: bool = False) -> tuple[Matrix, list[RawColumn] | None]:
+    """A block of plain numbers, whole and with None; or else the outline and the columns.
+
+    ``by_column`` takes a frame of numbers apart as well, so that each keeps its own type.
+    """
+    matrix, data = open_table(X, "X", as_block=not (by_column or _has_float32(X)))
     if data is None:
         return matrix, None
     if isinstance(data, np.ndarray):
@@ -111,26 +118,42 @@ def read_raw(X: Any) -> tuple[Matrix, list[RawColumn] | None]:
     ]
 
 
+def _has_float32(X: Any) -> bool:
+    return frames.is_pandas(X) and X.ndim == 2 and np.dtype("float32") in set(X.dtypes)
+
+
 def _of_pandas(series: Any, label: str) -> RawColumn:
     dtype = series.dtype
     if isinstance(dtype, np.dtype):
         return _of_array(series.to_numpy(), label)
-    if dtype.name == "category":
+    name = dtype.name
+    if name == "category":
         used, places = np.unique(series.array.codes, return_inverse=True)
-        cells = [None if code < 0 else dtype.categories[code] for code in used.tolist()]
-        found = read_cells(cells, label)
+        cells = dtype.categories.take(used[used >= 0]).tolist()
+        found = read_cells([None] * (len(used) - len(cells)) + cells, label)
         return RawColumn(None, found.cells, found.places[places], is_categorical=True)
-    if dtype.name.startswith("period"):
+    if name.startswith("period"):
         return RawColumn(series.dt.to_timestamp().to_numpy())
-    if dtype.name.startswith("Sparse"):
+    if name.startswith("Sparse"):
         return _of_array(np.asarray(series), label)
-    if dtype.name.startswith("interval"):
+    if name.startswith("interval"):
         return read_cells([None if frames.is_gap(cell) else str(cell) for cell in series], label)
     if getattr(dtype, "tz", None) is not None:
         return RawColumn(series.array.tz_convert(None).to_numpy(), zone=zone_name(dtype.tz))
-    if dtype.name in ("str", "string"):
+    if name in ("str", "string"):
         return read_cells(series.array.to_numpy(dtype=object, na_value=None).tolist(), label)
+    if dtype.kind in "biu" and hasattr(dtype, "numpy_dtype"):  # nullable, or backed by Arrow
+        gaps = np.asarray(series.array.isna())
+        present = RawColumn(series.array[~gaps].to_numpy(dtype=dtype.numpy_dtype))
+        return _with_gaps(present, gaps) if gaps.any() else present
     return _of_series(frames.series_of(series)[0], label)
+
+
+def _with_gaps(present: RawColumn, gaps: BoolArray) -> RawColumn:
+    """Integers with gaps as distinct cells, since floats would lose their type and some digits."""
+    found, places = present.distinct(), np.full(len(gaps), -1)
+    places[~gaps] = found.places
+    return RawColumn(None, found.cells, places)
 
 
 def _of_series(series: Any, label: str) -> RawColumn:
@@ -170,10 +193,10 @@ def read_cells(cells: list[Any], label: str) -> RawColumn:
 
 def _plain(cell: Any, label: str) -> Any:
     """A cell as a builtin object, and None for a gap."""
-    if isinstance(cell, bytes):
-        cell = cell.decode(errors="replace")
     if isinstance(cell, str):
         return str(cell) if cell.strip() else None
+    if isinstance(cell, bytes):
+        return _plain(cell.decode(errors="replace"), label)
     if isinstance(cell, np.datetime64 | np.timedelta64):
         return cell.astype(f"{cell.dtype.kind}8[us]").item()
     if isinstance(cell, np.generic):

@@ -17,30 +17,43 @@ FEWEST_ROWS = 30
 """With fewer values no pattern is evidence, and numbers are measurements."""
 
 _WRONG_SHARE = 0.06  # of cells that may be wrong without changing a role
-_MOST_CODES = 6  # more irregular values than this are a quantity on a coarse scale
+_FEWEST_SUBJECTS = 25  # fewer values, each as often, may be the hours or a design's doses
+_MOST_CODES = 5  # more irregular values than this are a quantity on a coarse scale
 _MOST_CATEGORIES = 60  # more labels than this name individuals, and not kinds
 _ROWS_PER_CODE = 10
 
 _ID_WORDS = word_set(
-    "id ids identifier key uuid serial zip zipcode postcode postal fips phone ssn isbn sku seqn"
+    "id ids identifier key uuid serial zip zipcode postcode postal fip fips phone ssn isbn sku seqn"
 )
+# These name an individual, but could also name a count of such.
 _UNIT_WORDS = word_set(
-    "subject subj patient person participant firm school household family cluster site plot store "
-    "customer account case record obs row index idx unnamed provider"
+    "subject subj patient person participant respondent individual child mother student teacher "
+    "employee worker user family household firm company school hospital clinic center centre "
+    "provider store shop customer account order invoice ticket cluster site station plot animal "
+    "dog rat mouse cow pig chick bird plant tree litter case record obs row index idx unnamed item"
 )
 _CODE_WORDS = word_set(
     "code type group category cat class region race ethnicity state status treatment trt block "
-    "district county country occupation industry sector species label"
+    "district county country occupation occup industry sector species label"
 )
 _PERIOD_WORDS = word_set(
-    "year yr month mon quarter qtr week day period wave time t season visit date batch"
+    "year yr month mon quarter qtr week day hour period wave time t season visit date batch "
+    "weekday fiscal calendar survey of"
+)
+_TIME_WORDS = _PERIOD_WORDS - {"of", "survey"} | word_set(
+    "years months weeks days trend step epoch"
 )
 _COUNT_WORDS = word_set("n num count total size per rate of")
+# "childid" is an identifier, but these are words of their own.
+_NO_ID = re.compile(r"(?:[aou]|ac|lip|sol|val|gr|br|rap|hum|v|^[bklmr]|pyram)id$")
 
 
 class Role(NamedTuple):
     name: str
     why: str
+
+
+RUNNING_NUMBER = Role("identifier", "a running number")
 
 
 def name_words(label: Any) -> list[str]:
@@ -73,13 +86,13 @@ def role_of_labels(levels: list[str], counts: IntArray, label: Any) -> Role:
         return Role("context", "a constant")
     if hardly_repeats(counts):
         spaces = np.mean([level.strip().count(" ") for level in levels[:1000]])
-        if spaces >= 2:
+        if spaces >= 3:
             return Role("ignored", "free text that hardly repeats")
         return Role("identifier", "labels that hardly repeat")
     many = _common(counts).sum()
     if many > _MOST_CATEGORIES or (many > 20 and total < _ROWS_PER_CODE * many):
         return Role("identifier", "many labels that repeat")
-    if many > _ROWS_PER_CODE and _names_an_identifier(words):
+    if many > _ROWS_PER_CODE and _names_an_identifier(words, counts):
         return Role("identifier", "labels that repeat, named like an identifier")
     return Role("category", "labels")
 
@@ -117,24 +130,42 @@ def _balance(counts: IntArray) -> float:
     return float(counts[np.abs(counts - typical) <= 0.2 * typical].sum() / counts.sum())
 
 
-def _names_an_identifier(words: list[str]) -> bool:
-    if _COUNT_WORDS & set(words):
+def could_count_time(label: Any) -> bool:
+    """Whether the name leaves open that a running number is more than an identifier."""
+    words = name_words(label)
+    is_number = bool({"no", "nr", "number", "rownames"} & set(words))
+    return not is_number and not _names_an_identifier(words, np.ones(1, dtype=np.intp))
+
+
+def _names_an_identifier(words: list[str], counts: IntArray) -> bool:
+    if _COUNT_WORDS & set(words) or not words:
         return False
+    if _ID_WORDS & set(words) or (words[-1].endswith("id") and not _NO_ID.search(words[-1])):
+        return True
     rest = [word for word in words if word not in ("no", "nr", "number")]
-    is_unit = len(rest) == 1 and rest[0] in _UNIT_WORDS
-    return is_unit or bool(_ID_WORDS & set(words))
+    # A count has a few values that are far commoner than the others.
+    common = counts[_common(counts)]
+    is_flat = len(common) > 20 or common.max() <= 2 * common.min()
+    return len(rest) == 1 and rest[0] in _UNIT_WORDS and bool(is_flat)
+
+
+def _share(counts: IntArray, chosen: Any) -> float:
+    return float(counts[chosen].sum() / counts.sum())
 
 
 def _as_period(distinct: FloatArray, counts: IntArray, words: list[str]) -> Role | None:
     is_named = bool(words) and set(words) <= _PERIOD_WORDS
     common = _common(counts)
+    is_even = _evenly_spaced(distinct[common]) >= 0.8
     is_year = (distinct >= 1600) & (distinct <= 2100)
-    is_regular = _evenly_spaced(distinct[common]) >= 0.8
-    if counts[is_year].sum() >= (1 - _WRONG_SHARE) * counts.sum():
-        is_recent = distinct[is_year][0] >= 1900 and distinct[is_year][-1] <= 2050
-        if is_named or (is_recent and is_regular and _balance(counts) >= 0.8):
+    if _share(counts, is_year) >= 1 - _WRONG_SHARE:
+        is_recent = _share(counts, (distinct >= 1900) & (distinct <= 2050)) >= 1 - _WRONG_SHARE
+        if is_named or (is_recent and is_even and _balance(counts) >= 0.8):
             return Role("context", "calendar years")
-    if is_named and is_regular and common.sum() > 2 and _balance(counts) >= 0.6:
+    is_month = np.isin(distinct % 100, np.arange(1, 13)) & (np.abs(distinct - 200_000) < 10_000)
+    if _share(counts, is_month) >= 1 - _WRONG_SHARE and (is_named or is_month.sum() > 12):
+        return Role("context", "years with their months")
+    if is_named and is_even and common.sum() > 2 and _balance(counts) >= 0.6:
         return Role("context", "an index of periods")
     return None
 
@@ -143,42 +174,58 @@ def _as_identifier(
     distinct: FloatArray, counts: IntArray, words: list[str], is_padded: bool
 ) -> Role | None:
     total = counts.sum()
-    if counts[distinct == np.floor(distinct)].sum() < (1 - _WRONG_SHARE) * total:
+    if _share(counts, distinct == np.floor(distinct)) < 1 - _WRONG_SHARE or "rank" in words:
         return None
+    is_named = _names_an_identifier(words, counts)
     many, neighbours = _common(counts).sum(), np.count_nonzero(np.diff(distinct) == 1)
     # Measured values that lie this close would coincide about half as often as they are adjacent.
-    if neighbours >= max(20, 0.05 * total) and total - len(distinct) <= 0.1 * neighbours:
-        return Role("identifier", "a running number")
+    repeats = np.count_nonzero(counts > 1)
+    if neighbours >= max(20, 0.05 * total, 10 * repeats) and hardly_repeats(counts):
+        is_time = _TIME_WORDS & set(words) and not is_named
+        return Role("context", "an index of periods") if is_time else RUNNING_NUMBER
     if many <= _ROWS_PER_CODE:
-        is_code = many > 1 and (is_padded or _names_an_identifier(words))
+        is_code = many > 1 and (is_padded or is_named)
         return Role("category", "a few numbered groups") if is_code else None
-    if is_padded:
+    if is_padded and not _TIME_WORDS & set(words):
         return Role("identifier", "numbers with leading zeros")
-    if _names_an_identifier(words):
+    if is_named:
         return Role("identifier", "whole numbers, named like an identifier")
+    # Chance does not give every value the same count, but a panel does.
     usual = np.bincount(counts, weights=counts).argmax()
-    if many >= 50 and usual > 1 and neighbours >= 0.8 * many and _balance(counts) >= 0.9:
-        if np.mean(counts == usual) >= 0.6:
+    is_panel = usual > 1 and _share(counts, counts == usual) >= 0.6 and _balance(counts) >= 0.8
+    if is_panel and many >= _FEWEST_SUBJECTS and neighbours >= 0.8 * many:
+        if _TIME_WORDS & set(words):
+            return Role("context", "an index of periods")
+        if "age" not in words:
             return Role("identifier", "a running number, repeated equally often")
     return None
 
 
 def _as_codes(distinct: FloatArray, counts: IntArray, words: list[str]) -> Role | None:
-    common = _common(counts)
-    codes = distinct[common]
+    codes = distinct[_common(counts)]
     if len(codes) == 1:
         # A cell or two beside a constant may be fill values, which only a measurement shows.
         is_flag = len(distinct) == 2 and (counts.min() > 2 or distinct.tolist() == [0, 1])
         return Role("category", "two values") if is_flag else None
-    if counts.sum() < _ROWS_PER_CODE * len(codes):
+    if counts.sum() < _ROWS_PER_CODE * len(codes) or len(codes) > _MOST_CATEGORIES:
         return None
-    is_whole = (codes == np.floor(codes)).all()
-    if is_whole and words and words[-1] in _CODE_WORDS and not _COUNT_WORDS & set(words):
-        if len(codes) <= _MOST_CATEGORIES:
-            return Role("category", "whole numbers, named like a code")
+    is_named = bool(words) and words[-1] in _CODE_WORDS and not _COUNT_WORDS & set(words)
+    if is_named and (codes == np.floor(codes)).all():
+        return Role("category", "whole numbers, named like a code")
+    if len(codes) > _MOST_CODES or _is_scale(codes, distinct):
+        return None
+    return Role("category", "two values" if len(codes) == 2 else "a few irregular values")
+
+
+def _is_scale(codes: FloatArray, distinct: FloatArray) -> bool:
+    """Whether the common values are evenly spaced, or rarer ones lie between or next to them."""
     if len(codes) == 2:
-        goes_on = np.isclose(distinct, 2 * codes[1] - codes[0], 1e-3, 0).any()  # as counts do
-        return None if goes_on else Role("category", "two values")
-    if len(codes) <= _MOST_CODES and _evenly_spaced(codes) < 0.75:
-        return Role("category", "a few irregular values")
-    return None
+        beyond = np.array([2 * codes[0] - codes[1], 2 * codes[1] - codes[0]])
+        if np.isclose(distinct[:, None], beyond, 0, 0.02 * (codes[1] - codes[0])).any():
+            return True
+    elif _evenly_spaced(codes) >= 0.75:
+        return True
+    inside = distinct[(distinct >= codes[0]) & (distinct <= codes[-1])]
+    slips = np.outer(codes, [0.001, 0.01, 0.1, 1, 10, 100, 1000]).ravel()
+    between = ~np.isclose(inside[:, None], slips, 1e-6, 0).any(axis=1)
+    return between.sum() > 1 or (between.any() and _evenly_spaced(inside) == 1)

@@ -41,6 +41,8 @@ _UNITS = {
     for size, spellings in sizes.items()
     for spelling in spellings.split()
 }
+_MAGNITUDES = {"k": 1e3, "K": 1e3, "thousand": 1e3, "M": 1e6, "mn": 1e6, "million": 1e6}
+_MAGNITUDES |= {"B": 1e9, "bn": 1e9, "billion": 1e9, "hundred": 100.0, "dozen": 12.0}
 
 
 def unit_key(text: str) -> str:
@@ -49,17 +51,36 @@ def unit_key(text: str) -> str:
     return key.removesuffix("s") if len(key) > 3 and key[-2].isalpha() else key
 
 
-def is_known(unit: str) -> bool:
-    return unit_key(unit) in _UNITS
+def is_magnitude(suffix: str) -> bool:
+    return suffix.strip() in _MAGNITUDES
+
+
+def looks_like_unit(suffix: str) -> bool:
+    """Whether this follows a number as a unit would. The "x" of "12x" is a slip of the hand."""
+    if not suffix or (unit_key(suffix) in _UNITS and len(suffix) > 1) or suffix in "gm":
+        return True
+    is_apart = not suffix[0].isalpha() or len(suffix) > 1
+    return is_apart and len(suffix.split()) == 1 and not is_magnitude(suffix)
+
+
+def rival_factors(unit: str) -> list[float]:
+    """By how much a value would change in the quantity's much larger or smaller units."""
+    quantity, _ = _UNITS.get(unit_key(unit), ("", 1.0))
+    return [1000.0, 0.001] if len(_QUANTITIES.get(quantity, ())) > 2 else []
 
 
 def conversion(given: str, wanted: str) -> float | None:
     """The factor from one unit to another, if there is one."""
     ours, theirs = unit_key(given), unit_key(wanted)
+    if given != wanted and "M" in (given, wanted):
+        return None  # millions or moles, and no metres
     if ours == theirs:
         is_milli_and_mega = {given[:1], wanted[:1]} == {"m", "M"} and len(ours) <= 3
         return None if is_milli_and_mega and ours not in _UNITS else 1.0
     if ours in _UNITS and theirs in _UNITS and _UNITS[ours][0] == _UNITS[theirs][0]:
         return _UNITS[ours][1] / _UNITS[theirs][1]
+    if given[:1] == wanted[:1] and given[:1] in "$€£¥":  # as in "$1.2M" among "$950K"
+        sizes = [_MAGNITUDES.get(unit[1:]) if unit[1:] else 1.0 for unit in (given, wanted)]
+        return sizes[0] / sizes[1] if sizes[0] and sizes[1] else None
     first, _, remark = given.partition(". ")  # as in "16 oz. can"
     return 1.0 if remark and unit_key(first) == theirs else None

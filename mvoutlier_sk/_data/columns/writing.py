@@ -6,6 +6,7 @@ import datetime
 import sys
 from dataclasses import dataclass
 from decimal import Context, Decimal
+from itertools import filterfalse, islice
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ from .record import ColumnProfile
 from .zones import to_moment
 
 _EXACT_INTEGERS = 2**53  # float64 holds every integer up to here
+_MOST_DAYS = 106_000  # what 64 bits of nanoseconds hold
 _NUMPY_TYPES = {"b": "bool", "i": "int", "u": "int", "f": "float", "M": "datetime", "m": "duration"}
 
 
@@ -33,21 +35,34 @@ class Change:
 
     def cells(self, cell_type: str, dtype: Any = None) -> list[Any]:
         """The values as cells of that type, within the range of a NumPy dtype. A gap is None."""
-        cells = [_as_cell(self.profile, value, cell_type) for value in self.values.tolist()]
-        if cell_type == "int" and dtype is not None:
-            info = np.iinfo(dtype)
-            return [min(max(c, info.min), info.max) if isinstance(c, int) else c for c in cells]
-        if cell_type == "float" and dtype is not None:
-            most = float(np.finfo(dtype).max)
-            return [min(max(c, -most), most) if isinstance(c, float) else c for c in cells]
-        return cells
+        values = self.values
+        if self.profile.holds == "duration" or (self.profile.holds, dtype) == ("date", "M8[ns]"):
+            values = np.clip(values, -_MOST_DAYS, _MOST_DAYS)
+        cells = [_as_cell(self.profile, value, cell_type) for value in values.tolist()]
+        if cell_type not in ("int", "float") or dtype is None:
+            return cells
+        info: Any = np.iinfo(dtype) if cell_type == "int" else np.finfo(dtype)
+        low, high = np.array([info.min, info.max], dtype=dtype).tolist()
+        return [None if cell is None else min(max(cell, low), high) for cell in cells]
+
+    def stamps(self, unit: str, zone: Any) -> list[Any]:
+        """The values for a column of time stamps. Without a zone it holds the wall clock."""
+        cells = self.cells("datetime", f"M8[{unit}]")
+        return cells if zone else [cell and cell.replace(tzinfo=None) for cell in cells]
+
+    def suits(self, cell_type: str) -> bool:
+        """Whether a column of that type can hold the values; one of gaps may have any type."""
+        if self.profile.holds == "level":
+            return self.cells(cell_type).count(None) == self.cells("text").count(None)
+        is_numeric = self.profile.holds == "number" or self.profile.cell_type in ("int", "float")
+        return is_numeric or cell_type not in ("int", "float", "bool")
 
 
 def _as_cell(profile: ColumnProfile, value: float, cell_type: str) -> Any:
     if (meant := decode(profile, value)) is None:
         return None
-    if cell_type == "text":
-        return spell(profile, value)
+    if cell_type in ("text", "bytes"):
+        return spell(profile, value) if cell_type == "text" else spell(profile, value).encode()
     if profile.holds == "level":
         cell = level_as(profile.levels[int(value)], cell_type)
         return None if isinstance(cell, str) else cell  # such a column cannot hold that level
@@ -111,16 +126,16 @@ def _fits_float(array: NDArray[Any]) -> bool:
 
 def _set_array(array: NDArray[Any], change: Change) -> NDArray[Any]:
     kind = array.dtype.kind
-    if kind not in _NUMPY_TYPES:
+    if kind not in _NUMPY_TYPES or not change.suits(_NUMPY_TYPES[kind]):
         result = array.astype(object)
-        cells = change.cells(_type_of_cells(array, change.profile))
-        if kind in "US":
-            cells = [(cell or "").encode() if kind == "S" else cell or "" for cell in cells]
-        result[change.rows] = cells
+        is_typed = kind in _NUMPY_TYPES
+        cells = change.cells(_type_of_cells([] if is_typed else array, change.profile))
+        result[change.rows] = [cell or "" for cell in cells] if kind in "US" else cells
         return result.astype(kind) if kind in "US" else result
-    cells = change.cells(_NUMPY_TYPES[kind], array.dtype)
     if kind == "M":
-        cells = [cell and cell.replace(tzinfo=None) for cell in cells]
+        cells = change.stamps(np.datetime_data(array.dtype)[0], None)
+    else:
+        cells = change.cells(_NUMPY_TYPES[kind], array.dtype)
     if kind in "biu" and None in cells:
         array = array.astype(float if _fits_float(array) else object)
     result = array.copy()
@@ -130,9 +145,9 @@ def _set_array(array: NDArray[Any], change: Change) -> NDArray[Any]:
 
 def _type_of_cells(cells: Any, profile: ColumnProfile) -> str:
     """The type in which to write among objects: that of most of the first few."""
-    present = [cell for cell in cells[:200] if not frames.is_gap(cell)]
+    present = islice(filterfalse(frames.is_gap, cells), 200)
     plain = [cell.item() if isinstance(cell, np.generic) else cell for cell in present]
-    names = ["text" if isinstance(cell, bytes) else type_name(cell) for cell in plain]
+    names = ["bytes" if isinstance(cell, bytes) else type_name(cell) for cell in plain]
     if "float" in names:
         names = ["float" if name == "int" else name for name in names]
     return max(sorted(set(names)), key=names.count, default=profile.cell_type)
@@ -146,7 +161,7 @@ def _set_pandas(series: Any, change: Change) -> Any:
             return pandas.array(result, dtype="Int64" if dtype.kind == "i" else "UInt64")
         return result
     if isinstance(dtype, pandas.ArrowDtype):
-        column = sys.modules["pyarrow"].chunked_array(sys.modules["pyarrow"].table({"": series})[0])
+        column = sys.modules["pyarrow"].table({"cells": series}).column(0)
         return pandas.arrays.ArrowExtensionArray(_set_arrow(column, change))
     if isinstance(dtype, pandas.SparseDtype):
         dense = _set_array(np.asarray(series), change)
@@ -163,11 +178,13 @@ def _set_pandas(series: Any, change: Change) -> Any:
     elif isinstance(dtype, pandas.PeriodDtype):
         cells = [cell and pandas.Period(cell, array.freq) for cell in change.cells("datetime")]
     elif isinstance(dtype, pandas.DatetimeTZDtype):
-        stamps = pandas.to_datetime(change.cells("datetime"), utc=True)
+        stamps = pandas.to_datetime(change.stamps(dtype.unit, dtype.tz), utc=True)
         cells = stamps.tz_convert(dtype.tz).as_unit(dtype.unit)
     elif isinstance(dtype, pandas.IntervalDtype):
         by_text = {str(one): one for one in series.unique()}
         cells = [by_text.get(text) for text in change.cells("text")]
+        if None in cells and dtype.subtype.kind in "iu":
+            array = pandas.array(array, dtype=object)  # intervals of integers hold no gap
     else:
         cells = change.cells(
             _NUMPY_TYPES.get(dtype.kind, "text"), getattr(dtype, "numpy_dtype", None)
@@ -213,16 +230,23 @@ def _set_arrow(column: Any, change: Change) -> Any:
         return _set_arrow(column.cast(kind.value_type), change).dictionary_encode().cast(kind)
     if types.is_string_view(kind):  # views cannot be taken from
         return _set_arrow(column.cast(arrow.large_string()), change).cast(kind)
+    if column.null_count == len(column) and not types.is_null(kind) and not change.suits("float"):
+        is_numeric = types.is_floating(kind) or types.is_integer(kind)
+        kind = arrow.null() if is_numeric else kind
+        column = arrow.chunked_array([arrow.nulls(len(column), kind)])
     cells: list[Any]
     if types.is_decimal(kind):
         cells = _decimals(change, kind.precision, kind.scale)
     elif types.is_integer(kind) or types.is_floating(kind):
         dtype = np.dtype(kind.to_pandas_dtype())
         cells = change.cells(_NUMPY_TYPES[dtype.kind], dtype)
+    elif types.is_timestamp(kind):
+        cells = change.stamps(kind.unit, kind.tz)
     else:
-        tests = {"bool": types.is_boolean, "datetime": types.is_timestamp, "date": types.is_date}
-        tests |= {"time": types.is_time, "duration": types.is_duration}
-        cells = change.cells(next((name for name, test in tests.items() if test(kind)), "text"))
+        tests = {"bool": types.is_boolean, "date": types.is_date, "time": types.is_time}
+        tests |= {"duration": types.is_duration}
+        other = change.profile.cell_type if types.is_null(kind) else "text"
+        cells = change.cells(next((name for name, test in tests.items() if test(kind)), other))
     new = arrow.array(cells, type=None if types.is_null(kind) else kind)
     old = column.cast(new.type)
     return arrow.chunked_array([*old.chunks, new]).take(_order(len(column), change.rows))
@@ -243,6 +267,8 @@ def _set_polars(series: Any, change: Change) -> Any:
             known = dtype.categories.to_list()
             dtype = polars.Enum(known + sorted(set(change.cells("text")) - {None, *known}))
         return text.cast(dtype)
+    if series.null_count() == len(series) and dtype.is_numeric() and not change.suits("float"):
+        dtype = polars.Null
     cells: list[Any]
     if dtype == polars.Decimal:
         cells = _decimals(change, dtype.precision or 38, dtype.scale)
@@ -250,11 +276,11 @@ def _set_polars(series: Any, change: Change) -> Any:
         name = str(dtype).lower()
         like = np.dtype(getattr(np, name, np.int64))
         cells = change.cells(_NUMPY_TYPES[like.kind], like)
+    elif dtype == polars.Datetime:
+        cells = change.stamps(dtype.time_unit, dtype.time_zone)
     else:
-        names = {polars.Boolean: "bool", polars.Datetime: "datetime", polars.Date: "date"}
-        names |= {polars.Time: "time", polars.Duration: "duration"}
-        cells = change.cells(names.get(dtype.base_type(), "text"))
-    if dtype == polars.Null:
-        dtype = polars.String
-    new = polars.Series(series.name, cells, dtype=dtype)
-    return polars.concat([series.cast(dtype), new]).gather(_order(len(series), change.rows))
+        names = {polars.Boolean: "bool", polars.Date: "date", polars.Time: "time"}
+        names |= {polars.Duration: "duration", polars.Binary: "bytes", polars.String: "text"}
+        cells = change.cells(names.get(dtype.base_type(), change.profile.cell_type))
+    new = polars.Series(series.name, cells, dtype=None if dtype == polars.Null else dtype)
+    return polars.concat([series.cast(new.dtype), new]).gather(_order(len(series), change.rows))

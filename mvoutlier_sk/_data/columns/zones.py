@@ -71,4 +71,9 @@ def utc_offsets(days: FloatArray, zone: str) -> FloatArray:
 
 def from_wall_clock(days: FloatArray, zone: str) -> FloatArray:
     """The instants at which the zone's clocks show these times."""
-    return days - utc_offsets(days - utc_offsets(days, zone), zone)
+    offsets = utc_offsets(days - utc_offsets(days, zone), zone)
+    # In whole milliseconds where the time has no more, so that one instant is one float.
+    instants, rounded = days - offsets, np.round((days - offsets) * 86_400e3) / 86_400e3
+    return np.where(
+        np.abs(instants - rounded) <= 4 * np.spacing(np.abs(days) + 1), rounded, instants
+    )

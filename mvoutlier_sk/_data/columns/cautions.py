@@ -1,0 +1,52 @@
+"""What to tell the user when a column's cells leave their meaning open."""
+
+from ..._utils.messages import warn
+from ...exceptions import AmbiguousFormatWarning
+from .raw import RawColumn
+from .record import ColumnProfile
+
+_HELD = {"number": "numbers", "date": "dates", "duration": "durations", "time": "times of day"}
+
+
+def warn_if_ambiguous(profile: ColumnProfile, raw: RawColumn, label: str) -> None:
+    if profile.holds == "number" and profile.number_format.is_ambiguous:
+        mark = profile.number_format.group or profile.number_format.decimal
+        example = min(cell for cell in raw.cells if isinstance(cell, str) and mark in cell)
+        warn(
+            f"In {label}, the {mark!r} of {example!r} could part the thousands or be a decimal "
+            f"mark. It is read as {'the former' if profile.number_format.group else 'the latter'} "
+            f"for now. Say which by reading the file with thousands={mark!r} or decimal={mark!r}, "
+            "or convert the column to numbers.",
+            AmbiguousFormatWarning,
+        )
+    if profile.holds == "date" and profile.date_format.is_ambiguous:
+        form = profile.date_format
+        warn(
+            f"In {label}, day and month cannot be told apart in dates such as {form.example!r}. "
+            f"The {'day' if form.day_first else 'month'} is taken to come first for now. Say which "
+            "by converting the column, as with pandas.to_datetime(column, dayfirst=...) or "
+            "polars' str.to_date(format).",
+            AmbiguousFormatWarning,
+        )
+
+
+def warn_about_new_zone(label: str) -> None:
+    warn(
+        f"{label} has a time zone, but had none in fit, so the training times are taken for UTC. "
+        "If they were local times, give both a zone, as with tz_localize, or neither.",
+        AmbiguousFormatWarning,
+    )
+
+
+def check_type(profile: ColumnProfile, raw: RawColumn, label: str) -> None:
+    """Refuse a typed column that cannot be what it was. Text is judged cell by cell."""
+    if raw.array is None or profile.holds not in _HELD:
+        return
+    given = {"M": "date", "m": "duration"}.get(raw.kind, "number")
+    is_compact = given == "number" and profile.date_format.template == "{Y}{m}{d}"
+    fits = given == profile.holds or (given, profile.holds) == ("duration", "time") or is_compact
+    if not fits and (raw.array == raw.array).any():  # a column of gaps has any type
+        raise ValueError(
+            f"{label} held {_HELD[profile.holds]} in fit, and now holds {_HELD[given]}. Pass the "
+            "same columns, in the same order and with the same types."
+        )
