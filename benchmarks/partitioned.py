@@ -92,23 +92,31 @@ def peak_mebibytes() -> int:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024  # Linux counts in KiB
 
 
+def clocks(client: Any) -> tuple[float, float]:
+    """The time on the wall, and the CPU time of all processes, which other work disturbs less."""
+    return time.perf_counter(), time.process_time() + sum(client.run(time.process_time).values())
+
+
 def measure(name: str, n_rows: int, folder: Path, client: Any) -> list[str]:
     write, judge = TABLES[name]
     client.gather(client.map(write, range(n_rows // ROWS_PER_FILE), folder=folder))
-    client.run(lambda: importlib.import_module("mvoutlier_sk.dask").__name__)  # before the clock
-    table, times = dd.read_parquet(folder), [time.perf_counter()]
-    table.map_partitions(lambda part: part.iloc[:1].copy()).compute()
-    times.append(time.perf_counter())
+    table = dd.read_parquet(folder)
+    read = table.map_partitions(lambda part: part.iloc[:1].copy()).compute
+    read()  # the workers make their imports before the clock starts
+    client.run(lambda: importlib.import_module("mvoutlier_sk.dask").__name__)
+    times = [clocks(client)]
+    read()
+    times.append(clocks(client))
     result = judge(table)
-    times.append(time.perf_counter())
+    times.append(clocks(client))
     found = result()
-    times.append(time.perf_counter())
-    reading, call, rest = np.diff(times)
+    times.append(clocks(client))
+    reading, call, rest = np.diff(times, axis=0)
     memory = peak_mebibytes(), max(client.run(peak_mebibytes).values())
     return [
         f"{name}, {n_rows:,}",
-        *(f"{each:.1f} s" for each in (reading, call, rest)),
-        f"{(call + rest) / reading:.1f}×",
+        *(f"{wall:.1f} s" for wall, _ in (reading, call, rest)),
+        "{:.1f}× ({:.1f}×)".format(*(call + rest) / reading),
         *(f"{each} MiB" for each in memory),
         found,
     ]
@@ -131,7 +139,7 @@ if __name__ == "__main__":
             "reading",
             "the call",
             "its result",
-            "both over reading",
+            "both over reading (in CPU time)",
             "client",
             "largest worker",
             "found",

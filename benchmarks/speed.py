@@ -1,4 +1,4 @@
-"""The table of docs/performance.md: ``python benchmarks/speed.py [rows groups ...]``.
+"""The figures of docs/performance.md, and more: ``python benchmarks/speed.py [rows groups ...]``.
 
 Each line is a ratio measured side by side in this run, after a check that the answers agree.
 """

@@ -6,14 +6,7 @@ import numpy as np
 
 from .._data.table import Table
 from .._utils.arrays import LARGEST_STATISTIC, FloatArray, dot
-from .fingerprints import (
-    RowKeys,
-    coarse_key,
-    sketch,
-    sketch_directions,
-    tie_breaker,
-    tie_breaker_direction,
-)
+from .fingerprints import RowKeys, coarse_key, combinations, key_directions
 from .fit import LinearFit, ProjectedBlock
 
 
@@ -37,10 +30,9 @@ class Distances:
 def measure(fit: LinearFit, table: Table) -> Distances:
     count, dropped = len(table), fit.columns.dropped
     leverage, residual = np.empty(count), np.empty(count)
-    directions = sketch_directions(fit.factor.shape[1], fit.n_rows)
-    packed = np.empty((3 + len(directions), count), dtype=np.float32)
+    directions = key_directions(fit.factor.shape[1], fit.columns.kept, fit.n_rows)
+    packed = np.empty((2 + len(directions), count), dtype=np.float32)
     keys = RowKeys(packed[0], packed[1], packed[2], packed[3:])
-    direction = tie_breaker_direction(fit.factor.shape[1], fit.columns.kept)
     in_design = dropped <= fit.n_predictors
     # Untouched zero pages cost no memory, so a fit of full rank pays nothing for these.
     design_excess, response_excess = np.zeros(count), np.zeros(count)
@@ -49,8 +41,7 @@ def measure(fit: LinearFit, table: Table) -> Distances:
         h, r = _squared_length(u), _squared_length(w)
         keys.leverage[block] = coarse_key(h, fit.n_rows)
         keys.residual[block] = coarse_key(r, fit.n_rows)
-        keys.tie_breaker[block] = tie_breaker(direction, part.values, part.peak)
-        keys.sketch[:, block] = sketch(directions, part.values, part.peak)
+        packed[2:, block] = combinations(directions, part.values, part.peak)
         if len(dropped):
             excess = _excess(fit, part, np.sqrt(h))
             design_excess[block] = excess[in_design].max(axis=0, initial=0)

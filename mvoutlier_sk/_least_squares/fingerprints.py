@@ -71,29 +71,23 @@ def coarse_key(distance: FloatArray, n_rows: int) -> FloatArray:
     return key
 
 
-def tie_breaker_direction(width: int, kept: IntArray) -> FloatArray:
-    """Irrational multiples, so that rows of small integers do not collide."""
-    direction = np.zeros(width)
-    direction[kept] = np.sin(1.0 + np.sqrt(2.0) * kept**2) / np.sqrt(width)
-    return direction
-
-
-def tie_breaker(direction: FloatArray, values: FloatArray, peak: float) -> FloatArray:
-    limited = values if peak <= _VALUE_LIMIT else np.clip(values, -_VALUE_LIMIT, _VALUE_LIMIT)
-    return direction @ limited
-
-
-def sketch_directions(width: int, n_rows: int) -> FloatArray:
+def key_directions(width: int, kept: IntArray, n_rows: int) -> FloatArray:
+    """The tie-breaker's, then the sketch's: irrational, so that small integers do not collide."""
+    tie_breaker = np.zeros(width)
+    tie_breaker[kept] = np.sin(1.0 + np.sqrt(2.0) * kept**2)
     count = _LONG_SKETCH if n_rows <= _FEW_ROWS else _SHORT_SKETCH
     multiples = np.sqrt([3.0, 5, 7, 11, 13, 17, 19, 23])[:count, None]
-    return np.sin(multiples * np.arange(1, width + 1) ** 2) / np.sqrt(width)
+    sketch = np.sin(multiples * np.arange(1, width + 1) ** 2)
+    return np.vstack([tie_breaker, sketch]) / np.sqrt(width)
 
 
-def sketch(directions: FloatArray, values: FloatArray, peak: float) -> FloatArray:
-    if peak > _VALUE_LIMIT:
-        excess = np.maximum(np.abs(values) / _VALUE_LIMIT, 1.0)
-        values = values / excess * (1 + np.log(excess))
-    return directions @ values
+def combinations(directions: FloatArray, values: FloatArray, peak: float) -> FloatArray:
+    """The tie-breaker, which clips large values, and the sketch, which compresses them."""
+    if peak <= _VALUE_LIMIT:
+        return directions @ values
+    excess = np.maximum(np.abs(values) / _VALUE_LIMIT, 1.0)
+    tie_breaker = directions[0] @ np.clip(values, -_VALUE_LIMIT, _VALUE_LIMIT)
+    return np.vstack([tie_breaker, directions[1:] @ (values / excess * (1 + np.log(excess)))])
 
 
 @stored("row_index")
