@@ -141,6 +141,25 @@ def _linear(estimator, *, raw=False, rounded=False, filled=False):
     return Case(estimator, 100, X, np.round(Y, 1))
 
 
+def _weak_predictor():
+    """It explains a little less than a tenth of the noise, and is extreme in the new rows."""
+    rng = np.random.RandomState(7)
+    x = rng.normal(size=(124, 1)).round(2)
+    y = (-0.02 * x[:, 0] + rng.normal(size=124)).round(2)
+    x[120:, 0] = [-999, -50, 50, 999]
+    return Case(mv.AdaptiveRegressionDetector(model="flexible"), 120, x, y)
+
+
+def _shifted_runs():
+    """Random walks with a run of wrong cells, which a greedy search does not find."""
+    rng = np.random.RandomState(8)
+    X = rng.normal(size=(210, 9)).cumsum(axis=1) + 10
+    X[:, 0] = np.exp(X[:, 0] - 10)
+    for row in range(150, 210):
+        X[row, 1 + row % 3 : 4 + row % 3 + row % 4] += rng.uniform(6, 30)
+    return Case(_gaussian(), 150, X.round(3))
+
+
 def _gaussian():
     return mv.RobustDistanceDetector(calibration="adaptive", nan_policy="use")
 
@@ -151,6 +170,8 @@ CASES = {
     "imputer": lambda: Case(mv.OutlierImputer(), 150, houses(150, seed=6)),
     "gaussian": lambda: Case(_gaussian(), 200, houses(200)),
     "gaussian_wide": lambda: _wide(_gaussian(), 150, 150, 16),
+    "gaussian_runs": _shifted_runs,
+    "flexible_weak": _weak_predictor,
     "flexible": _one_response,
     "flexible_several": _several_responses,
     "flexible_weighted": lambda: _weighted(None, 1, 1, alternative="greater"),
