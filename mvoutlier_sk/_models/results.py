@@ -5,7 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
+from .._data.profile import ColumnProfile
 from .._utils.arrays import BoolArray, FloatArray, IntArray
 
 COVERAGE = 0.95
@@ -29,6 +31,8 @@ class CellTests:
 
     log_pvalues: FloatArray
     distances: FloatArray  # signed and standardized; always finite
+    log_odds: FloatArray | None = None  # of being wrong, where the model has them
+    is_cosmetic: BoolArray | np.bool_ = np.False_  # a right value that is only written otherwise
 
 
 @dataclass(frozen=True)
@@ -60,6 +64,21 @@ class CellEstimates:
     def among(self, rows: IntArray) -> CellEstimates:
         """The same cells, where they were found in these rows of a longer table."""
         return replace(self, rows=rows[self.rows])
+
+
+@dataclass(frozen=True, kw_only=True)
+class Diagnoses(CellEstimates):
+    """With the causes. Values are encoded as the ``profiles`` of the table's columns have it."""
+
+    causes: NDArray[np.object_]
+    suggested: FloatArray
+    guesses: FloatArray  # the expected value, rounded as the column is
+    probabilities: FloatArray
+    reasons: NDArray[np.object_]
+    factors: FloatArray  # a slip, a unit or an offset recorded factor × true value + offset
+    offsets: FloatArray
+    partners: IntArray  # the other column of a swap
+    profiles: list[ColumnProfile]
 
 
 def log_sidak(log_p: FloatArray, count: FloatArray) -> FloatArray:

@@ -43,7 +43,7 @@ class PowerTransform:
 
     def log_slope(self, y: FloatArray) -> FloatArray:
         if self.power == 1:
-            return np.full(len(y), -np.log(self.unit))
+            return np.full(np.shape(y), -np.log(self.unit))
         log_size = np.log(np.abs(y + self.shift) + self.offset) - np.log(self.offset)
         return (self.power - 1) * log_size + np.log((self.power or 1) / self.offset / self.unit)
 

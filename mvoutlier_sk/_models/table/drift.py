@@ -1,0 +1,54 @@
+"""How fast a fit loses its knowledge beyond the values that it was trained on."""
+
+import numpy as np
+
+from ..._utils.arrays import FloatArray
+from .design import Basis, Design
+from .features import BEND, LINE, WAVE, NumberFeatures
+
+_SLOPE_DOUBT = 0.15  # beyond its range, a line holds to within this share of the way
+_PERIODS = 24
+
+
+def variance_growth(
+    basis: Basis,
+    design: Design,
+    contributions: FloatArray,
+    coefficients: FloatArray,
+    values: FloatArray,
+    target: FloatArray,
+    mean: FloatArray,
+) -> FloatArray:
+    """``NumberModel.growth``, from each feature's contribution to the mean of the clean rows."""
+    growth = np.zeros((4, len(design.inputs)))
+    is_trend = np.isin(design.families, [LINE, BEND, WAVE])
+    for place, j in enumerate(design.inputs.tolist()):
+        block = basis.blocks[j]
+        if not isinstance(block, NumberFeatures):
+            continue
+        own = np.flatnonzero(is_trend & (design.parents[0] == j))
+        effect = contributions[:, own].sum(axis=1)
+        if block.is_time:
+            seen = np.isfinite(values[:, j])
+            times = block.transform.forward(np.clip(values[seen, j], *block.limits))
+            growth[:2, place] = _wandering(times, (effect + target - mean)[seen])
+            growth[2:, place] = _wandering(times, target[seen])
+        else:
+            bends = np.var(effect - contributions[:, own[0]])
+            growth[1, place] = (_SLOPE_DOUBT * coefficients[own[0]]) ** 2 + bends
+    return growth
+
+
+def _wandering(times: FloatArray, series: FloatArray) -> tuple[float, float]:
+    """The variance of a random walk's step in unit time, and the square of the trend."""
+    span = float(np.ptp(times)) if len(times) else 0.0
+    if not span:
+        return 0.0, 0.0
+    periods = np.round((times - times.min()) / span * (_PERIODS - 1)).astype(np.intp)
+    counts = np.bincount(periods)
+    when, level = (
+        np.bincount(periods, part)[counts > 0] / counts[counts > 0] for part in (times, series)
+    )
+    lags = range(1, min(len(when), _PERIODS // 4 + 1))
+    rates = [np.mean((level[k:] - level[:-k]) ** 2 / (when[k:] - when[:-k])) for k in lags]
+    return float(max(rates)), float(((level[-1] - level[0]) / (when[-1] - when[0])) ** 2)

@@ -1,0 +1,198 @@
+"""What a column of numbers shows by itself: its scale, resolution, point masses and support."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..._checks.point_masses import measurement_resolution
+from ..._storage import stored
+from ..._utils.arrays import BoolArray, FloatArray
+from ..gaussian.transforms import PowerTransform
+from .point_masses import find_point_masses
+from .resolution import find_grid, on_grid
+
+FEWEST_VALUES = 10
+"""A column with fewer is not judged."""
+
+_MOSTLY_POSITIVE = 0.97  # the rest may have lost their sign
+_PRICE_OF_A_TRANSFORM = 3.0  # in log likelihood; normal columns keep their own scale
+_SHAPE_DOF = 6  # of the t under which transforms compete, so that errors have no vote
+_FEW_DISTINCT = 12
+# The support ends so many mean excesses past the third most extreme clean value, where the most
+# extreme of an exponential tail lies 19 times in 20. It then fades as a Pareto tail of this index.
+_EDGE_RANK, _MARGIN, _FADING = 3, 4.0, 5.0
+_WRONG_SIGN = np.log(1e-5)
+_FEW_NEGATIVE = 0.01
+
+
+@stored("marginal")
+@dataclass(frozen=True)
+class Marginal:
+    """``range``, ``edges`` and ``tail_scales`` have the lower end and then the upper."""
+
+    transform: PowerTransform
+    grid: float
+    off_grid_share: float
+    step: float  # how wide an interval one recorded value stands for
+    masses: FloatArray  # genuine values that no density describes, such as zeros and caps
+    mass_shares: FloatArray
+    codes: FloatArray
+    code_shares: FloatArray
+    doubtful: FloatArray
+    zero_is_possible: bool
+    common: FloatArray  # the values of a column that has few
+    common_shares: FloatArray
+    quantiles: FloatArray  # of the clean values, from the least to the greatest
+    edges: FloatArray  # transformed
+    tail_scales: FloatArray
+    sign: float  # that of all clean values, or 0
+
+    @classmethod
+    def fit(cls, values: FloatArray, declared: tuple[float, ...], *, is_date: bool) -> Marginal:
+        values = values[np.isfinite(values)]
+        grid = find_grid(values[np.abs(values) < 1e15])
+        grid = min(grid, 1.0) if is_date else grid
+        found = find_point_masses(values, grid, declared, is_date=is_date)
+        plain = values[~np.isin(values, found.codes)]
+        smooth = plain[~np.isin(plain, found.genuine)]
+        smooth = smooth if len(smooth) else plain
+        distinct, counts = np.unique(plain, return_counts=True)
+        is_common = (counts >= 3) & (counts >= 0.01 * len(plain))
+        is_common &= np.sort(counts)[-_FEW_DISTINCT:].sum() > 0.95 * len(plain)
+        step = max(measurement_resolution(smooth), min(grid, _spread(smooth) or grid))
+        if not _spread(smooth) and not step:
+            step = abs(float(np.median(smooth))) or 1.0
+        transforms = candidate_transforms(smooth, step)[: 1 if is_date else None]
+        marginal = cls(
+            transform=max(transforms, key=lambda one: _merit(one, smooth, step)),
+            grid=grid,
+            off_grid_share=float(1 - on_grid(plain, grid).mean()) if grid else 1.0,
+            step=step,
+            masses=found.genuine,
+            mass_shares=_shares(plain, found.genuine),
+            codes=found.codes,
+            code_shares=_shares(values, found.codes),
+            doubtful=found.doubtful,
+            zero_is_possible=found.zero_is_possible,
+            common=distinct[is_common],
+            common_shares=counts[is_common] / len(plain),
+            quantiles=np.empty(0),
+            edges=np.empty(0),
+            tail_scales=np.empty(0),
+            sign=0.0,
+        )
+        return marginal.with_support(plain)
+
+    def with_support(self, clean: FloatArray) -> Marginal:
+        """The support of these values, which hold no gap and no code."""
+        smooth = np.sort(clean[self.is_smooth(clean)])
+        smooth = smooth if len(smooth) else np.sort(clean)
+        z = self.transform.forward(smooth)
+        rank = min(_EDGE_RANK, 1 + len(z) // 20) - 1
+        count = min(int(np.clip(len(z) / 10, 10, 200)), len(z) - 1 - rank)
+        edges, scales = np.empty((2, 2))
+        for side, (sign, ordered) in enumerate([(-1, -z), (1, z[::-1])]):
+            excesses = ordered[rank : rank + count] - ordered[rank + count]
+            at_edge = smooth[[rank if sign < 0 else -1 - rank]]
+            width = float(np.exp(self.transform.log_slope(at_edge))[0]) * self.step
+            scales[side] = max(excesses.mean() if count else 1.0, min(width / 2, 1.0), 0.08)
+            edges[side] = sign * (ordered[rank] + _MARGIN * scales[side])
+        return replace(
+            self,
+            quantiles=np.quantile(smooth, np.linspace(0, 1, 41), method="nearest"),
+            edges=edges,
+            tail_scales=scales,
+            sign=_common_sign(clean, self.step),
+        )
+
+    @property
+    def median(self) -> float:
+        return float(self.quantiles[len(self.quantiles) // 2])
+
+    @property
+    def width(self) -> float:
+        """Turns the probability of one value into a density."""
+        return max(self.step, 0.01 * (self.quantiles[-7] - self.quantiles[6])) or 1.0
+
+    def is_smooth(self, values: FloatArray) -> BoolArray:
+        """Whether the density is what describes a value."""
+        smooth = np.isfinite(values)
+        for value in (*self.masses, *self.codes):
+            smooth &= values != value
+        if self.zero_is_possible and self.transform.power != 1 and not self.transform.shift:
+            smooth &= values != 0
+        return smooth
+
+    def log_support(self, values: FloatArray, slack: FloatArray | float = 0.0) -> FloatArray:
+        """0 over the column's range, and falling beyond it. ``slack`` moves the edges out."""
+        z = self.transform.forward(values)
+        below, above = (self.edges[0] - z - slack), (z - self.edges[1] - slack)
+        excess = np.maximum(np.maximum(below / self.tail_scales[0], above / self.tail_scales[1]), 0)
+        log_support = -(_FADING + 1) * np.log1p(excess / _FADING)
+        return log_support + _WRONG_SIGN * (values * self.sign < 0)
+
+
+def candidate_transforms(values: FloatArray, step: float) -> list[PowerTransform]:
+    """The identity first. Each gives the values a median of 0 and a spread of 1."""
+    positive = values[values > step / 2]
+    shapes = [(1.0, 0.0, 1.0)]
+    if np.mean(values >= 0) >= _MOSTLY_POSITIVE and len(positive):
+        shift = step / 2 if np.mean(np.abs(values) <= step / 2) > 0.01 else 0.0
+        offset = max(shift, float(np.quantile(positive, 0.05)) / 20)
+        shapes += [(power, shift, offset) for power in (0.5, 0.0)]
+    elif size := float(np.median(np.abs(values))):
+        shapes.append((0.0, 0.0, size))
+    found = []
+    for shape in shapes:
+        plain = PowerTransform(*shape)
+        z = plain.forward(values)
+        center = float(np.quantile(z, 0.5, method="lower"))
+        least = step * float(np.exp(plain.log_slope(plain.backward(np.array([center]))))[0])
+        found.append(PowerTransform(*shape, center, max(_spread(z), least / 2) or 1.0))
+    return found
+
+
+def _spread(values: FloatArray) -> float:
+    """Wide enough to span two kinds of row, and not moved by a tenth of errors on one side."""
+    for share, reach in (0.125, 2.3), (0.02, 4.1):
+        low, high = np.quantile(values, [share, 1 - share])
+        if high > low:
+            return float(high / reach - low / reach)
+    return 0.0
+
+
+def _merit(transform: PowerTransform, values: FloatArray, step: float) -> float:
+    """The log likelihood under a t distribution with a fitted location and scale."""
+    values = np.sort(values)[:: len(values) // 1000 + 1]
+    z, log_slopes = np.clip(transform.forward(values), -1e4, 1e4), transform.log_slope(values)
+    rounding = np.minimum(step * np.exp(log_slopes), 1e4) ** 2 / 12
+    center, variance = 0.0, 1.0
+    for _ in range(4):
+        weights = (_SHAPE_DOF + 1) / (_SHAPE_DOF + ((z - center) ** 2 + rounding) / variance)
+        center = float(weights @ z / weights.sum())
+        variance = max(float(np.mean(weights * ((z - center) ** 2 + rounding))), 1e-12)
+    decay = np.log1p(((z - center) ** 2 + rounding) / variance / _SHAPE_DOF) * (_SHAPE_DOF + 1) / 2
+    # The most extreme are errors under any transform, and a logarithm must not win by them.
+    terms = np.sort(log_slopes - decay)[len(z) // 50 :] - np.log(variance) / 2
+    return float(terms.sum() - _PRICE_OF_A_TRANSFORM * (transform.power != 1))
+
+
+def _common_sign(values: FloatArray, step: float) -> float:
+    """The sign of nearly all values, unless the few others only continue them through zero."""
+    for sign in (1.0, -1.0):
+        signed = np.sort(sign * values)
+        n_other = np.count_nonzero(signed < 0)
+        if n_other > max(_FEW_NEGATIVE * len(values), 1) or len(values) < 2 * FEWEST_VALUES:
+            continue
+        near = max(_spread(signed) / 2, step)
+        inside = np.count_nonzero((signed >= 0) & (signed < near))
+        outside = np.count_nonzero((signed < 0) & (signed >= -near))
+        if inside > 8 * (outside + 1) or not inside:
+            return sign
+    return 0.0
+
+
+def _shares(values: FloatArray, wanted: FloatArray) -> FloatArray:
+    return np.array([max(np.count_nonzero(values == one), 1) / len(values) for one in wanted])

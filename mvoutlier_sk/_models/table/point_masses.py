@@ -1,0 +1,126 @@
+"""Values that many rows share: genuine ones, codes for a gap, and those that could be either."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._utils.arrays import BoolArray, FloatArray
+
+_NINES = [10.0**k - 1 for k in range(1, 12)]
+_USUAL_CODES = np.array(
+    [
+        *_NINES,
+        *(-nines for nines in _NINES),
+        *(sign * value for sign in (1, -1) for value in (9.99, 99.9, 99.99, 999.9, 999.99, 9999.9)),
+        *(-1, -2, -7, -8, -77, -88, -98, -888, 77, 88, 97, 98, 777, 888, 997, 998, 8888, 9998),
+        *(32767, -32768, 65535, 2**31 - 1, -(2**31), 2**32 - 1),
+    ]
+)
+# 1970-01-01, 1900-01-01, 1899-12-30, 1753-01-01, 0001-01-01 and 9999-12-31, in days since 1970.
+_USUAL_DATE_CODES = np.array([0, -25567, -25569, -79257, -719162, 2932896.0])
+_FILL = 1e30  # netCDF's fill value and the largest floats
+
+_FEWEST = 5  # rows, for a value to stand out by its count
+_LARGE, _SMALL_AT_AN_END, _HEIGHT = 0.1, 0.01, 2.5  # shares, and times either neighbour's count
+_FEWEST_OTHERS = 10
+_BEYOND = 0.03  # the share of the values, presumably errors, that may lie past a column's end
+_NEAR = 0.35  # in deviations: about as much of a tail as a cap cuts off
+_ALONE = 4.0  # times its neighbours' count, for a value to be no continuation of them
+_FAR = 3.0  # times the range of the other values
+# So many deviations below the median, zero is no value of the column: a pulse or a blood pressure
+# is 5 or more above it, and an area or an income 3 at most.
+_ZERO_IS_FAR = 4.2
+FREQUENT_ZERO = 0.03
+_TOO_MANY_TO_REWRITE = 0.1  # zeros in so many rows are more often a kind of row
+
+
+@dataclass(frozen=True)
+class PointMasses:
+    """``doubtful`` values are among the ``genuine``: they are asked about, and left alone."""
+
+    genuine: FloatArray
+    codes: FloatArray
+    doubtful: FloatArray
+    zero_is_possible: bool
+
+
+def looks_like_code(values: FloatArray, *, is_date: bool = False) -> BoolArray:
+    if is_date:
+        return np.isin(values, _USUAL_DATE_CODES)
+    return np.isin(values, _USUAL_CODES) | (np.abs(values) >= _FILL)
+
+
+def find_point_masses(
+    values: FloatArray, step: float, declared: tuple[float, ...], *, is_date: bool = False
+) -> PointMasses:
+    """``values`` has no gaps, and ``declared`` are genuine on the user's word."""
+    distinct, counts = np.unique(values, return_counts=True)
+    suspect = looks_like_code(distinct, is_date=is_date)
+    stands_out = _stands_out(counts)
+    is_free = ~np.isin(distinct, declared)
+    others = np.sort(values[~np.isin(values, distinct[suspect | stands_out | ~is_free])])
+    if len(others) < _FEWEST_OTHERS:
+        stands_out[:] = False
+        others = np.sort(values[~np.isin(values, distinct[suspect])])
+    genuine, codes, doubtful = list(declared), [], []
+    for j in np.flatnonzero((suspect | stands_out) & is_free & ((distinct != 0) | is_date)):
+        value = distinct[j]
+        rest = np.sort(np.append(others, values[np.isin(values, distinct[stands_out & ~suspect])]))
+        if len(others) and _is_code(value, counts[j], rest if suspect[j] else others, suspect[j]):
+            codes.append(value)
+        elif stands_out[j]:
+            genuine.append(value)
+
+    rest = values[~np.isin(values, [0, *codes])]
+    is_positive = not is_date and len(rest) >= _FEWEST_OTHERS and np.mean(rest > 0) > 1 - _BEYOND
+    if not is_positive:
+        genuine += [0.0] * bool(stands_out[distinct == 0].any() and 0 not in (*codes, *declared))
+        return PointMasses(np.array(genuine), np.array(codes), np.empty(0), False)
+    n_zeros, share = np.count_nonzero(values == 0), np.mean(values == 0)
+    lowest, low, median = np.quantile(rest[rest > 0], [0.02, 0.1, 0.5])
+    is_far = median > _ZERO_IS_FAR * max((median - low) / 1.28, (median - lowest) / 2.05, step)
+    adjoins = lowest <= max(2 * step, 0.05 * median)
+    is_frequent = n_zeros >= _FEWEST and share >= FREQUENT_ZERO
+    if n_zeros and 0 not in declared:
+        if is_far and not (is_frequent and share >= _TOO_MANY_TO_REWRITE):
+            codes.append(0.0)
+        elif is_frequent and (stands_out[distinct == 0].any() or not adjoins or step < lowest / 2):
+            genuine.append(0.0)
+            doubtful += [0.0] * (not adjoins)
+    return PointMasses(np.array(genuine), np.array(codes), np.array(doubtful), not is_far)
+
+
+def _stands_out(counts: FloatArray) -> BoolArray:
+    """Large heaps anywhere, and small ones at either end, where caps and floors lie."""
+    shares = counts / counts.sum()
+    below = np.cumsum(shares) - shares
+    neighbors = np.maximum(np.append(counts[1:], 0), np.append(0, counts[:-1]))
+    at_an_end = np.minimum(below, 1 - below - shares) <= np.maximum(shares / 2, _BEYOND)
+    is_heap = (counts >= _FEWEST) & (counts >= _HEIGHT * neighbors)
+    return is_heap & (shares >= np.where(at_an_end, _SMALL_AT_AN_END, _LARGE))
+
+
+def _is_code(value: float, count: int, others: FloatArray, is_usual: bool) -> bool:
+    """Whether a value lies past the end of the sorted others, and does not continue them."""
+    if abs(value) >= _FILL > np.median(np.abs(others)):
+        return True
+    low, high = np.quantile(others, [_BEYOND, 1 - _BEYOND], method="nearest")
+    if low <= value <= high:
+        return False
+    span, distance = (high - low) or abs(high) or 1.0, max(low - value, value - high)
+    near = max(_NEAR * span / 3.8, distance / 4)
+    neighbors = np.count_nonzero(np.abs(others - value) <= near)
+    if not is_usual:
+        # Without the looks of a code, it must be remote on the scale of ratios too.
+        is_remote = distance > _FAR * span and not 0 < low * low / high < value < high * high / low
+        is_smooth = len(np.unique(others)) >= 2 * _FEWEST_OTHERS
+        return bool(is_remote and is_smooth and count > _ALONE * neighbors)
+    if value < 0 <= np.quantile(others, 0.01):
+        # A scale that runs through zero thins out before it ends.
+        nearest = np.count_nonzero(others <= -value / 2)
+        continues = value >= -2 and count <= nearest < 0.05 * len(others)
+        return bool(not continues and (value < -2 or len(np.unique(others)) > _FEWEST))
+    beyond = np.count_nonzero(others > value if value > high else others < value)
+    return bool(count > _ALONE * neighbors + 2 or (distance > _FAR * span and not beyond))

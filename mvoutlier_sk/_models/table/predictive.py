@@ -1,0 +1,216 @@
+"""What a clean cell could hold, given its row: one distribution for each row."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from ..._utils.arrays import BoolArray, FloatArray, IntArray
+from ..gaussian.transforms import PowerTransform
+from .marginals import Marginal
+from .residuals import ResidualLaw, log_t, log_t_constant, log_t_tail, t_quantile
+
+_NEAR_MISS = 8.0  # in scales: how far a value typically lands that breaks its relation
+_T3 = float(log_t_constant(3.0))
+# A column of amounts may hold a 0 that its training rows lack, unless the row expects a value so
+# many of its own deviations above 0.
+_ZERO_SHARE, _ZERO_REACH = 0.005, 4.0
+_COMMON_FLOOR = 0.02  # of its share: a value that many rows have is never out of the question
+_DATE_HORIZON = 25 * 365.25  # days; later batches may come so long after the training rows
+
+
+@dataclass(frozen=True)
+class Implied:
+    """What a formula or a key says that each cell holds; NaN where none speaks."""
+
+    values: FloatArray
+    tolerances: FloatArray
+    exceptions: FloatArray  # the chance that a clean cell differs
+    error_rates: FloatArray  # of the cells that differ and are wrong
+    sources: IntArray  # which of the column's relations speaks
+
+    def take(self, rows: IntArray) -> Implied:
+        return Implied(*(getattr(self, one.name)[rows] for one in fields(self)))
+
+    def agrees(self, values: FloatArray) -> BoolArray:
+        return np.asarray(np.abs(values - self.values) <= self.tolerances)
+
+    def mixed_with(self, log_density: FloatArray, values: FloatArray, widths: Any) -> FloatArray:
+        exceptions = np.where(np.isnan(self.values), 1.0, self.exceptions)
+        log_density = log_density + np.log(exceptions)
+        peak = np.log(np.maximum(1 - exceptions, 1e-300) / widths)
+        return np.where(self.agrees(values), np.logaddexp(log_density, peak), log_density)
+
+
+@dataclass(frozen=True)
+class TwoPieceT:
+    """Of a number. Its transform follows two half t distributions, but for ``exception_share`` of
+    the rows, which do not follow the relation. Point masses and the column's support come on top.
+
+    ``logpdf`` is a density in the column's own unit, and broadcasts over leading axes.
+    """
+
+    marginal: Marginal
+    transform: PowerTransform
+    law: ResidualLaw
+    exception_share: float
+    is_date: bool
+    location: FloatArray
+    spread: FloatArray
+    slack: FloatArray  # how far the support has moved since the training rows
+    implied: Implied | None = None
+
+    def take(self, rows: IntArray) -> Self:
+        return replace(
+            self,
+            location=self.location[rows],
+            spread=self.spread[rows],
+            slack=self.slack[rows],
+            implied=None if self.implied is None else self.implied.take(rows),
+        )
+
+    @cached_property
+    def rounding(self) -> FloatArray:
+        """The variance that rounding adds, on the scale of the transform."""
+        if not self.marginal.step:
+            return np.zeros(len(self.location))
+        slopes = self.transform.log_slope(self._backward(self.location))
+        return np.minimum(self.marginal.step * np.exp(slopes), 10.0) ** 2 / 12
+
+    @cached_property
+    def scales(self) -> FloatArray:
+        """Below the location, and above it."""
+        return np.sqrt(np.outer(self.law.scales, self.spread) ** 2 + self.rounding)
+
+    def standardize(self, values: FloatArray) -> FloatArray:
+        offsets = self.transform.forward(values) - self.location
+        return offsets / np.where(offsets > 0, self.scales[1], self.scales[0])
+
+    def log_parts(self, values: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """The density of a value that follows its row, and that of one which strays from it."""
+        z, log_slopes = self.transform.forward(values), self.transform.log_slope(values)
+        offsets, dofs = z - self.location, self.law.dofs
+        above = offsets > 0
+        scales = np.where(above, self.scales[1], self.scales[0])
+        constants = log_t_constant(dofs)
+        regular = log_t(
+            offsets / scales,
+            np.where(above, dofs[1], dofs[0]),
+            np.where(above, constants[1], constants[0]),
+        )
+        # A stray value lands near its place, or among the column's values, or at any magnitude.
+        size, reach = np.abs(z), _NEAR_MISS * scales
+        stray = 1 / (np.pi * reach * (1 + (offsets / reach) ** 2))
+        stray += np.exp(_T3) * (1 / (1 + size**2 / 3)) ** 2
+        stray += 0.5 / ((1 + size) * (1 + np.log1p(size)) ** 2)
+        return regular - np.log(scales) + log_slopes, np.log(stray / 3) + log_slopes
+
+    def logpdf(self, values: FloatArray) -> FloatArray:
+        return self.combine(values, *self.log_parts(values))
+
+    def combine(self, values: FloatArray, regular: FloatArray, stray: FloatArray) -> FloatArray:
+        """``logpdf`` from its ``log_parts``."""
+        marginal, share = self.marginal, max(self.exception_share, 1e-12)
+        found = np.logaddexp(regular + np.log1p(-share), stray + np.log(share))
+        found += marginal.log_support(values, self.slack)
+        found += np.log(max(1 - marginal.mass_shares.sum(), 1e-3))
+        for value, mass in zip(*self._floors, strict=True):
+            if (hits := values == value).any():
+                found = np.where(hits, np.maximum(found, np.log(mass / marginal.width)), found)
+        if marginal.zero_is_possible and (hits := values == 0).any():
+            found = np.where(hits, np.maximum(found, self._log_density_at_zero()), found)
+        if self.is_date:
+            ahead = values - marginal.quantiles[-1]
+            is_later = (ahead > 0) & (ahead < _DATE_HORIZON)
+            found = np.where(is_later, np.maximum(found, -np.log(_DATE_HORIZON)), found)
+        if self.implied is None:
+            return found
+        widths = np.maximum(2 * self.implied.tolerances, max(marginal.grid, marginal.width / 100))
+        return self.implied.mixed_with(found, values, np.nan_to_num(widths, nan=1.0))
+
+    @property
+    def _floors(self) -> tuple[FloatArray, FloatArray]:
+        marginal = self.marginal
+        return (
+            np.append(marginal.masses, marginal.common),
+            np.append(marginal.mass_shares, _COMMON_FLOOR * marginal.common_shares),
+        )
+
+    def _log_density_at_zero(self) -> FloatArray:
+        median, lower = self._backward(self.location - np.outer([0, 1], self.scales[0]))
+        reach = np.clip(median / np.maximum(median - lower, 1e-300), 0, 1e3)
+        decay = np.maximum(reach**2 - _ZERO_REACH**2, 0) / 2
+        return np.log(_ZERO_SHARE / self.marginal.width) - decay
+
+    def log_pvalue(self, values: FloatArray, alternative: str = "two-sided") -> FloatArray:
+        """Under the t alone. A rounded value stands for its whole interval."""
+        tails = []
+        for side, sign in enumerate((-1, 1)):
+            z = self.standardize(values - sign * self.marginal.step / 2)
+            beyond = np.where(z > 0, *(log_t_tail(z, dof) for dof in self.law.dofs[::-1]))
+            tails.append(np.where((z > 0) == side, beyond, np.log1p(-np.exp(beyond))))
+        both = np.minimum(np.minimum(*tails) + np.log(2), 0.0)
+        return {"less": tails[0], "greater": tails[1]}.get(alternative, both)
+
+    def quantile(self, probability: float) -> FloatArray:
+        """Of the values off the point masses; or what is implied, where something is."""
+        side, marginal = int(probability > 0.5), self.marginal
+        tail = max(min(probability, 1 - probability) - self.exception_share / 2, 1e-3)
+        reach = t_quantile(tail, self.law.dofs[side]) * (probability != 0.5) * self.scales[side]
+        found = self._backward(self.location + (1 - 2 * side) * reach)
+        found = np.where(found * marginal.sign < 0, 0.0, found)
+        if self.implied is None:
+            return found
+        exact = self.implied.values + np.sign(probability - 0.5) * self.implied.tolerances
+        return np.where(self.implied.exceptions < 0.05, exact, found)
+
+    def _backward(self, z: FloatArray) -> FloatArray:
+        return np.clip(self.transform.backward(z), -1e300, 1e300)
+
+
+@dataclass(frozen=True)
+class Categorical:
+    """Of a level. The first levels have ``probabilities`` by row, and the others their shares."""
+
+    shares: FloatArray  # of each level, and last that of a new one
+    probabilities: FloatArray  # (rows, first levels), summing to 1
+    exception_share: float
+    implied: Implied | None = None
+
+    def take(self, rows: IntArray) -> Self:
+        implied = None if self.implied is None else self.implied.take(rows)
+        return replace(self, probabilities=self.probabilities[rows], implied=implied)
+
+    def log_parts(self, values: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """The probability of a level given its row, and its share of the column."""
+        count = self.probabilities.shape[1]
+        codes = np.minimum(np.nan_to_num(values), len(self.shares) - 1).astype(np.intp)
+        regular = stray = self.shares[codes]
+        if count:
+            given = self.probabilities[np.arange(codes.shape[-1]), np.minimum(codes, count - 1)]
+            regular = np.where(codes < count, given * self.shares[:count].sum(), stray)
+        return np.log(regular + 1e-300), np.log(stray)
+
+    def logpdf(self, values: FloatArray) -> FloatArray:
+        return self.combine(values, *self.log_parts(values))
+
+    def combine(self, values: FloatArray, regular: FloatArray, stray: FloatArray) -> FloatArray:
+        share = max(self.exception_share, 1e-12)
+        found = np.logaddexp(regular + np.log1p(-share), stray + np.log(share))
+        return found if self.implied is None else self.implied.mixed_with(found, values, 1.0)
+
+    def standardize(self, values: FloatArray) -> FloatArray:
+        """The normal deviate that is as much less likely than its mode as the level is."""
+        return np.sqrt(2 * np.maximum(self.logpdf(self.quantile(0.5)) - self.logpdf(values), 0))
+
+    def quantile(self, probability: float) -> FloatArray:
+        """The likeliest level, whatever the probability."""
+        mode = np.zeros(len(self.probabilities))
+        if self.probabilities.shape[1]:
+            mode[:] = self.probabilities.argmax(axis=1)
+        if self.implied is None:
+            return mode
+        return np.where(self.implied.exceptions < 0.5, self.implied.values, mode)

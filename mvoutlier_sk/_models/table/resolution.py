@@ -1,0 +1,43 @@
+"""How finely a column's numbers were recorded."""
+
+import numpy as np
+
+from ..._utils.arrays import BoolArray, FloatArray
+
+_ON_GRID = 0.85  # the rest may be errors, or were recorded more finely
+_SLACK = 1e-3  # of a grid step; float32 and text both round more finely than that
+_MOST_VALUES = 500
+_MOST_STEPS = 1e9  # beyond so many steps from zero, a float cannot show that it is on a grid
+
+
+def on_grid(values: FloatArray, grid: float) -> BoolArray:
+    steps = values / grid
+    return np.asarray(np.abs(steps - np.round(steps)) < _SLACK)
+
+
+def find_grid(values: FloatArray) -> float:
+    """The largest step of which nearly all the values are multiples, or 0."""
+    values = np.sort(values[values != 0])
+    values = values[:: len(values) // _MOST_VALUES + 1]
+    if not len(values):
+        return 0.0
+    size, gaps = float(np.median(np.abs(values))), np.diff(np.unique(values))
+    steps = list(10.0 ** (np.floor(np.log10(size)) - np.arange(9)))
+    if len(gaps) > 2:
+        steps.append(tidy(float(np.quantile(gaps, 0.25, method="lower")), 7))
+    for step in sorted(steps, reverse=True):
+        fits = on_grid(values, step) & (np.abs(values) > step / 2)
+        if size < _MOST_STEPS * step and fits.mean() >= _ON_GRID:
+            return float(step)
+    return 0.0
+
+
+def tidy(value: float, digits: int = 14) -> float:
+    """Without the noise of binary arithmetic: 3.18 and not 3.1800000000000002."""
+    return float(f"{value:.{digits}g}")
+
+
+def round_to(values: FloatArray, grid: float) -> FloatArray:
+    """As a column of this grid would show them."""
+    rounded = np.round(values / grid) * grid + 0.0 if grid else values
+    return np.array([tidy(value, 15) for value in rounded.tolist()])
