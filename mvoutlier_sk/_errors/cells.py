@@ -1,0 +1,203 @@
+"""The whole-table model as a detector holds it: p-values, probabilities and findings of cells."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import expit
+
+from .._data.cells import cells_at, show
+from .._data.dataset import Dataset
+from .._data.matrix import CellNotes
+from .._data.profile import TableProfile
+from .._models.results import CellTests, Diagnoses
+from .._storage import stored
+from .._utils.arrays import BoolArray, FloatArray, IntArray
+from .diagnosis import Diagnosis, diagnose
+from .learning import JUDGED_ROLES, Effort
+from .reasons import Narrator
+from .significance import NullOdds
+from .table import Cells, TablePosterior
+
+# How a cell is written needs no model. The exception is a column whose own usage varies.
+_WRITTEN_OTHERWISE, _UNREADABLE = np.log(999.0), np.log(199.0)
+_LONGEST_QUOTE = 60
+
+
+@stored("whole_table_model")
+@dataclass(frozen=True)
+class WholeTableModel:
+    posterior: TablePosterior
+    null: NullOdds
+
+    @classmethod
+    def fit(
+        cls, data: Dataset, profile: TableProfile, verbose: int
+    ) -> tuple[WholeTableModel, CellTests]:
+        efforts = {j: Effort() for j, one in enumerate(profile.columns) if one.role in JUDGED_ROLES}
+        return cls.calibrated(
+            TablePosterior.fit(read_cells(data), profile.columns, efforts, verbose), data
+        )
+
+    @classmethod
+    def calibrated(
+        cls, posterior: TablePosterior, data: Dataset
+    ) -> tuple[WholeTableModel, CellTests]:
+        """With the p-values that these rows give, and their tests."""
+        log_odds, distances, is_cosmetic = _weigh(posterior, data)
+        null = NullOdds.fit(log_odds[~np.isnan(log_odds)].astype(float))
+        model = cls(posterior, null)
+        return model, model._tests(log_odds, distances, is_cosmetic)
+
+    def with_rates_of(self, data: Dataset) -> tuple[WholeTableModel, CellTests]:
+        """The same clean model, with the rates of error and the p-values of these other rows."""
+        return self.calibrated(self.posterior.with_rates_of(read_cells(data)), data)
+
+    @property
+    def even_odds(self) -> float:
+        """The log p of a cell that is as likely right as wrong."""
+        return float(self.null.log_pvalue(np.zeros(1))[0])
+
+    def test_cells(self, data: Dataset) -> CellTests:
+        return self._tests(*_weigh(self.posterior, data))
+
+    def _tests(
+        self, log_odds: FloatArray, distances: FloatArray, is_cosmetic: BoolArray
+    ) -> CellTests:
+        log_p = self.null.log_pvalue(log_odds.astype(float))
+        return CellTests(log_p, np.nan_to_num(distances.astype(float)), log_odds, is_cosmetic)
+
+    def locate_errors(self, data: Dataset, log_level: float) -> Diagnoses:
+        cells = read_cells(data)
+        modelled = self.posterior.weigh(cells)
+        tests = self._tests(*_with_notes(self.posterior, data, modelled[0].copy(), modelled[1]))
+        assert tests.log_odds is not None
+        flagged = tests.log_pvalues < log_level
+        by_model = flagged & ((modelled[0] > 0) | (modelled[0] == tests.log_odds))
+        found = diagnose(self.posterior, cells, modelled[0], by_model)
+        reasons = narrate(self.posterior, data, found)
+        for j in np.flatnonzero((flagged & ~by_model).any(axis=0)).tolist():
+            more = _describe_writing(
+                self.posterior, data, cells, j, np.flatnonzero(flagged[:, j] & ~by_model[:, j])
+            )
+            found, reasons = found + more[0], reasons + more[1]
+        return as_diagnoses(self.posterior, found, reasons, tests.log_pvalues, tests.log_odds)
+
+    def questions(self, labels: list[Any]) -> list[tuple[str, str]]:
+        return list(map(Narrator(self.posterior, labels).question, self.posterior.questions))
+
+
+def read_cells(data: Dataset) -> Cells:
+    new_levels = data.X.notes.new_levels if data.X.notes else {}
+    places = {source: place for place, source in enumerate(data.table.columns)}
+    return Cells(data.table.read().T, {places[j]: texts for j, texts in new_levels.items()})
+
+
+def narrate(posterior: TablePosterior, data: Dataset, found: list[Diagnosis]) -> list[str]:
+    narrator = Narrator(posterior, [data.column_label(j) for j in range(len(posterior.profiles))])
+    new_levels, reasons = read_cells(data.take(np.empty(0, dtype=np.intp))).new_levels, []
+    for one in found:
+        profile = posterior.profiles[one.column]
+        new = int(one.value) - len(profile.levels) if profile.holds == "level" else -1
+        value = _quote(new_levels[one.column][new]) if new >= 0 else show(profile, one.value)
+        reasons.append(narrator.reason(one, value))
+    return reasons
+
+
+def as_diagnoses(
+    posterior: TablePosterior,
+    found: list[Diagnosis],
+    reasons: list[str],
+    log_p: FloatArray,
+    log_odds: FloatArray,
+) -> Diagnoses:
+    def part(name: str, dtype: Any = float) -> Any:
+        return np.array([getattr(one, name) for one in found], dtype=dtype)
+
+    at = part("row", np.intp), part("column", np.intp)
+    is_number = np.array([one.holds != "level" for one in posterior.profiles])[at[1]]
+    expected, low, high = (
+        np.where(is_number, part(name), np.nan) for name in ("expected", "low", "high")
+    )
+    return Diagnoses(
+        *at,
+        expected,
+        low,
+        high,
+        log_p[at],
+        causes=part("cause", object),
+        suggested=part("suggested"),
+        guesses=part("guess"),
+        probabilities=expit(log_odds[at].astype(float)),
+        reasons=np.array(reasons, dtype=object),
+        factors=part("factor"),
+        offsets=part("offset"),
+        partners=part("partner", np.intp),
+        profiles=posterior.profiles,
+    )
+
+
+def _weigh(posterior: TablePosterior, data: Dataset) -> tuple[FloatArray, FloatArray, BoolArray]:
+    return _with_notes(posterior, data, *posterior.weigh(read_cells(data)))
+
+
+def _with_notes(
+    posterior: TablePosterior, data: Dataset, log_odds: FloatArray, distances: FloatArray
+) -> tuple[FloatArray, FloatArray, BoolArray]:
+    """Add what reading showed, and mark the cells whose value is right but for how it is written."""
+    notes, is_cosmetic = data.X.notes or CellNotes(), np.zeros(log_odds.shape, dtype=bool)
+    for j in posterior.model.columns:
+        for found in (notes.off_format, notes.off_spelling):
+            rows = _table_rows(data, found.get(j))
+            is_cosmetic[rows, j] = ~(log_odds[rows, j] > 0)
+            log_odds[rows, j] = np.fmax(log_odds[rows, j], _WRITTEN_OTHERWISE)
+        log_odds[_table_rows(data, notes.unparsed.get(j)), j] = _UNREADABLE
+    return log_odds, distances, is_cosmetic
+
+
+def _table_rows(data: Dataset, positions: IntArray | None) -> IntArray:
+    if positions is None:
+        return np.empty(0, dtype=np.intp)
+    return (
+        positions
+        if data.table.rows is None
+        else np.flatnonzero(np.isin(data.table.rows, positions))
+    )
+
+
+def _describe_writing(
+    posterior: TablePosterior, data: Dataset, cells: Cells, j: int, rows: IntArray
+) -> tuple[list[Diagnosis], list[str]]:
+    profile, values = posterior.profiles[j], cells.values[rows, j]
+    texts = cells_at(data.X.source, data.table.positions[rows], np.full(len(rows), j))
+    guesses = np.full((3, len(rows)), np.nan)
+    for some, search in posterior.searches(cells.take(rows), np.flatnonzero(np.isnan(values))):
+        clean = posterior.model.conditional(search.rows, slice(None), j, search.first_suspects())
+        guesses[:, some] = [clean.quantile(q) for q in (0.5, 0.025, 0.975)]
+    found, reasons = [], []
+    for row, value, text, guess in zip(
+        rows.tolist(), values.tolist(), texts, guesses.T.tolist(), strict=True
+    ):
+        if np.isnan(value):
+            found.append(Diagnosis(row, j, "unknown", value, guess[0], guess[0], *guess))
+            reasons.append(
+                f"{_quote(text)} cannot be read as a {profile.holds}, as the other cells can."
+            )
+        elif profile.holds == "level":
+            found.append(Diagnosis(row, j, "misspelling", *[value] * 6))
+            reasons.append(
+                f"{_quote(text)} is {show(profile, value)} but for letter case or spaces."
+            )
+        else:
+            found.append(Diagnosis(row, j, "format", *[value] * 6))
+            reasons.append(
+                f"{_quote(text)} means {show(profile, value)}, and is written unlike the other cells."
+            )
+    return found, reasons
+
+
+def _quote(cell: Any) -> str:
+    text = str(cell)
+    return repr(text if len(text) <= _LONGEST_QUOTE else text[:_LONGEST_QUOTE] + "…")

@@ -1,0 +1,94 @@
+"""For the cells that are flagged: the cause, the repair and the evidence."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._models.results import COVERAGE
+from .._models.table.predictive import TwoPieceT
+from .._models.table.resolution import round_to
+from .._utils.arrays import BoolArray, FloatArray, IntArray
+from .mechanisms import LinearChange
+from .search import Search
+from .swaps import weigh_swaps
+from .table import Cells, TablePosterior
+
+_CLEARLY = 0.8  # a cause is named only if it holds this share of the chance of an error
+_RELIABLE = 0.5  # a key or formula speaks only if its value is likelier than all others together
+
+
+@dataclass(frozen=True)
+class Diagnosis:
+    """Of one cell, in encoded values. ``suggested`` is exact unless the cause is unknown."""
+
+    row: int
+    column: int
+    cause: str
+    value: float
+    suggested: float
+    guess: float  # the expected value, rounded as the column is
+    expected: float
+    low: float
+    high: float
+    factor: float = 1.0  # and the offset, of a linear change
+    offset: float = 0.0
+    partner: int = -1  # the other column of a swap, or the place of a broken relation
+
+
+def diagnose(
+    posterior: TablePosterior, cells: Cells, log_odds: FloatArray, wanted: BoolArray
+) -> list[Diagnosis]:
+    """Each wanted cell, given the cells of its row that are likelier right than wrong."""
+    found = []
+    for rows, search in posterior.searches(cells, np.flatnonzero(wanted.any(axis=1))):
+        odds, masked = log_odds[rows].astype(float), log_odds[rows] > 0
+        partners = posterior.swap.apply(weigh_swaps(search, odds, masked), odds, masked.copy())
+        for j in np.flatnonzero((wanted[rows] & search.tested).any(axis=0)).tolist():
+            which = np.flatnonzero(wanted[rows, j] & search.tested[:, j])
+            found += _diagnose_column(search, j, which, masked[which], partners[which, j], rows)
+    return found
+
+
+def _diagnose_column(
+    search: Search, j: int, which: IntArray, masked: BoolArray, partners: IntArray, rows: IntArray
+) -> list[Diagnosis]:
+    clean, errors = search.model.conditional(search.rows, which, j, masked), search.errors[j]
+    values, marginal = search.rows.values[which, j], getattr(clean, "marginal", None)
+    expected, low, high = (clean.quantile(0.5 + side * COVERAGE / 2) for side in (0, -1, 1))
+    guesses = round_to(expected, clean.marginal.grid) if isinstance(clean, TwoPieceT) else expected
+    suggested = guesses.copy()
+    causes, changes = (
+        np.full(len(which), "unknown", dtype=object),
+        np.tile([[1.0], [0.0]], len(which)),
+    )
+    places = np.full(len(which), -1)
+    if (implied := clean.implied) is not None:
+        broken = (implied.exceptions < _RELIABLE) & ~implied.agrees(values)
+        causes[broken], places[broken] = "contradiction", implied.sources[broken]
+        is_key = implied.tolerances <= 1.01e-7 * np.abs(implied.values)
+        exact = np.where(
+            is_key, implied.values, round_to(implied.values, marginal.grid if marginal else 0)
+        )
+        suggested[broken] = exact[broken]
+    likelihoods = errors.likelihoods(values, clean)
+    total = errors.log_wrong(likelihoods)
+    for one, (cells, terms) in zip(errors.mechanisms, likelihoods.mechanisms, strict=True):
+        shares = one.rates[:, None] * np.exp(np.minimum(terms - total[cells], 700))
+        for variant in np.flatnonzero((shares > _CLEARLY).any(axis=1)).tolist():
+            some = cells[shares[variant] > _CLEARLY]
+            causes[some], suggested[some] = one.cause, one.repair(values[some], variant, marginal)  # type: ignore[arg-type]
+            if isinstance(one, LinearChange):
+                changes[:, some] = [[one.factors[variant]], [one.offsets[variant]]]
+    swapped = np.flatnonzero(partners >= 0)
+    causes[swapped], places[swapped] = "swapped_columns", partners[swapped]
+    suggested[swapped] = search.rows.values[which[swapped], partners[swapped]]
+    numbers = (
+        part.tolist()
+        for part in (values, suggested, guesses, expected, low, high, *changes, places)
+    )
+    return [
+        Diagnosis(row, j, cause, *rest)
+        for row, cause, *rest in zip(rows[which].tolist(), causes, *numbers, strict=True)
+    ]

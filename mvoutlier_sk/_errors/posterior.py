@@ -1,0 +1,77 @@
+"""The odds that a cell is wrong: its likelihood under every mechanism, over that of a clean cell."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._models.base import ErrorMechanism
+from .._models.table.predictive import Categorical, TwoPieceT
+from .._storage import stored
+from .._utils.arrays import FloatArray, IntArray
+from .mechanisms import LinearChange
+
+_ODD = 1.8  # in scales. Nearer to its expected value, no conversion explains a cell better.
+_NEVER = 1e-300
+
+
+@dataclass(frozen=True)
+class Likelihoods:
+    """Logarithms, for some cells of a column. A mechanism's have the shape (variants, cells)."""
+
+    clean: FloatArray
+    regular: FloatArray  # of a clean value that follows its row
+    stray: FloatArray
+    contradiction_rates: FloatArray  # 0 for a cell that breaks no formula and no key
+    mechanisms: list[tuple[IntArray, FloatArray]]  # each for only some of the cells
+
+
+@stored("column_errors")
+@dataclass(frozen=True)
+class ColumnErrors:
+    """``gross_rate`` is that of the errors with no known cause."""
+
+    gross_rate: float
+    mechanisms: list[ErrorMechanism]
+
+    def likelihoods(self, values: FloatArray, clean: TwoPieceT | Categorical) -> Likelihoods:
+        """``values`` has no gaps."""
+        regular, stray = clean.log_parts(values)
+        log_clean = clean.combine(values, regular, stray)
+        rates = np.zeros(len(values))
+        if clean.implied is not None:
+            rates = np.where(clean.implied.agrees(values), 0.0, clean.implied.error_rates)
+        every = odd = np.arange(len(values))
+        if isinstance(clean, TwoPieceT):
+            odd = np.flatnonzero(
+                (np.abs(clean.standardize(values)) > _ODD) | (log_clean < regular - 1)
+            )
+        of_odd, found = clean.take(odd), []
+        for one in self.mechanisms:
+            if not isinstance(one, LinearChange):
+                found.append((every, one.log_likelihood(values, clean)))  # type: ignore[arg-type]
+            elif len(odd) and len(one.rates):
+                found.append((odd, one.log_likelihood(values[odd], of_odd)))  # type: ignore[arg-type]
+            else:
+                found.append((odd, np.zeros((len(one.rates), len(odd)))))
+        return Likelihoods(log_clean, regular, stray, rates, found)
+
+    def log_unexplained(self, found: Likelihoods) -> FloatArray:
+        return found.stray + np.log(self.gross_rate + found.contradiction_rates + _NEVER)
+
+    def log_wrong(self, found: Likelihoods) -> FloatArray:
+        """The likelihood that each cell is wrong, in any way."""
+        total = self.log_unexplained(found)
+        for one, (cells, terms) in zip(self.mechanisms, found.mechanisms, strict=True):
+            if terms.size:
+                top = terms.max(axis=0)
+                summed = top + np.log(one.rates @ np.exp(terms - top) + _NEVER)
+                total[cells] = np.logaddexp(total[cells], summed)
+        return total
+
+    def log_clean(self, found: Likelihoods) -> FloatArray:
+        share = self.gross_rate + sum(
+            one.rates.sum() for one in self.mechanisms if one.cause != "misspelling"
+        )
+        return found.clean + np.log(max(1 - share, 0.01))

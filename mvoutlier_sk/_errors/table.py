@@ -1,0 +1,237 @@
+"""A table's clean model and its errors, fitted: for any rows, the odds that each cell is wrong."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._data.profile import ColumnProfile
+from .._models.table.marginals import FEWEST_VALUES, Marginal
+from .._models.table.model import TableModel
+from .._models.table.numbers import NumberModel
+from .._storage import stored
+from .._utils.arrays import BoolArray, FloatArray, IntArray
+from .._utils.hashing import hash_rows
+from .learning import Effort, Training, learn_errors, learn_table, tested_cells
+from .mechanisms import Misspelling
+from .posterior import ColumnErrors
+from .questions import Question, find_questions
+from .rates import ErrorPrior
+from .search import Search
+from .spelling import Spelling
+from .swaps import ColumnSwap, weigh_swaps
+
+# More rows cost time, and a few dozen coefficients for each column gain little from them.
+_TRAINING_CELLS, _FEWEST_TRAINING_ROWS, _MOST_TRAINING_ROWS = 250_000, 2_000, 20_000
+_BLOCK_CELLS, _MOST_BLOCK_ROWS = 2**19, 2**14
+_BEYOND_CHANCE = 10.0  # rows that repeat so many times as often as chance has it are copies
+
+
+@dataclass(frozen=True)
+class Cells:
+    """Rows to be judged. A level beyond a column's own is one of its ``new_levels``."""
+
+    values: FloatArray
+    new_levels: dict[int, list[str]]
+    log_weights: FloatArray | None = None
+    given: dict[int, FloatArray] | None = None
+
+    def take(self, rows: IntArray) -> Cells:
+        return Cells(
+            self.values[rows],
+            self.new_levels,
+            None if self.log_weights is None else self.log_weights[rows],
+            self.given and {j: part[rows] for j, part in self.given.items()},
+        )
+
+    def keys(self) -> IntArray:
+        parts = (
+            self.values.T
+            if self.log_weights is None
+            else np.vstack([self.values.T, self.log_weights])
+        )
+        return hash_rows(np.ascontiguousarray(np.where(np.isnan(parts), np.inf, parts + 0.0)))
+
+
+@stored("training_odds")
+@dataclass(frozen=True)
+class TrainingOdds:
+    """Each training row's results against the other rows, by the ascending hash of its values."""
+
+    keys: IntArray
+    log_odds: FloatArray
+    distances: FloatArray
+
+
+@stored("table_posterior")
+@dataclass(frozen=True)
+class TablePosterior:
+    profiles: list[ColumnProfile]
+    model: TableModel
+    errors: dict[int, ColumnErrors]
+    spellings: dict[int, Spelling]
+    swap: ColumnSwap
+    questions: list[Question]
+    training: TrainingOdds
+
+    @classmethod
+    def fit(
+        cls,
+        cells: Cells,
+        profiles: list[ColumnProfile],
+        efforts: dict[int, Effort],
+        verbose: int = 0,
+    ) -> TablePosterior:
+        keys = cells.keys()
+        rows = _training_rows(cells.values, keys, profiles)
+        sample = cells.take(rows)
+        values = np.asfortranarray(sample.values)
+        training = Training(
+            values, profiles, efforts, sample.log_weights, sample.given or {}, verbose
+        )
+        state, spellings = learn_table(training)
+        assert (
+            state.search
+            and state.swap
+            and state.log_odds is not None
+            and state.distances is not None
+        )
+        distinct, first = np.unique(keys[rows], return_index=True)
+        kept = TrainingOdds(
+            distinct, *map(_narrow, (state.log_odds[first], state.distances[first]))
+        )
+        questions = find_questions(state, len(cells.values) / len(rows))
+        return cls(
+            profiles,
+            state.search.model,
+            state.search.errors,
+            spellings,
+            state.swap,
+            questions,
+            kept,
+        )
+
+    def with_rates_of(self, cells: Cells) -> TablePosterior:
+        """The same clean model, with the rates of error that these other rows show."""
+        rows = _training_rows(cells.values, cells.keys(), self.profiles)[:_MOST_BLOCK_ROWS]
+        start, prior = next(self.searches(cells, rows))[1], ErrorPrior()
+        errors = dict(start.errors)
+        for j, one in self.model.columns.items():
+            if isinstance(one, NumberModel):
+                own = (
+                    Marginal.fit(values, self.profiles[j].genuine_values, is_date=one.is_date).codes
+                    if np.isfinite(values := start.rows.values[:, j]).sum() >= FEWEST_VALUES
+                    else np.empty(0)
+                )
+                codes = np.union1d(one.marginal.codes, own[one.marginal.log_support(own) < 0])
+                marginal = replace(
+                    one.marginal, codes=codes, code_shares=np.full(len(codes), prior.code)
+                )
+                errors[j] = prior.for_numbers(
+                    marginal,
+                    is_date=one.is_date,
+                    can_be_converted=self.profiles[j].role == "measurement",
+                )
+        start = replace(start, errors=errors)
+        state = learn_errors(start, start.run()[0], dict.fromkeys(errors, prior))
+        assert state.search and state.swap
+        columns = {
+            j: replace(
+                one,
+                exception_share=max(
+                    one.exception_share, state.search.model.columns[j].exception_share
+                ),
+            )
+            for j, one in self.model.columns.items()
+        }
+        errors = {
+            j: one
+            if isinstance(columns[j], NumberModel)
+            else replace(self.errors[j], gross_rate=one.gross_rate)
+            for j, one in state.search.errors.items()
+        }
+        return replace(
+            self,
+            model=replace(self.model, columns=columns),
+            errors=errors,
+            swap=state.swap,
+            questions=[],
+        )
+
+    def weigh(self, cells: Cells) -> tuple[FloatArray, FloatArray]:
+        """Each cell's log odds of being wrong, and its standardized residual; NaN without a test."""
+        keys, known = cells.keys(), self.training
+        places = np.searchsorted(known.keys, keys).clip(max=len(known.keys) - 1)
+        log_odds, distances = known.log_odds[places], known.distances[places]
+        for rows, search in self.searches(cells, np.flatnonzero(known.keys[places] != keys)):
+            masked, found, odds = search.run()
+            self.swap.apply(weigh_swaps(search, odds, masked), odds, masked)
+            log_odds[rows], distances[rows] = _narrow(odds), _narrow(found.distances)
+        return log_odds, distances
+
+    def searches(self, cells: Cells, rows: IntArray) -> Iterator[tuple[IntArray, Search]]:
+        """Some of the rows at a time, so that their features stay small."""
+        errors = self._with_new_levels(cells.new_levels) if len(rows) else {}
+        size = min(max(_BLOCK_CELLS // len(self.profiles), 1), _MOST_BLOCK_ROWS)
+        for some in (rows[start : start + size] for start in range(0, len(rows), size)):
+            block = cells.take(some)
+            values = np.asfortranarray(block.values)
+            encoded = replace(
+                self.model.basis.encode(values),
+                log_weights=block.log_weights,
+                given=block.given or {},
+            )
+            yield (
+                some,
+                Search(
+                    self.model, errors, encoded, tested_cells(values, self.profiles, self.model)
+                ),
+            )
+
+    def _with_new_levels(self, new_levels: dict[int, list[str]]) -> dict[int, ColumnErrors]:
+        errors = dict(self.errors)
+        for j in new_levels.keys() & self.spellings.keys():
+            texts, profile, (old, *others) = new_levels[j], self.profiles[j], errors[j].mechanisms
+            assert isinstance(old, Misspelling)
+            new = self.spellings[j].mechanism(
+                texts, np.ones(len(texts), dtype=np.intp), profile.levels, profile.counts
+            )
+            both = Misspelling(
+                np.append(old.usual, new.usual), np.append(old.log_odds, new.log_odds), old.rates
+            )
+            errors[j] = replace(errors[j], mechanisms=[both, *others])
+        return errors
+
+
+def _narrow(values: FloatArray) -> FloatArray:
+    return np.clip(values, -1e30, 1e30).astype(np.float32)
+
+
+def _training_rows(values: FloatArray, keys: IntArray, profiles: list[ColumnProfile]) -> IntArray:
+    """A sample in random order, which the values alone decide. Copies of a row count once."""
+    order = np.argsort(keys, kind="stable")
+    is_first: BoolArray = np.append(True, np.diff(keys[order]) != 0)
+    copies = np.arange(len(order)) - np.flatnonzero(is_first)[np.cumsum(is_first) - 1]
+    if not is_first.all() and _are_copies(values[order[is_first][:5000]], copies, profiles):
+        order, copies = order[is_first], copies[is_first]
+    draws = hash_rows(np.stack([(keys[order] >> np.uint64(11)).astype(float), copies + 1.0]))
+    most = int(
+        np.clip(_TRAINING_CELLS // len(profiles), _FEWEST_TRAINING_ROWS, _MOST_TRAINING_ROWS)
+    )
+    chosen = np.argpartition(draws, most)[:most] if len(draws) > most else np.arange(len(draws))
+    return order[chosen[np.argsort(draws[chosen])]]
+
+
+def _are_copies(distinct: FloatArray, copies: IntArray, profiles: list[ColumnProfile]) -> bool:
+    """Counts and ratings repeat by chance, and there the number of equal rows is the evidence."""
+    chances = []
+    for column, profile in zip(distinct.T, profiles, strict=True):
+        if profile.role == "measurement":
+            counts = np.unique(column, return_counts=True)[1]
+            chances.append(np.sum((counts / len(column)) ** 2))
+    by_chance, n_rows = np.prod(sorted(chances)[:3]), len(copies)
+    return bool(
+        by_chance * n_rows < 0.5 and _BEYOND_CHANCE * by_chance < 2 * copies.sum() / n_rows**2
+    )
