@@ -81,8 +81,12 @@ def _rebuild(kept: dict[str, Any]) -> Any:
     return index
 
 
-def make_frame(columns: dict[str, Any], kept_index: Any, purpose: str) -> Any:
+def make_frame(
+    columns: dict[str, Any], kept_index: Any, purpose: str, as_objects: tuple[str, ...] = ()
+) -> Any:
+    """pandas infers no type for the columns ``as_objects``, which need the default index."""
     pandas = import_extra("pandas", "pandas", purpose)
+    columns = columns | {name: pandas.Series(columns[name], dtype=object) for name in as_objects}
     return pandas.DataFrame(columns, index=restore_index(kept_index), copy=True)
 
 

@@ -2,37 +2,39 @@
 
 from typing import Any, ClassVar, Self
 
-import numpy as np
 from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._data import containers
-from .._data.cells import with_cells
 from .._utils.memory import read_memory
 from .._utils.parameters import check_choice
 from .._utils.wrappers import unwrap
 from ..detectors._base import BaseDetector
 from ..detectors._cellwise import CellwiseDetector
-from ..detectors._explanation import source_cells
+from ..detectors._repairs import FILLS, write_repairs
 from ._base import BaseStep
 from ._inliers import fit_detector
 from ._memory import fit_with_memory
 
 
 class OutlierImputer(OneToOneFeatureMixin, TransformerMixin, BaseStep):
-    """Replace the outlying cells by their expected values, and keep the rest of their rows.
+    """Repair the wrong cells, and keep the rest of their rows.
 
-    ``transform`` returns a copy in the caller's container, with its index, its text and its gaps.
-    A column of integers gets whole numbers.
+    ``transform`` returns a copy in the caller's container, with its index and its gaps. Columns
+    keep their type, but blanked integers become floats, or nullable where floats would round them.
+    Values that the detector's ``missing_values`` declares are blanked.
 
     Parameters
     ----------
     detector : estimator, optional
         Any detector of this package. It gets X alone, and the cells that its ``explain`` names are
         replaced. The default is ``CellwiseDetector()``.
-    fill : {"expected", "nan"}, default="expected"
-        With "nan" the cells are blanked, for a later step that handles gaps.
+    fill : {"expected", "exact", "nan"}, default="expected"
+        "expected" writes the exact repair where the cause gives one, and otherwise a measurement's
+        expected value, for a code too; text and dates get exact repairs only. "exact" makes no
+        guess: it writes exact repairs, blanks the codes and leaves the rest. "nan" blanks every
+        wrong value, for a later step that handles gaps.
     memory : str, path or joblib.Memory, optional
         A folder in which to keep the detector's fits, as for ``Pipeline``. In a search, one fit
         to each fold then serves every ``alpha`` and ``cutoff``, and every later model.
@@ -65,7 +67,7 @@ class OutlierImputer(OneToOneFeatureMixin, TransformerMixin, BaseStep):
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Fit the detector on X. y is ignored."""
-        check_choice("fill", self.fill, ("expected", "nan"))
+        check_choice("fill", self.fill, FILLS)
         detector = self._clone_part("detector")
         inner = unwrap(detector)
         if inner.transformers or not isinstance(inner.final, BaseDetector):
@@ -83,12 +85,11 @@ class OutlierImputer(OneToOneFeatureMixin, TransformerMixin, BaseStep):
     def transform(self, X: Any) -> Any:
         """A copy of X with its outlying cells replaced."""
         check_is_fitted(self)
-        check_choice("fill", self.fill, ("expected", "nan"))
+        check_choice("fill", self.fill, FILLS)
         X = containers.as_rows(X, "X")
         containers.check_columns(self, X, reset=False)
-        data, blamed = unwrap(self.detector_).final._find_blame(X, None, None)
-        values = blamed.expected if self.fill == "expected" else np.full(len(blamed.rows), np.nan)
-        return with_cells(X, *source_cells(data, blamed), values)
+        data, cells = unwrap(self.detector_).final._find_blame(X, None, None)
+        return write_repairs(X, data, cells, self.fill)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -55,6 +55,7 @@ class BaseDetector(StoredMixin, InputReader, OutlierMixin, BaseEstimator, metacl
     untestable_: BoolArray
     _training_scores: FloatArray
     _cell_scores: Any = None  # of a detector whose cutoff applies to cells
+    _cell_log_odds: FloatArray | None = None
     _expected_columns: Mapping[str, FloatArray] = MappingProxyType({})  # only for given rows
     _cutoff_inputs: CutoffInputs | None = None  # absent from pickles of format 1
 
@@ -229,6 +230,8 @@ class BaseDetector(StoredMixin, InputReader, OutlierMixin, BaseEstimator, metacl
     def _record_cells(self, data: Dataset, rows: RowScores) -> None:
         if rows.cell_scores is not None:
             self._cell_scores = data.expand(rows.cell_scores)
+        if rows.cell_log_odds is not None:
+            self._cell_log_odds = data.expand(rows.cell_log_odds)
 
     def _record_scores(self, data: Dataset, rows: RowScores) -> None:
         self._training_scores = data.expand(rows.score, self._neutral_score)
@@ -283,11 +286,17 @@ class BaseDetector(StoredMixin, InputReader, OutlierMixin, BaseEstimator, metacl
         if self._cell_scores is not None and not _counts_rows(cutoff):
             scores = self._cell_scores[~np.isnan(self._cell_scores)]
             evidence = replace(evidence, scores=scores, n_tests=len(scores))
+        if self._cell_scores is not None and not evidence.n_tests:  # no column is judged
+            evidence = replace(evidence, scores=np.zeros(1), n_tests=1)
         evidence.scores.flags.writeable = False
         offset = cutoff.threshold(evidence)
         if not (isinstance(offset, Real) and np.isfinite(float(offset))):
             raise ValueError(f"{cutoff!r}.threshold must return a finite number; got {offset!r}.")
-        self.offset_ = float(offset)
+        self.offset_ = self._cap_threshold(cutoff, float(offset))
+
+    def _cap_threshold(self, cutoff: Cutoff, offset: float) -> float:
+        """A model with probabilities may stop short of what a cutoff would allow."""
+        return offset
 
     def _settle(self, rows: RowScores) -> RowScores:
         """Put the rows that no cutoff decides on their side of the threshold, in place."""

@@ -6,21 +6,26 @@ from dataclasses import replace
 from typing import Any, Protocol
 
 import numpy as np
+from scipy.special import expit
 
 from .._data.dataset import Dataset
-from .._legacy_fit.cellwise import fit_cellwise
+from .._errors.cells import WholeTableModel
 from .._models import workloads
 from .._models.results import CellEstimates, CellTests, log_sidak
+from .._models.table.marginals import FEWEST_VALUES
 from .._utils.arrays import BoolArray, FloatArray, IntArray
+from .._utils.messages import warn
+from .._utils.parallel import one_blas_thread
 from .._utils.parameters import check_verbose
 from .._utils.workload import Workload
-from ..cutoffs import Cutoff
+from ..cutoffs import Cutoff, FDRCutoff
+from ..exceptions import OpenQuestionWarning, TooFewRowsError
 from ._base import BaseDetector
 from ._plot_data import PlotData
 from ._reading import InputSpec
 from ._row_scores import RowScores
 
-_MOST_COLUMNS = 1_000  # the fit inverts five matrices of that size in each of eight rounds
+_MOST_COLUMNS = 2_000  # choosing each column's inputs takes their square in time and in memory
 
 
 class CellwiseModel(Protocol):
@@ -36,7 +41,7 @@ class CellPlotData(PlotData):
     def cells(self) -> tuple[FloatArray, BoolArray, list[str]]:
         """Each cell's signed distance (NaN if it has no test), its flag, and the columns' names."""
         detector, data = self._detector, self._data
-        tests = detector._model.test_cells(data)
+        tests = detector._test_cells(data)
         log_p, distances = data.expand(tests.log_pvalues), data.expand(tests.distances)
         names = [data.name(column) for column in range(log_p.shape[1])]
         return np.where(np.isnan(log_p), np.nan, distances), log_p < self.threshold, names
@@ -47,51 +52,68 @@ class CellPlotData(PlotData):
 
 
 class CellwiseDetector(BaseDetector):
-    """Find the cells that disagree with the rest of their row, in a table as it comes.
+    """Find the wrong cells of a table as it comes, with their causes and their repairs.
 
-    Each column of numbers is put on the scale where it is nearest to normal. Each cell is then
-    predicted from the row's other cells, less those that are themselves in doubt, by a model that
-    was fitted to other rows. The tail of the prediction errors is learned for each column. Text
-    and dates help to predict, and are not judged. There may be more columns than rows.
+        Each column is predicted from the rest of its row, by a model that was fitted to the other
+        rows. A cell is flagged if a way of going wrong explains it better: a slipped decimal point,
+        another unit, a lost sign, an offset, a swap of two columns, a code for a missing value, a
+        misspelling, a broken formula or key, or, rarely, no known cause. Numbers, categories and dates
+        are all judged, and there may be more columns than rows.
 
-    A row is an outlier if one of its cells is, and its score is its cells' least log p.
+        Values that could as well be true, such as many zeros, are not flagged, and are named in an
+        ``OpenQuestionWarning``. A row is an outlier if one of its cells is, unless that cell is only
+        written in another format, letter case or spacing. Its score is those cells' least log p.
 
-    Parameters
-    ----------
-    alpha : float, default=0.05
-        The level, in the sense that ``cutoff`` gives it.
-    cutoff : str or Cutoff, default="fdr"
-        See :mod:`mvoutlier_sk.cutoffs`. It applies to the cells, so by default about a share
-        alpha of the flagged cells are false. "conformal" and ``QuantileCutoff`` count rows.
-    nan_policy : {"use", "omit", "raise"}, default="use"
-        With "use", a row's other cells are judged. With "omit", a row with a gap is untestable.
-    verbose : int, default=0
-        Show the progress on standard error.
+        Parameters
+        ----------
+        alpha : float, default=0.05
+            The level, in the sense that ``cutoff`` gives it.
+        cutoff : str or Cutoff, default="fdr"
+            See :mod:`mvoutlier_sk.cutoffs`. It applies to the cells. "fdr" flags the likeliest errors
+            while their mean chance of being right stays under alpha, and none that is likelier right
+            than wrong. "conformal" and ``QuantileCutoff`` count rows.
+        nan_policy : {"use", "omit", "raise"}, default="use"
+            With "use", a row's other cells are judged. With "omit", a row with a gap is untestable.
+        verbose : int, default=0
+            Show the progress on standard error.
+        roles : dict, optional
+            By column, a role in place of the one that is inferred: "measurement", "category", "date",
+            "identifier", "context" or "ignored".
+        genuine_values : list, or dict of lists by column, optional
+            Values that are never errors, such as 0 for "bought nothing".
+        missing_values : list, or dict of lists by column, optional
+            Values that stand for a gap. They are no findings, and ``OutlierImputer`` blanks them.
 
-    Attributes
-    ----------
-    cell_labels_ : ndarray of shape (n_samples, n_features)
-        -1 for an outlying cell and +1 for any other, such as a gap or a text.
-    cell_pvalues_ : ndarray of shape (n_samples, n_features)
-        The unadjusted p-values; NaN for a cell that has no test.
-    labels_ : ndarray of shape (n_samples,)
-        -1 for a row with an outlying cell and +1 for any other row.
-    statistic_ : ndarray of shape (n_samples,)
-        The largest standardized residual among a row's cells.
-    pvalues_, untestable_ : ndarray of shape (n_samples,)
-        A row's least p-value, adjusted for its number of cells, and a mask of the rows with none.
-    offset_ : float
-        The threshold on a cell's log p.
+        Attributes
+        ----------
+        cell_labels_ : ndarray of shape (n_samples, n_features)
+            -1 for an outlying cell and +1 for any other, such as a gap.
+        cell_pvalues_ : ndarray of shape (n_samples, n_features)
+            The chance that a clean cell looks as wrong; NaN for a cell that is not judged.
+        cell_probabilities_ : ndarray of shape (n_samples, n_features)
+            The chance that each cell is wrong; NaN for a cell that is not judged.
+        roles_ : dict
+            Each column's role, by its label, or by its position if X has no labels.
+        labels_ : ndarray of shape (n_samples,)
+            -1 for a row with an outlying cell and +1 for any other row.
+        statistic_ : ndarray of shape (n_samples,)
+            The largest standardized residual among a row's cells.
+        pvalues_, untestable_ : ndarray of shape (n_samples,)
+            A row's least p-value, adjusted for its number of cells, and a mask of the rows with none.
+        offset_ : float
+            The threshold on a cell's log p.
 
-    Examples
-    --------
-    >>> import numpy as np
-    >>> from mvoutlier_sk import CellwiseDetector
-    >>> rng = np.random.RandomState(0)
-    >>> X = rng.normal(10, 2, size=(200, 1)) + rng.normal(0, 0.2, size=(200, 5))
-    >>> X[7, 2] += 2
-    >>> np.argwhere(CellwiseDetector().fit(X).cell_labels_ == -1).tolist()
-    [[7, 2]]
+        Examples
+        --------
+        >>> import numpy as np
+    from scipy.special import expit
+        >>> from mvoutlier_sk import CellwiseDetector
+        >>> rng = np.random.RandomState(0)
+        >>> X = rng.normal(10, 2, size=(200, 1)) + rng.normal(0, 0.2, size=(200, 5))
+        >>> X[7, 2] *= 10
+        >>> CellwiseDetector().fit(X).explain(X)[["row", "column", "cause"]]
+           row column         cause
+        0    7     x2  decimal_slip
     """
 
     _plot_data = CellPlotData
@@ -105,11 +127,17 @@ class CellwiseDetector(BaseDetector):
         cutoff: str | Cutoff = "fdr",
         nan_policy: str = "use",
         verbose: int = 0,
+        roles: Any = None,
+        genuine_values: Any = None,
+        missing_values: Any = None,
     ) -> None:
         self.alpha = alpha
         self.cutoff = cutoff
         self.nan_policy = nan_policy
         self.verbose = verbose
+        self.roles = roles
+        self.genuine_values = genuine_values
+        self.missing_values = missing_values
 
     @property
     def cell_labels_(self) -> IntArray:
@@ -119,37 +147,55 @@ class CellwiseDetector(BaseDetector):
     def cell_pvalues_(self) -> FloatArray:
         return np.exp(self._cell_scores)
 
+    @property
+    def cell_probabilities_(self) -> FloatArray:
+        if self._cell_log_odds is None:
+            return np.full(self._cell_scores.shape, np.nan)
+        return np.asarray(expit(self._cell_log_odds.astype(float)))
+
     def _check_parameters(self) -> None:
         super()._check_parameters()
         check_verbose(self.verbose)
 
     def _input_spec(self) -> InputSpec:
-        return InputSpec(raw=True)
+        names = ("roles", "missing_values", "genuine_values")
+        return InputSpec(raw=True, declared={name: getattr(self, name) for name in names})
 
     def _workload(self, data: Dataset) -> Workload:
-        width = len(self._schema.numbers)
+        width = len(data.table.columns)
         return workloads.cells(data.table, width if width <= _MOST_COLUMNS else 0)
 
     def _fit_model(self, data: Dataset) -> RowScores:
-        width = len(self._schema.numbers)
-        if not 0 < width <= _MOST_COLUMNS:
+        width, n_rows = len(data.table.columns), len(data.table)
+        if width > _MOST_COLUMNS:
             raise ValueError(
-                f"CellwiseDetector takes from 1 to {_MOST_COLUMNS:,} columns of numbers, and X has "
-                f"{width:,}. "
-                + (
-                    "Fit one to each block of related columns."
-                    if width
-                    else "Text and dates are not judged."
-                )
+                f"CellwiseDetector takes up to {_MOST_COLUMNS:,} columns, and X has {width:,}. "
+                "Fit one to each block of related columns."
             )
-        self._model = fit_cellwise(data, self._schema, int(self.verbose))
-        return self._score_rows(data)
+        if n_rows < FEWEST_VALUES:
+            raise TooFewRowsError(
+                f"Too few rows: a column needs values in at least {FEWEST_VALUES} rows, and there "
+                f"are {n_rows} sample(s). Add rows."
+            )
+        assert self._profile is not None
+        with one_blas_thread():
+            self._model, tests = WholeTableModel.fit(data, self._profile, int(self.verbose))
+        for question, answer in self._model.questions(list(map(data.column_label, range(width)))):
+            warn(f"{question} They are left as they are. Use {answer}.", OpenQuestionWarning)
+        return _row_scores(tests)
+
+    def _test_cells(self, data: Dataset) -> CellTests:
+        with one_blas_thread():
+            return self._model.test_cells(data)
 
     def _score_rows(self, data: Dataset) -> RowScores:
-        tests = self._model.test_cells(data)
-        log_p = tests.log_pvalues
-        rows = RowScores.of(np.abs(tests.distances).max(axis=1), np.nan_to_num(log_p).min(axis=1))
-        return replace(rows, untestable=np.isnan(log_p).mean(axis=1) == 1, cell_scores=log_p)
+        return _row_scores(self._test_cells(data))
+
+    def _cap_threshold(self, cutoff: Cutoff, offset: float) -> float:
+        """A false-discovery rate could afford cells that are likelier right than wrong."""
+        if isinstance(cutoff, FDRCutoff) and isinstance(self._model, WholeTableModel):
+            return min(offset, self._model.even_odds)
+        return offset
 
     def _describe(self, data: Dataset, rows: RowScores) -> None:
         counts = np.maximum(np.sum(~np.isnan(self._cell_scores), axis=1), 1.0)
@@ -162,5 +208,19 @@ class CellwiseDetector(BaseDetector):
     def _summary_columns(self) -> dict[str, Any]:
         return {"n_outlying_cells": np.sum(self._cell_scores < self.offset_, axis=1)}
 
-    def _locate_errors(self, data: Dataset) -> CellEstimates:
-        return self._model.locate_errors(data, self.offset_)
+    def _find_blame(self, X: Any, y: Any, sample_weight: Any) -> tuple[Dataset, CellEstimates]:
+        """A cell may be flagged in a row that is not."""
+        data = self._read_rows(X, y, sample_weight)
+        if not len(data.table):
+            return data, CellEstimates.join([])
+        with one_blas_thread():
+            return data, self._model.locate_errors(data, self.offset_)
+
+
+def _row_scores(tests: CellTests) -> RowScores:
+    log_p = np.where(tests.is_cosmetic, 0.0, np.nan_to_num(tests.log_pvalues))
+    scores = RowScores.of(np.abs(tests.distances).max(axis=1), log_p.min(axis=1))
+    untestable = np.isnan(tests.log_pvalues).mean(axis=1) == 1
+    return replace(
+        scores, untestable=untestable, cell_scores=tests.log_pvalues, cell_log_odds=tests.log_odds
+    )

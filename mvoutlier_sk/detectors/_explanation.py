@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from .._data.cells import cells_at, typed
 from .._data.dataset import Dataset
 from .._data.index import make_frame
-from .._models.results import CellEstimates
-from .._utils.arrays import IntArray
+from .._models.results import CellEstimates, Diagnoses
+from .._utils.arrays import FloatArray, IntArray
 
 # A row that is flagged stays suspect until its p-value reaches this, or the detector's own level.
 # A cutoff for many rows is too lenient to say that one given row is repaired.
@@ -24,19 +25,68 @@ def source_cells(data: Dataset, cells: CellEstimates) -> tuple[IntArray, IntArra
 
 def explanation_frame(data: Dataset, cells: CellEstimates) -> Any:
     """The cells by their p-values, the least first."""
-    rows = source_cells(data, cells)[0]
-    values = data.table.take(cells.rows).read()
+    rows, sources = source_cells(data, cells)
+    observed = data.table.take(cells.rows).read()[cells.columns, np.arange(len(rows))]
     labels = np.empty(len(data.table.columns), dtype=object)
     for column in range(len(labels)):
         labels[column] = data.column_label(column)
+    values = _given_cells(data, rows, sources, observed)
+    if isinstance(cells, Diagnoses):
+        observed[np.array([one.holds == "level" for one in cells.profiles])[cells.columns]] = np.nan
+        causes = _named_causes(cells)
+    else:
+        causes = _unknown_causes(cells, observed)
     columns = {
         "row": rows if data.index is None else data.index.to_flat_index()[rows],
         "column": labels[cells.columns],
-        "observed": values[cells.columns, np.arange(len(rows))],
+        "observed": observed,
         "expected": cells.expected,
         "low": cells.low,
         "high": cells.high,
         "pvalue": np.exp(cells.log_pvalues),
+        "value": values,
+        **causes,
     }
-    order = np.lexsort((rows, cells.log_pvalues))
-    return make_frame({name: part[order] for name, part in columns.items()}, None, "explain()")
+    order = np.lexsort((sources, rows, cells.log_pvalues))
+    ordered = {name: part[order] for name, part in columns.items()}
+    return make_frame(ordered, None, "explain()", as_objects=("value", "suggested"))
+
+
+def _given_cells(data: Dataset, rows: IntArray, sources: IntArray, observed: FloatArray) -> Any:
+    """In the caller's own types."""
+    values, width = observed.astype(object), data.X.values.shape[1]
+    for matrix, first in (data.X, 0), (data.y, width):
+        some = (sources >= width) == bool(first)
+        if matrix is not None and matrix.source is not None and some.any():
+            values[some] = cells_at(matrix.source, rows[some], sources[some] - first)
+    return values
+
+
+def _named_causes(cells: Diagnoses) -> dict[str, Any]:
+    suggested = np.empty(len(cells.rows), dtype=object)
+    for j in np.unique(cells.columns).tolist():
+        some = cells.columns == j
+        suggested[some] = typed(cells.profiles[j], cells.suggested[some])
+    return {
+        "suggested": suggested,
+        "cause": cells.causes,
+        "probability": cells.probabilities,
+        "reason": cells.reasons,
+    }
+
+
+def _unknown_causes(cells: CellEstimates, observed: FloatArray) -> dict[str, Any]:
+    """For a detector that has no model of how errors arise."""
+    reasons = [
+        f"About {expected:.4g} is usual for the rest of this row, from {low:.4g} to {high:.4g}; "
+        f"{value:.7g} is {'inside' if low <= value <= high else 'outside'} that range."
+        for value, expected, low, high in zip(
+            observed, cells.expected, cells.low, cells.high, strict=True
+        )
+    ]
+    return {
+        "suggested": cells.expected.astype(object),
+        "cause": np.full(len(observed), "unknown", dtype=object),
+        "probability": np.full(len(observed), np.nan),
+        "reason": np.array(reasons, dtype=object),
+    }

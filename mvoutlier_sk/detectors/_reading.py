@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
@@ -15,6 +15,7 @@ from .._data.dataset import Dataset
 from .._data.frames import in_memory
 from .._data.index import keep_index
 from .._data.matrix import Matrix, read_matrix
+from .._data.profile import TableProfile, apply_profile, learn_profile
 from .._data.row_weights import RowWeights
 from .._data.schema import Schema, apply_schema, learn_schema, require_numbers
 from .._least_squares.rounding import RoundedRelation, find_rounded_relations, snap
@@ -28,6 +29,8 @@ class InputSpec:
     """By default X holds numbers alone, and y is ignored."""
 
     raw: bool = False  # X may hold text, dates and missing values
+    # If given, the columns are profiled, under these arguments of ``learn_profile``.
+    declared: Mapping[str, Any] | None = None
     include_y: bool = False  # y joins X, if it is given
     is_regression: bool = False  # with neither y nor ``responses``, all numbers are responses
     responses: Any = None
@@ -43,6 +46,7 @@ class InputReader:
     nan_policy: str
 
     _schema = Schema([], [])  # it has columns only if the table is read raw
+    _profile: TableProfile | None = None
     _row_weights: RowWeights | None = None
     _genuine_values: tuple[float, ...] = ()
     _relations: Sequence[RoundedRelation] = ()
@@ -52,7 +56,7 @@ class InputReader:
 
     def _read_training_data(self, X: Any, y: Any, sample_weight: Any) -> Dataset:
         spec = self._input_spec()
-        features = self._read_features(X, raw=spec.raw, reset=True)
+        features = self._read_features(X, spec)
         self._takes_y, self._response_columns = self._find_responses(spec, features, y)
         self._genuine_values = spec.genuine_values
         responses = dataset.read_responses(y, features) if self._takes_y else None
@@ -71,10 +75,7 @@ class InputReader:
     def _read_rows(self, X: Any, y: Any, sample_weight: Any) -> Dataset:
         """Rows to be scored. If y is needed and not given, a placeholder stands in for it."""
         check_is_fitted(self)
-        features, responses = (
-            self._read_features(X, raw=bool(self._schema.kinds), reset=False),
-            None,
-        )
+        features, responses = self._read_features(X, None), None
         if self._takes_y and y is None:
             responses = dataset.placeholder_responses(self._n_responses, len(features.values))
         elif self._takes_y:
@@ -93,19 +94,32 @@ class InputReader:
     def _needs_responses(self, method: str) -> ValueError:
         return ValueError(f"{type(self).__name__} was fitted with y, so {method} needs y too.")
 
-    def _read_features(self, X: Any, *, raw: bool, reset: bool) -> Matrix:
-        X = in_memory(X)
-        if not raw:
-            matrix = read_matrix(X, "X")
-        elif reset:
-            matrix, self._schema = learn_schema(X)
-        else:
-            matrix = apply_schema(X, self._schema)
-        features = dataset.check_features(replace(matrix, source=X) if raw else matrix)
+    def _read_features(self, X: Any, spec: InputSpec | None) -> Matrix:
+        """With a ``spec`` the columns are learned, and without one they must be those of fit."""
+        X, reset = in_memory(X), spec is not None
+        matrix = self._read_as_learned(X) if spec is None else self._learn_columns(X, spec)
+        features = dataset.check_features(replace(matrix, source=X))
         named = features.values if features.names is None else X
         validate_data(self, named, reset=reset, skip_check_array=True)
         check_column_order(self, features.names, reset=reset)
         return features
+
+    def _learn_columns(self, X: Any, spec: InputSpec) -> Matrix:
+        if not spec.raw:
+            return read_matrix(X, "X")
+        if spec.declared is None:
+            matrix, self._schema = learn_schema(X)
+            return matrix
+        matrix, self._profile = learn_profile(X, **spec.declared)
+        self._schema = self._profile.schema()
+        labels = matrix.names or range(len(self._profile.columns))
+        self.roles_ = dict(zip(labels, self._profile.roles, strict=True))
+        return matrix
+
+    def _read_as_learned(self, X: Any) -> Matrix:
+        if self._profile is not None:
+            return apply_profile(X, self._profile)
+        return apply_schema(X, self._schema) if self._schema.kinds else read_matrix(X, "X")
 
     def _find_responses(self, spec: InputSpec, X: Matrix, y: Any) -> tuple[bool, list[int]]:
         """Whether y is read, and otherwise which columns of X are the responses."""

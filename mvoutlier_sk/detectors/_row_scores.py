@@ -37,6 +37,7 @@ class RowScores:
     in_linear_fit: BoolArray | np.bool_ = np.False_  # such a row is untestable by its leverage
     filled: BoolArray | np.bool_ = np.False_  # with a value such as 1e15
     cell_scores: FloatArray | None = None  # shape (rows, columns), and NaN where there is no test
+    cell_log_odds: FloatArray | None = None  # of being wrong
     facts: Mapping[str, Any] = field(default_factory=dict)  # further fields of the Evidence
     findings: Sequence[Finding] = ()  # of the checks of the model
 
