@@ -66,8 +66,6 @@ def learn_profile(
     declared = read_declarations(matrix, roles, missing_values, genuine_values, measurements)
     matrix = matrix if raw else replace(matrix, values=widen(matrix.values))
     _check_file(matrix, raw)
-    if lost := misread.describe_lost_header(matrix.names):
-        warn(lost, MisreadFileWarning)
     names, parts = matrix.names or [None] * len(declared), raw or _split(matrix)
     columns = []
     for j, part in enumerate(parts):
@@ -75,7 +73,9 @@ def learn_profile(
         cautions.warn_if_ambiguous(columns[j], part, matrix.label(j))
     columns = keep_time_indexes(columns, parts, names, declared)
     profile = TableProfile(columns, label_texts(matrix.names))
-    return _encode(replace(matrix, source=X), raw, profile, is_training=True), profile
+    matrix = _encode(replace(matrix, source=X), raw, profile, is_training=True)
+    _check_ends(matrix, profile)
+    return matrix, profile
 
 
 def apply_profile(X: Any, profile: TableProfile) -> Matrix:
@@ -102,6 +102,17 @@ def _check_file(matrix: Matrix, raw: list[RawColumn] | None) -> None:
     if fault := misread.describe_unusable(matrix.names, matrix.index, texts):
         raise ValueError(fault)
     if fault := misread.describe_stray_rows(matrix.names, matrix.index, texts):
+        warn(fault, MisreadFileWarning)
+
+
+def _check_ends(matrix: Matrix, profile: TableProfile) -> None:
+    """Warn if a frame's header is a row of values, or its last row one of totals."""
+    if matrix.names is None:
+        return
+    measured = [j for j, role in enumerate(profile.roles) if role == "measurement"]
+    values = matrix.values if len(measured) == len(profile.roles) else matrix.values[:, measured]
+    lost_header = misread.describe_lost_header(matrix.names)
+    if fault := lost_header or misread.describe_totals(values, matrix.index):
         warn(fault, MisreadFileWarning)
 
 

@@ -94,6 +94,11 @@ def test_a_line_of_units_and_a_lost_header():
         learn_profile(READERS["pandas"]("5.1,3.5,4.4\n" + body))
 
 
+def test_a_row_of_totals():
+    with pytest.warns(MisreadFileWarning, match="row 80.* are the sums"):
+        learn_profile(pd.concat([NUMBERS, NUMBERS.sum().to_frame().T]))
+
+
 def test_honest_tables_raise_no_suspicion():
     learn_profile(TABLE.rename(columns={"bill": "bill; mm", "mass": "a|b"}))
     learn_profile(pd.DataFrame({"city, state": ["Bend, OR", "Gary, IN"] * 5}))

@@ -53,6 +53,7 @@ def test_a_prevailing_spelling_is_read_and_is_no_finding(spell):
         ("", "3625 g", 3625, "off_format"),
         ("", "3,625", 3625, "off_format"),
         ("", "3625,5", 3625.5, "off_format"),
+        ("", "３６２５", 3625, "off_format"),
         ("", "03625.50", 3625.5, None),
         ("", "3.6 kg", np.nan, "unparsed"),
         ("", "8 lb", np.nan, "unparsed"),

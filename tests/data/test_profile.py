@@ -70,6 +70,11 @@ def test_levels_keep_their_usual_spelling():
     assert (values[-3:].tolist(), notes) == ([0, 1, 2], {"off_spelling": [39, 40]})
 
 
+def test_other_spaces_and_widths_make_no_new_level():
+    values, notes = read_after(["New York", "Ohio"] * 5, ["New\u00a0York", "New  York", "Ｏｈｉｏ"])
+    assert (values.tolist(), notes) == ([0, 0, 1], {"off_spelling": [0, 1, 2]})
+
+
 def test_case_counts_only_among_frequent_short_codes():
     assert learn(["Aa", "aa", "AA"] * 10)[2].levels == ["AA", "Aa", "aa"]
     assert learn(["Red", "red", "RED", "Red", "b"] * 10)[2].levels == ["Red", "b"]

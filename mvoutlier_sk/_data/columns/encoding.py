@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from ..._utils.arrays import FloatArray
 from .dates import read_duration
-from .levels import level_key, level_text
+from .levels import fold, level_key, level_text
 from .numbers import is_missing_word
 from .raw import RawColumn, type_name
 from .record import ColumnProfile
@@ -24,6 +24,7 @@ PLAIN, OFF_FORMAT, OFF_SPELLING, UNPARSED, DECLARED_MISSING = range(5)
 _ISO_DATE = re.compile(
     r"(?:19|20|21)\d\d-\d\d-\d\d(?:[ T]\d\d:\d\d(?::\d\d(?:\.\d{1,6})?)?)?", re.A
 )
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}  # as East Asian keyboards type
 _ARRAY_KINDS = {"number": "biuf", "date": "M", "duration": "m", "time": "m"}
 _CELL_TYPES = {
     "number": ("bool", "int", "float"),
@@ -106,6 +107,9 @@ def _read_cell(cell: Any, profile: ColumnProfile) -> tuple[float, int, bool]:
         # A column that was typed in training has no spelling to differ from.
         is_off = date.is_off and profile.cell_type == "text"
         return _in_utc(date.days, date.offset), OFF_FORMAT * is_off, date.offset is not None
+    if (narrow := text.translate(_FULL_WIDTH)) != text:
+        value, status, has_zone = _read_cell(narrow, profile)
+        return value, status if math.isnan(value) else OFF_FORMAT, has_zone
     return math.nan, PLAIN if is_missing_word(text) else UNPARSED, False
 
 
@@ -137,7 +141,7 @@ def _encode_levels(raw: RawColumn, profile: ColumnProfile) -> Encoded:
         elif (code := profile.level_index.find(text)) is not None:
             codes[k], usual = code, profile.levels[code]
             is_text = profile.cell_type == "text" and isinstance(raw.cells[k], str)
-            if is_text and text != usual and text.strip().casefold() == usual.strip().casefold():
+            if is_text and text != usual and fold(text) == fold(usual):
                 status[k] = OFF_SPELLING
         elif profile.cell_type == "text" or not is_missing_word(text):
             unseen.setdefault(level_key(text), []).append(k)

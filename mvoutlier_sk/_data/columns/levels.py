@@ -34,13 +34,17 @@ def level_text(cell: Any) -> str:
     return str(cell)
 
 
+def fold(text: str) -> str:
+    """Text without its letter case, its outer or doubled spaces, and variants of characters."""
+    plain = text if text.isascii() else unicodedata.normalize("NFKC", text)
+    return " ".join(plain.casefold().split())
+
+
 def level_key(text: str) -> str:
-    """What is left without letter case, outer spaces and a number's padding."""
-    key = text.strip().casefold()
+    """Folded text, and a number without its padding."""
+    key = fold(text)
     if key.isascii() and key.isdigit():
         return key.lstrip("0") or "0"
-    if not key.isascii():
-        key = unicodedata.normalize("NFC", key)  # an accent may be a character of its own
     if len(key) > LONGEST_CELL or not _PLAIN_NUMBER.fullmatch(key):
         return key
     digits = f"{Decimal(key):f}"

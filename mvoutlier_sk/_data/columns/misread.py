@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._utils.arrays import IntArray
+from ..._utils.arrays import FloatArray, IntArray
 from ..._utils.messages import describe_rows, listing
 from .numbers import is_missing_word
 
@@ -63,6 +63,23 @@ def describe_lost_header(names: list[Any] | None) -> str:
     return (
         f"The column labels ({listing(names or [], 4)}) look like a row of values. If the file "
         "has no header, read it with header=None (has_header=False in polars)."
+    )
+
+
+def describe_totals(values: FloatArray, index: Any) -> str:
+    """A last row that is the sum of the others, in two columns or more, or in the only one."""
+    if len(values) < 10:
+        return ""
+    last, above = values[-1], values[:-1]
+    with np.errstate(all="ignore"):
+        is_large = np.abs(last) > np.nansum(np.abs(above[:5]), axis=0)  # spares most the sums
+        sums = [np.nansum(above[:, j]) for j in np.flatnonzero(is_large)]
+        is_sum = np.isclose(last[is_large], sums, rtol=1e-4, atol=0) & np.isfinite(sums)
+    if is_sum.sum() < min(2, max(values.shape[1], 1)):
+        return ""
+    return (
+        f"The numbers of {describe_rows(np.array([len(above)]), index)} are the sums of those "
+        "above. Drop this row of totals, or read the file with skipfooter=1."
     )
 
 

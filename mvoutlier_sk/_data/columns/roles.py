@@ -21,6 +21,7 @@ _FEWEST_SUBJECTS = 25  # fewer values, each as often, may be the hours or a desi
 _MOST_CODES = 5  # more irregular values than this are a quantity on a coarse scale
 _MOST_CATEGORIES = 60  # more labels than this name individuals, and not kinds
 _ROWS_PER_CODE = 10
+_SLIPS = 10.0 ** np.arange(-3, 4)
 
 _ID_WORDS = word_set(
     "id ids identifier key uuid serial zip zipcode postcode postal fip fips phone ssn isbn sku seqn"
@@ -43,6 +44,7 @@ _PERIOD_WORDS = word_set(
 _TIME_WORDS = _PERIOD_WORDS - {"of", "survey"} | word_set(
     "years months weeks days trend step epoch"
 )
+_DATE_WORD = re.compile(r"(?:start|end|birth|due|order|ship|visit)?date(?:time)?")
 _COUNT_WORDS = word_set("n num count total size per rate of")
 # "childid" is an identifier, but these are words of their own.
 _NO_ID = re.compile(r"(?:[aou]|ac|lip|sol|val|gr|br|rap|hum|v|^[bklmr]|pyram)id$")
@@ -165,6 +167,9 @@ def _as_period(distinct: FloatArray, counts: IntArray, words: list[str]) -> Role
     is_month = np.isin(distinct % 100, np.arange(1, 13)) & (np.abs(distinct - 200_000) < 10_000)
     if _share(counts, is_month) >= 1 - _WRONG_SHARE and (is_named or is_month.sum() > 12):
         return Role("context", "years with their months")
+    is_serial = (distinct > 10_000) & (distinct < 60_000)  # 1927 to 2064, in a spreadsheet
+    if any(map(_DATE_WORD.fullmatch, words)) and _share(counts, is_serial) >= 1 - _WRONG_SHARE:
+        return Role("context", "dates as counts of days")
     if is_named and is_even and common.sum() > 2 and _balance(counts) >= 0.6:
         return Role("context", "an index of periods")
     return None
@@ -191,8 +196,9 @@ def _as_identifier(
     if is_named:
         return Role("identifier", "whole numbers, named like an identifier")
     # Chance does not give every value the same count, but a panel does.
-    usual = np.bincount(counts, weights=counts).argmax()
-    is_panel = usual > 1 and _share(counts, counts == usual) >= 0.6 and _balance(counts) >= 0.8
+    usual = np.median(np.repeat(counts, counts))
+    is_usual = np.abs(counts - usual) <= 0.3 * np.sqrt(usual)
+    is_panel = usual > 1 and _share(counts, is_usual) >= 0.6 and is_usual.sum() >= 0.5 * many
     if is_panel and many >= _FEWEST_SUBJECTS and neighbours >= 0.8 * many:
         if _TIME_WORDS & set(words):
             return Role("context", "an index of periods")
@@ -204,28 +210,43 @@ def _as_identifier(
 def _as_codes(distinct: FloatArray, counts: IntArray, words: list[str]) -> Role | None:
     codes = distinct[_common(counts)]
     if len(codes) == 1:
-        # A cell or two beside a constant may be fill values, which only a measurement shows.
-        is_flag = len(distinct) == 2 and (counts.min() > 2 or distinct.tolist() == [0, 1])
-        return Role("category", "two values") if is_flag else None
+        return Role("category", "two values") if _has_rare_state(distinct, counts) else None
     if counts.sum() < _ROWS_PER_CODE * len(codes) or len(codes) > _MOST_CATEGORIES:
         return None
     is_named = bool(words) and words[-1] in _CODE_WORDS and not _COUNT_WORDS & set(words)
     if is_named and (codes == np.floor(codes)).all():
         return Role("category", "whole numbers, named like a code")
-    if len(codes) > _MOST_CODES or _is_scale(codes, distinct):
+    if len(codes) > _MOST_CODES or _is_scale(codes, distinct, counts):
         return None
     return Role("category", "two values" if len(codes) == 2 else "a few irregular values")
 
 
-def _is_scale(codes: FloatArray, distinct: FloatArray) -> bool:
+def _has_rare_state(distinct: FloatArray, counts: IntArray) -> bool:
+    """Whether the runner-up to a near constant is a state, and no fill value, slip or count."""
+    order = np.argsort(-counts, kind="stable")
+    (usual, rare), others = distinct[order[:2]], counts[order[2:]].sum()
+    if _goes_on(np.sort([usual, rare]), distinct) or others > 2 * counts[order[1]]:
+        return False
+    if {usual, rare} == {0, 1}:
+        return True
+    is_fill = abs(rare) > 9 and not f"{abs(rare):f}".rstrip("0").strip("9.")
+    is_slip = np.isclose(rare, usual * _SLIPS, 1e-6, 0).any()
+    return bool(counts[order[1]] > max(2, 2 * others) and not is_fill and not is_slip)
+
+
+def _goes_on(pair: FloatArray, distinct: FloatArray) -> bool:
+    """Whether a value lies one more step from these two, as 2 does in a count of 0 and 1."""
+    step = pair[1] - pair[0]
+    beyond = np.array([pair[0] - step, pair[1] + step])
+    return bool(np.isclose(distinct[:, None], beyond, 0, 1e-5 * step).any())
+
+
+def _is_scale(codes: FloatArray, distinct: FloatArray, counts: IntArray) -> bool:
     """Whether the common values are evenly spaced, or rarer ones lie between or next to them."""
     if len(codes) == 2:
-        beyond = np.array([2 * codes[0] - codes[1], 2 * codes[1] - codes[0]])
-        if np.isclose(distinct[:, None], beyond, 0, 0.02 * (codes[1] - codes[0])).any():
-            return True
-    elif _evenly_spaced(codes) >= 0.75:
+        return _goes_on(codes, distinct)
+    inside = (distinct >= codes[0]) & (distinct <= codes[-1])
+    if max(_evenly_spaced(codes), _evenly_spaced(distinct[inside])) >= 0.75:
         return True
-    inside = distinct[(distinct >= codes[0]) & (distinct <= codes[-1])]
-    slips = np.outer(codes, [0.001, 0.01, 0.1, 1, 10, 100, 1000]).ravel()
-    between = ~np.isclose(inside[:, None], slips, 1e-6, 0).any(axis=1)
-    return between.sum() > 1 or (between.any() and _evenly_spaced(inside) == 1)
+    repeated = distinct[inside & (counts > 1), None]
+    return bool((~np.isclose(repeated, np.outer(codes, _SLIPS).ravel(), 1e-6, 0).any(1)).sum() > 1)
