@@ -83,7 +83,7 @@ def apply_profile(X: Any, profile: TableProfile) -> Matrix:
     matrix, raw = read_raw(X, by_column=not profile.is_plain)
     matrix, labels = replace(matrix, source=X), label_texts(matrix.names)
     if labels != profile.labels:
-        check_order("X", labels, profile.labels)
+        _check_order(labels, profile.labels)
         _check_file(matrix, raw)
     if matrix.values.shape[1] != len(profile.columns):
         return matrix
@@ -91,6 +91,17 @@ def apply_profile(X: Any, profile: TableProfile) -> Matrix:
     if labels == profile.labels and matrix.notes and matrix.notes.unparsed:
         _check_file(matrix, raw)
     return matrix
+
+
+def _check_order(labels: list[str] | None, seen: list[str] | None) -> None:
+    try:
+        check_order("X", labels, seen)
+    except ValueError as error:
+        # scikit-learn's checks look for its own words, and it gets no turn to say them.
+        raise ValueError(
+            "The feature names should match those that were passed during fit.\n"
+            f"Feature names must be in the same order as they were in fit.\n{error}"
+        ) from None
 
 
 def _check_file(matrix: Matrix, raw: list[RawColumn] | None) -> None:

@@ -132,6 +132,12 @@ def test_text_arrays_grow_and_mixed_rows_keep_their_types():
     assert repr(written) == repr([rows[1], *rows[1:]])
 
 
+def test_text_gets_an_exact_value_whole_and_an_estimate_rounded():
+    X = pd.DataFrame({"c": WHOLE.map("{}.5 mm".format)})
+    written = write_cells(X, learn_profile(X)[1], [0, 1], [0, 0], [31.8 / 10, 10 / 3])
+    assert written.c[:2].tolist() == ["3.18 mm", "3.3 mm"]
+
+
 def test_a_level_that_a_batch_lacks_is_added_to_its_categories():
     profile = learn_profile(pd.DataFrame({"c": LABELS}))[1]
     batches = [pd.DataFrame({"c": pd.Categorical(["b", "c"])})]

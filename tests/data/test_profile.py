@@ -81,6 +81,13 @@ def test_case_counts_only_among_frequent_short_codes():
     assert learn(["A"] * 30 + ["a", "b", "b"])[2].levels == ["A", "b"]
 
 
+def test_a_word_for_a_gap_is_a_level_only_among_labels():
+    values, notes, profile = learn(["0", "1"] * 20 + ["n/a", "1x"])
+    assert (profile.levels, notes) == (["0", "1", "1x"], {})
+    assert np.isnan(values[-2])
+    assert "none" in learn(["mild", "severe", "none"] * 9)[2].levels
+
+
 def test_new_levels_keep_their_text():
     values, notes = read_after(["a", "b"] * 5, ["z", "b", "c", "Z ", None])
     assert_array_equal(values, [3, 1, 2, 3, np.nan])
@@ -135,6 +142,11 @@ def test_declared_levels_words_and_dates():
 def test_bad_parameters_are_named(parameter, bad):
     with pytest.raises(ValueError, match=parameter):
         learn_profile(survey(5), **{parameter: bad})
+
+
+def test_a_genuine_value_must_suit_the_column_that_it_is_given_for():
+    with pytest.raises(ValueError, match="genuine_values gives 'zero' for 'bill'"):
+        learn_profile(survey(5), genuine_values={"bill": ["zero"]})
 
 
 def test_a_value_cannot_be_both_missing_and_genuine():

@@ -43,7 +43,12 @@ def read_declarations(
                 f"{both[0]!r} is in both missing_values and genuine_values for {matrix.label(j)}. "
                 "Keep it in one, or give each as a dict by column."
             )
-    return [Declared(given.get(j), missing[j], genuine[j], j in named) for j in range(len(missing))]
+    return [
+        Declared(
+            given.get(j), missing[j], genuine[j], j in named, isinstance(genuine_values, Mapping)
+        )
+        for j in range(len(missing))
+    ]
 
 
 def _by_column(parameter: str, given: Any, matrix: Matrix) -> list[tuple[Any, ...]]:

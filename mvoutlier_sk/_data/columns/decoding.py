@@ -52,7 +52,7 @@ def level_as(level: str, cell_type: str) -> Any:
 def spell(profile: ColumnProfile, value: float) -> str:
     """A value, other than a gap, in the column's prevailing format."""
     if profile.holds == "number":
-        return profile.number_format.write(float(f"{value:.15g}"))
+        return profile.number_format.write(profile.number_format.tidy(value))
     if profile.holds == "level":
         return profile.levels[int(value)]
     if profile.holds == "duration":

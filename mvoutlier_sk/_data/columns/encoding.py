@@ -143,7 +143,7 @@ def _encode_levels(raw: RawColumn, profile: ColumnProfile) -> Encoded:
             is_text = profile.cell_type == "text" and isinstance(raw.cells[k], str)
             if is_text and text != usual and fold(text) == fold(usual):
                 status[k] = OFF_SPELLING
-        elif profile.cell_type == "text" or not is_missing_word(text):
+        elif profile.level_numbers is None or not is_missing_word(text):
             unseen.setdefault(level_key(text), []).append(k)
     new_levels: list[str] = []
     for _, members in sorted(unseen.items()):

@@ -41,6 +41,7 @@ class Declared:
     missing: tuple[Any, ...] = ()
     genuine: tuple[Any, ...] = ()
     is_response: bool = False
+    names_genuine: bool = False  # whether ``genuine`` was given for this column in particular
 
 
 def learn_column(raw: RawColumn, name: Any, label: str, declared: Declared) -> ColumnProfile:
@@ -62,6 +63,8 @@ def learn_column(raw: RawColumn, name: Any, label: str, declared: Declared) -> C
         profile = _with_levels(raw, replace(blank, cell_type=profile.cell_type), role, name)
     else:
         profile = replace(profile, role=role.name, why=role.why)
+    if profile.holds not in ("level", "nothing"):
+        _check_genuine(declared, profile, label)
     return replace(profile, genuine_values=_encode_declared(declared.genuine, profile))
 
 
@@ -246,6 +249,15 @@ def _check_role(role: str, profile: ColumnProfile, raw: RawColumn, label: str) -
         )
 
 
+def _check_genuine(declared: Declared, profile: ColumnProfile, label: str) -> None:
+    for value in declared.genuine if declared.names_genuine else ():
+        if not _encode_declared((value,), profile):
+            raise ValueError(
+                f"genuine_values gives {value!r} for {label}, but that is no {profile.holds}, as "
+                "its cells are. If it marks a gap, list it in missing_values."
+            )
+
+
 def _with_levels(
     raw: RawColumn, profile: ColumnProfile, role: Role | None, name: Any
 ) -> ColumnProfile:
@@ -256,7 +268,7 @@ def _with_levels(
         role = role or role_of_labels(some, counts, name)
         if role.name in ("identifier", "ignored"):
             return replace(profile, role=role.name, why=role.why, holds="nothing")
-    found = learn_levels(_count_texts(distinct, profile))
+    found = _without_gap_words(learn_levels(_count_texts(distinct, profile)))
     levels, counts = list(found), np.array(list(found.values()), dtype=np.intp)
     if not levels:
         return replace(profile, role="ignored", why="empty", holds="nothing")
@@ -273,6 +285,15 @@ def _with_levels(
     return replace(
         profile, levels=levels, counts=counts, level_numbers=numbers if are_numbers else None
     )
+
+
+def _without_gap_words(levels: dict[str, int]) -> dict[str, int]:
+    """Among numbered codes "n/a" is a gap. Among labels, "none" may be an answer."""
+    others = {level: count for level, count in levels.items() if not is_missing_word(level)}
+    if len(others) == len(levels):
+        return levels
+    numbered = sum(count for level, count in others.items() if level_number(level) is not None)
+    return others if numbered > _LEAST_SHARE_READ * sum(others.values()) else levels
 
 
 def _encode_declared(cells: tuple[Any, ...], profile: ColumnProfile) -> tuple[float, ...]:

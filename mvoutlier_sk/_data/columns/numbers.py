@@ -68,6 +68,7 @@ class NumberFormat:
     high: float = math.inf
     is_ambiguous: bool = False  # whether the other decimal mark would read the cells as well
     has_large: bool = True  # whether any cell showed how thousands are written
+    most_decimals: int = 300
     implied_unit: str = ""  # that of bare numbers, if enough cells of their size name one
 
     @property
@@ -121,6 +122,13 @@ class NumberFormat:
         is_unit = units.looks_like_unit(parts.suffix)
         return value if is_unit and self._is_usual(value) and not has_rival else None
 
+    def tidy(self, value: float) -> float:
+        """An estimate to the column's decimals. A value with a few more is exact, and stays."""
+        short = round(value, self.most_decimals + 3)
+        return (
+            short if math.isclose(short, value, rel_tol=1e-14) else round(value, self.most_decimals)
+        )
+
     def write(self, value: float) -> str:
         if not math.isfinite(value):
             return str(value)
@@ -171,6 +179,7 @@ def learn_number_format(counts: dict[str, int]) -> NumberFormat | None:
         decimal,
         group=max(sorted(groups), key=groups.__getitem__, default=""),
         decimals=int(np.quantile(decimals, 0.05, method="lower")),
+        most_decimals=int(np.quantile(decimals, 0.95, method="higher")),
         is_ambiguous=is_ambiguous,
         has_large=bool(groups),
         implied_unit="" if prefix or suffix else _implied_unit(values, rows),

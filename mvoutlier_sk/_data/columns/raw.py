@@ -63,6 +63,9 @@ class RawColumn:
         """The same column as distinct Python objects."""
         if self.array is None:
             return self
+        if len(self) == 1 and (self.kind in "biu" or self.array.dtype == float):  # a lone row
+            cells = self.array[self.array == self.array].tolist()
+            return RawColumn(None, cells, np.array([len(cells) - 1]))
         array = self.array.astype(f"{self.kind}8[us]") if self.kind in "Mm" else self.array
         present = ~np.isnan(array)
         found, inverse = np.unique(array[present], return_inverse=True)
