@@ -29,7 +29,7 @@ class Distances:
 
 def measure(fit: LinearFit, table: Table) -> Distances:
     count, dropped = len(table), fit.columns.dropped
-    leverage, residual = np.empty(count), np.empty(count)
+    leverage, residual = both = np.empty((2, count))
     directions = key_directions(fit.factor.shape[1], fit.columns.kept, fit.n_rows)
     packed = np.empty((2 + len(directions), count), dtype=np.float32)
     keys = RowKeys(packed[0], packed[1], packed[2], packed[3:])
@@ -38,17 +38,17 @@ def measure(fit: LinearFit, table: Table) -> Distances:
     design_excess, response_excess = np.zeros(count), np.zeros(count)
     for part in fit.project(table):
         block, u, w = part.block, part.coordinates[: fit.rank], part.coordinates[fit.rank :]
-        h, r = _squared_length(u), _squared_length(w)
-        keys.leverage[block] = coarse_key(h, fit.n_rows)
-        keys.residual[block] = coarse_key(r, fit.n_rows)
+        h, r = leverage[block], residual[block]
+        _squared_length(u, out=h)
+        _squared_length(w, out=r)
+        packed[:2, block] = coarse_key(both[:, block], fit.n_rows)
         packed[2:, block] = combinations(directions, part.values, part.peak)
         if len(dropped):
             excess = _excess(fit, part, np.sqrt(h))
             design_excess[block] = excess[in_design].max(axis=0, initial=0)
             response_excess[block] = excess[~in_design].max(axis=0, initial=0)
         if part.root_weights is not None:
-            h, r = (_squared_length(side * part.root_weights) for side in (u, w))
-        leverage[block], residual[block] = h, r
+            h[:], r[:] = (_squared_length(side * part.root_weights) for side in (u, w))
     weights = table.weights
     relative = None if weights is None else fit.scaling.relative_weights(weights)
     return Distances(leverage, residual, design_excess, response_excess, keys, relative)
@@ -80,9 +80,9 @@ def squared_distances(fit: LinearFit, table: Table) -> FloatArray:
     return squared
 
 
-def _squared_length(vectors: FloatArray) -> FloatArray:
+def _squared_length(vectors: FloatArray, out: FloatArray | None = None) -> FloatArray:
     with np.errstate(over="ignore"):
-        return np.minimum(dot(vectors, vectors), LARGEST_STATISTIC)
+        return np.minimum(dot(vectors, vectors), LARGEST_STATISTIC, out=out)
 
 
 def _excess(fit: LinearFit, part: ProjectedBlock, reach: FloatArray) -> FloatArray:

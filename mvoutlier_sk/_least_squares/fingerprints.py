@@ -34,7 +34,7 @@ _WEIGHT_SHARE = 0.37
 # from a new one, which matters only where one row can sway the fit.
 _SHORT_SKETCH, _LONG_SKETCH, _FEW_ROWS = 2, 8, 20_000
 
-_BLOCK = 2**16
+_BLOCK, _LARGEST_SINGLE = 2**16, 1e38
 _MANY_QUERIES = 4096  # fewer do not repay the making of a grid
 _GRID_CELLS, _GRID_LIMIT, _GRID_BITS = 2048, 4.0, 24  # per unit of a sketch; its reach; 2 MB
 _NEAR, _NEARER = 0.1, 0.1  # between sketches, and as a share of the distance to the next
@@ -64,7 +64,12 @@ class RowKeys:
 
 def coarse_key(distance: FloatArray, n_rows: int) -> FloatArray:
     """Two logarithms squeeze any finite distance into 15 bits: log(1 + log(1 + n d))."""
-    key = np.log(distance + 1 / n_rows).astype(np.float32)
+    if distance.max(initial=0) < _LARGEST_SINGLE:  # quicker, and a hundredth of a cell off at most
+        key = distance.astype(np.float32)
+        key += np.float32(1 / n_rows)
+        np.log(key, out=key)
+    else:
+        key = np.log(distance + 1 / n_rows).astype(np.float32)
     key += np.float32(1 + math.log(n_rows))
     np.abs(np.log(key, out=key), out=key)
     key *= np.float32(_COARSE_CELLS)

@@ -58,7 +58,8 @@ def _weighted_blocks(table: Table, scaling: Scaling) -> Iterator[tuple[FloatArra
         values, peak = scaling.standardize(table, block)
         root_weights = scaling.root_weights(table, block)
         found = np.flatnonzero(huge_rows(values, peak, root_weights))
-        values[:, found] = 0.0
+        if len(found):
+            values[:, found] = 0.0
         if root_weights is not None:
             values *= root_weights
         yield values, block.start + found

@@ -10,7 +10,7 @@ from ._partitions import reduce_tree, require
 
 # A partition offers this many times an even share of the sample, and some rows more. Only where
 # that proves too few is the table read again.
-_SHARES_OFFERED, _SPARE_ROWS = 4, 100
+_SHARES_OFFERED, _SPARE_ROWS = 3, 100
 
 
 class Sample:
