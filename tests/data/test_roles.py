@@ -71,6 +71,7 @@ def test_a_role_does_not_depend_on_the_unit(factor):
         ("c", np.r_[np.full(N, 7.5), -999], "measurement"),
         ("c", np.r_[np.full(N, 7.5), [-999] * 20], "measurement"),
         ("c", np.r_[np.full(N, 100), [0] * 20], "category"),
+        ("c", np.r_[np.zeros(N), 1.7e308, -1.7e308], "measurement"),
         ("start_date", rng.integers(42_000, 43_000, N), "context"),
         ("c", rng.random(N) < 0.5, "category"),
         ("c", pd.Categorical(rng.integers(1, 6, N)), "category"),

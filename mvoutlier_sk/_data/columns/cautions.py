@@ -11,7 +11,7 @@ _HELD = {"number": "numbers", "date": "dates", "duration": "durations", "time": 
 def warn_if_ambiguous(profile: ColumnProfile, raw: RawColumn, label: str) -> None:
     if profile.holds == "number" and profile.number_format.is_ambiguous:
         mark = profile.number_format.group or profile.number_format.decimal
-        example = min(cell for cell in raw.cells if isinstance(cell, str) and mark in cell)
+        example = min((str(cell) for cell in raw.cells if mark in str(cell)), default=mark)
         warn(
             f"In {label}, the {mark!r} of {example!r} could part the thousands or be a decimal "
             f"mark. It is read as {'the former' if profile.number_format.group else 'the latter'} "

@@ -74,12 +74,13 @@ def role_of_numbers(values: FloatArray, label: Any, *, is_padded: bool = False) 
     if len(distinct) == 1:
         return Role("context", "a constant")
     words = name_words(label)
-    return (
-        _as_period(distinct, counts, words)
-        or _as_identifier(distinct, counts, words, is_padded)
-        or _as_codes(distinct, counts, words)
-        or Role("measurement", "numbers")
-    )
+    with np.errstate(over="ignore", invalid="ignore"):  # the largest float is a usual fill value
+        return (
+            _as_period(distinct, counts, words)
+            or _as_identifier(distinct, counts, words, is_padded)
+            or _as_codes(distinct, counts, words)
+            or Role("measurement", "numbers")
+        )
 
 
 def role_of_labels(levels: list[str], counts: IntArray, label: Any) -> Role:
