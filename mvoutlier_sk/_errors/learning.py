@@ -18,13 +18,12 @@ from .._models.table.marginals import FEWEST_VALUES, Marginal
 from .._models.table.model import TableModel
 from .._models.table.number_fit import NumberFit, Sample, continue_number_fit, start_number_fit
 from .._models.table.numbers import NumberModel
-from .._models.table.point_masses import looks_like_code
 from .._models.table.selection import InputSearch
 from .._utils.arrays import BoolArray, FloatArray
 from .._utils.progress import with_progress
-from .mechanisms import MissingCode
 from .posterior import ColumnErrors
-from .rates import ErrorPrior, learn_rates
+from .priors import CATEGORY_PRIOR, ErrorPrior
+from .rates import learn_rates
 from .search import Search, doubted_alone
 from .spelling import Spelling
 from .swaps import ColumnSwap, weigh_swaps
@@ -33,7 +32,6 @@ JUDGED_ROLES = ("measurement", "category", "date", "identifier")
 _ROUNDS = 3
 _STRAY_WEIGHT = 0.25  # in the spread: strays that gather in one place show a noisy group
 _FORMULA_CANDIDATE = 0.8  # the share of its variance that the other columns must explain
-_CATEGORY_PRIOR = ErrorPrior(gross=3e-4, exception_limit=0.01)
 
 
 @dataclass(frozen=True)
@@ -89,13 +87,12 @@ def learn_table(training: Training) -> tuple[Round, dict[int, Spelling]]:
     for j, effort in training.efforts.items():
         profile, seen = training.profiles[j], ~np.isnan(values[:, j])
         if j in marginals:
-            first[j] = effort.prior.for_numbers(
-                marginals[j],
-                is_date=profile.holds == "date",
-                can_be_converted=profile.role == "measurement",
-            )
+            first[j] = effort.prior.for_numbers(marginals[j], profile)
         elif profile.holds == "level" and seen.sum() >= FEWEST_VALUES:
-            first[j], spellings[j] = _level_errors(profile)
+            misspelling = None
+            if profile.level_numbers is None or np.isnan(profile.level_numbers).any():
+                spellings[j], misspelling = Spelling.fit(profile.levels, profile.counts)
+            first[j] = CATEGORY_PRIOR.for_levels(profile, misspelling)
         else:
             continue
         masked[seen, j] = doubted_alone(values[seen, j], marginals.get(j), first[j])
@@ -103,27 +100,7 @@ def learn_table(training: Training) -> tuple[Round, dict[int, Spelling]]:
     rounds: Any = range(_ROUNDS)
     for number in with_progress(rounds, _ROUNDS, "Rounds") if training.verbose else rounds:
         state = _next_round(training, state, first, number)
-    return state, {j: one for j, one in spellings.items() if one is not None}
-
-
-def _level_errors(profile: ColumnProfile) -> tuple[ColumnErrors, Spelling | None]:
-    mechanisms: list[Any] = []
-    spelling, numbers = None, profile.level_numbers
-    if numbers is None or np.isnan(numbers).any():
-        spelling, misspelling = Spelling.fit(profile.levels, profile.counts)
-        mechanisms.append(misspelling)
-    if numbers is not None and profile.role == "category":
-        suspect = looks_like_code(numbers) & ~profile.is_genuine(
-            np.arange(len(numbers), dtype=float)
-        )
-        plain = np.abs(numbers[~suspect & (profile.counts > 0.02 * profile.counts.sum())])
-        codes = np.flatnonzero(suspect & (np.abs(numbers) > 5 * np.nanmax(plain, initial=1.0)))
-        if len(codes) and len(plain):
-            # A level that is a code has no clean share to weigh against.
-            mechanisms.append(
-                MissingCode(codes.astype(float), np.append(np.full(len(codes), 1e3), 0))
-            )
-    return ColumnErrors(_CATEGORY_PRIOR.gross * (profile.role == "category"), mechanisms), spelling
+    return state, spellings
 
 
 def tested_cells(values: FloatArray, profiles: list[ColumnProfile], model: TableModel) -> BoolArray:
@@ -200,6 +177,12 @@ def _next_round(
             fits[j] = continue_number_fit(sample, last.fits[j], last.search.model.columns[j])  # type: ignore[union-attr, arg-type]
         columns[j], own[j] = fits[j].model, fits[j].own
     rows, model = replace(rows, own=own), TableModel(basis, columns, relations)
+    if last.search is not None:
+        learned, first = list(last.search.errors.values()), dict(first)
+        for j in fits:
+            first[j] = (
+                training.efforts[j].prior.pooled(learned).for_numbers(marginals[j], profiles[j])
+            )
     search = Search(model, first, rows, tested_cells(values, profiles, model))
     state = learn_errors(search, masked, {j: one.prior for j, one in training.efforts.items()})
     return replace(state, marginals=marginals, fits=fits)
@@ -212,7 +195,7 @@ def learn_errors(start: Search, masked: BoolArray, priors: dict[int, ErrorPrior]
     for j, one in model.columns.items():
         if len(which := np.flatnonzero(start.tested[:, j])):
             clean = model.conditional(rows, which, j, masked[which])
-            prior = priors[j] if isinstance(one, NumberModel) else _CATEGORY_PRIOR
+            prior = priors[j] if isinstance(one, NumberModel) else CATEGORY_PRIOR
             learned = learn_rates(values[which, j], clean, errors[j], prior, one.explained)
             errors[j], exceptions[which, j] = learned.errors, learned.exceptions
             changes: Any = {} if learned.law is None else {"law": learned.law}
@@ -272,7 +255,11 @@ def _find_relations(
     grids = np.array([marginals[j].grid if j in marginals else 0.0 for j in range(len(profiles))])
     ranked = sorted((j for j in models if j in marginals), key=lambda j: -models[j].explained)
     candidates = {
-        j: [k for k in models[j].design.inputs.tolist() if k in marginals]
+        j: [
+            k
+            for k in dict.fromkeys([*models[j].strongest, *models[j].design.inputs.tolist()])
+            if k in marginals
+        ]
         for j in ranked
         if models[j].explained > _FORMULA_CANDIDATE
     }

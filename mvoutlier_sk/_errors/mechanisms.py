@@ -6,7 +6,7 @@ If the true value v is recorded as g(v), an observed x has the density p(g⁻¹(
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from .._utils.arrays import FloatArray
 _LOG_NEVER = -1e4
 _OFF_GRID = 0.05  # the chance that a true value has more digits than its column
 _LEAST_OFF_GRID_SHARE = 0.02
+_CODE_MARGIN = 2.0  # in tail scales: a lone code may lie this far inside the support
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,14 @@ class LinearChange:
     factors: FloatArray
     offsets: FloatArray
     rates: FloatArray
+
+    def joined(self, other: LinearChange) -> Self:
+        pairs = zip(vars(self).values(), vars(other).values(), strict=True)
+        return type(self)(*(np.append(*pair) for pair in pairs))
+
+    def with_rates(self, rates: FloatArray) -> Self:
+        """Without the variants that never occur."""
+        return type(self)(self.factors[rates > 0], self.offsets[rates > 0], rates[rates > 0])
 
     def true_values(self, values: FloatArray) -> FloatArray:
         """Shape (variants, cells)."""
@@ -68,7 +77,10 @@ class DecimalSlip(LinearChange):
         if not column.grid:
             return found
         factors = self.factors[:, None]
-        chances = np.where(on_grid(true, column.grid), factors, _OFF_GRID + column.off_grid_share)
+        by_chance = column.round_share ** np.log10(np.maximum(factors, 1))
+        chances = np.where(
+            on_grid(true, column.grid), 1 / by_chance, _OFF_GRID + column.off_grid_share
+        )
         return found + np.log(chances) * (factors > 1)
 
     def repair(self, values: FloatArray, variant: int, column: Marginal) -> FloatArray:
@@ -111,7 +123,9 @@ class MissingCode:
         if isinstance(clean, Categorical):
             return np.where(hits, 0.0, _LOG_NEVER)
         column = clean.marginal
-        outside = np.flatnonzero((values < column.quantiles[1]) | (values > column.quantiles[-2]))
+        outside = np.flatnonzero(
+            column.log_support(values, -_CODE_MARGIN * column.tail_scales.min()) < 0
+        )
         if len(outside):
             hits[-1, outside] = looks_like_code(values[outside], is_date=clean.is_date)
             hits[-1] &= ~hits[:-1].any(axis=0) & column.is_smooth(values)

@@ -23,7 +23,7 @@ class Likelihoods:
     clean: FloatArray
     regular: FloatArray  # of a clean value that follows its row
     stray: FloatArray
-    contradiction_rates: FloatArray  # 0 for a cell that breaks no formula and no key
+    contradiction: FloatArray | None  # with its rate, where there is a formula or a key
     mechanisms: list[tuple[IntArray, FloatArray]]  # each for only some of the cells
 
 
@@ -39,9 +39,14 @@ class ColumnErrors:
         """``values`` has no gaps."""
         regular, stray = clean.log_parts(values)
         log_clean = clean.combine(values, regular, stray)
-        rates = np.zeros(len(values))
-        if clean.implied is not None:
-            rates = np.where(clean.implied.agrees(values), 0.0, clean.implied.error_rates)
+        contradiction = None
+        if (implied := clean.implied) is not None:
+            rates = np.where(implied.agrees(values), 0.0, implied.error_rates)
+            near, far = (
+                np.log(np.maximum(rates * part, _NEVER))
+                for part in (implied.near_shares, 1 - implied.near_shares)
+            )
+            contradiction = np.logaddexp(near + regular, far + stray)
         every = odd = np.arange(len(values))
         if isinstance(clean, TwoPieceT):
             odd = np.flatnonzero(
@@ -55,10 +60,11 @@ class ColumnErrors:
                 found.append((odd, one.log_likelihood(values[odd], of_odd)))  # type: ignore[arg-type]
             else:
                 found.append((odd, np.zeros((len(one.rates), len(odd)))))
-        return Likelihoods(log_clean, regular, stray, rates, found)
+        return Likelihoods(log_clean, regular, stray, contradiction, found)
 
     def log_unexplained(self, found: Likelihoods) -> FloatArray:
-        return found.stray + np.log(self.gross_rate + found.contradiction_rates + _NEVER)
+        gross = found.stray + np.log(self.gross_rate + _NEVER)
+        return gross if found.contradiction is None else np.logaddexp(gross, found.contradiction)
 
     def log_wrong(self, found: Likelihoods) -> FloatArray:
         """The likelihood that each cell is wrong, in any way."""

@@ -91,6 +91,10 @@ class Narrator:
 
     def _formula(self, formula: Formula) -> str:
         (first, *others), lead = formula.columns, formula.coefficients[0]
+        names = {
+            k: {1: "{}", 0: "log({})", -1: "(1 / {})"}[power].format(self.labels[k])
+            for k, power in zip(formula.columns, formula.powers.tolist(), strict=True)
+        }
         factors, constant = -formula.coefficients[1:] / lead, formula.constant / lead
         terms = sorted(zip(factors.tolist(), others, strict=True), key=lambda term: term[0] < 0)
         if formula.is_product:
@@ -103,11 +107,11 @@ class Narrator:
         text = "".join(
             f" {'+' if factor > 0 else '-'} "
             + f"{abs(factor):.4g} × " * (abs(factor) != 1)
-            + str(self.labels[k])
+            + names[k]
             for factor, k in terms
         )
         text += f" {'+' if constant > 0 else '-'} {abs(constant):.5g}" * bool(constant)
-        return f"{self.labels[first]} ={text.removeprefix(' +')}"
+        return f"{names[first]} ={text.removeprefix(' +')}"
 
     def _show(self, column: int, value: float) -> str:
         return show(self.posterior.profiles[column], value)

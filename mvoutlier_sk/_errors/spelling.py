@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,10 +15,12 @@ from .mechanisms import Misspelling
 _COMMONER, _FEWEST = 4, 4  # a usual spelling is so many times as common, and in so many rows
 _MOST_USUAL, _LONGEST, _TRIED, _BLOCK = 2000, 200, 3, 1000
 _LETTERS_PER_EDIT = 5
-# The chance that a level which is right lies this near to another, by its length from 1 up. Short
-# codes do so all the time, and words hardly ever.
-_NEAR_BY_CHANCE = (0.6, 0.1, 0.02, 0.004, 0.002)
-_REPEATS = 30.0  # a slip of the finger seldom comes out the same twice
+# The chance that a level which is right lies this near to another: by the length of the word, from
+# 1 up, and by the edit. Short codes do so all the time, and words mostly at their ends.
+_NEAR_BY_LENGTH = (0.6, 0.1, 0.015, 0.004, 0.002)
+_EXCHANGED, _DOUBLED, _AT_AN_END = 0.03, 0.1, 4.0
+# One misspelling recurs about so often: the first, plus the second for each row that is spelt right.
+_RECURRENCE, _RECURRENCE_PER_ROW, _MOST_FOR_RECURRING = 0.4, 4e-4, 6.0
 
 
 @stored("spelling")
@@ -56,9 +59,9 @@ class Spelling:
         """For some texts, which the training rows hold ``own_counts`` times."""
         usual, chances = _nearest(texts, own_counts, levels, counts)
         chances = np.maximum(chances, self.resemblance)
-        repeats = _REPEATS * np.maximum(own_counts - 1, 0) ** 1.5 / np.maximum(counts[usual], 1)
-        repeats *= np.minimum(1.0, 30 * own_counts / np.maximum(counts[usual], 1)) * 10
-        log_odds = self.log_ratio - np.log(chances) - np.log1p(repeats)
+        expected = _RECURRENCE + _RECURRENCE_PER_ROW * counts[usual]
+        recurring = np.maximum(own_counts - 1, 0) * np.log1p(1 / expected)
+        log_odds = self.log_ratio - np.log(chances) - np.minimum(recurring, _MOST_FOR_RECURRING)
         return Misspelling(usual.astype(float), log_odds, np.ones(1))
 
 
@@ -114,10 +117,16 @@ def _near_by_chance(word: str, usual: str, distance: int) -> float:
         and max(len(first), len(second)) <= distance + 1
     ):
         return 0.3  # another prefix, suffix or short word
-    words = (word.split(), usual.split())
-    changed = [one for one in words[1] if one not in words[0]]
-    length = len(changed[0]) if len(changed) == 1 and len(words[0]) == len(words[1]) else len(usual)
-    return _NEAR_BY_CHANCE[min(max(length, 1), len(_NEAR_BY_CHANCE)) - 1] * distance**2
+    ours, theirs = (re.findall(r"[^\W_]+", text) or [text] for text in (word, usual))
+    changed = [(a, b) for a, b in zip(ours, theirs, strict=False) if a != b]
+    word, usual = changed[0] if len(changed) == 1 and len(ours) == len(theirs) else (word, usual)
+    chance = _NEAR_BY_LENGTH[min(max(len(word), len(usual), 1), len(_NEAR_BY_LENGTH)) - 1]
+    if sorted(word) == sorted(usual):
+        return chance * _EXCHANGED
+    if re.sub(r"(.)\1+", r"\1", word) == re.sub(r"(.)\1+", r"\1", usual):
+        return chance * _DOUBLED
+    is_at_an_end = len(usual) > 3 and (word[:1] != usual[:1] or word[-1:] != usual[-1:])
+    return min(chance * distance**2 * (_AT_AN_END if is_at_an_end else 1), 1.0)
 
 
 def _letter_counts(words: list[str]) -> FloatArray:

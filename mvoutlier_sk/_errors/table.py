@@ -17,8 +17,8 @@ from .._utils.hashing import hash_rows
 from .learning import Effort, Training, learn_errors, learn_table, tested_cells
 from .mechanisms import Misspelling
 from .posterior import ColumnErrors
+from .priors import ErrorPrior
 from .questions import Question, find_questions
-from .rates import ErrorPrior
 from .search import Search
 from .spelling import Spelling
 from .swaps import ColumnSwap, weigh_swaps
@@ -84,6 +84,17 @@ class TablePosterior:
         efforts: dict[int, Effort],
         verbose: int = 0,
     ) -> TablePosterior:
+        return cls.fit_with_search(cells, profiles, efforts, verbose)[0]
+
+    @classmethod
+    def fit_with_search(
+        cls,
+        cells: Cells,
+        profiles: list[ColumnProfile],
+        efforts: dict[int, Effort],
+        verbose: int = 0,
+    ) -> tuple[TablePosterior, Search, IntArray]:
+        """Also the search that judges each training row without itself, and those rows' places."""
         keys = cells.keys()
         rows = _training_rows(cells.values, keys, profiles)
         sample = cells.take(rows)
@@ -103,14 +114,11 @@ class TablePosterior:
             distinct, *map(_narrow, (state.log_odds[first], state.distances[first]))
         )
         questions = find_questions(state, len(cells.values) / len(rows))
-        return cls(
-            profiles,
-            state.search.model,
-            state.search.errors,
-            spellings,
-            state.swap,
-            questions,
-            kept,
+        model, errors = state.search.model, state.search.errors
+        return (
+            cls(profiles, model, errors, spellings, state.swap, questions, kept),
+            state.search,
+            rows,
         )
 
     def with_rates_of(self, cells: Cells) -> TablePosterior:
@@ -129,11 +137,7 @@ class TablePosterior:
                 marginal = replace(
                     one.marginal, codes=codes, code_shares=np.full(len(codes), prior.code)
                 )
-                errors[j] = prior.for_numbers(
-                    marginal,
-                    is_date=one.is_date,
-                    can_be_converted=self.profiles[j].role == "measurement",
-                )
+                errors[j] = prior.for_numbers(marginal, self.profiles[j])
         start = replace(start, errors=errors)
         state = learn_errors(start, start.run()[0], dict.fromkeys(errors, prior))
         assert state.search and state.swap

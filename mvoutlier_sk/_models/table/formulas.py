@@ -10,6 +10,7 @@ from ..._storage import stored
 from ..._utils.arrays import BoolArray, FloatArray, IntArray
 from .exceptions import error_fraction
 from .predictive import Implied
+from .resolution import tidy
 
 _HOLDS, _FEWEST_ROWS = 0.85, 20
 _EXCEPTION_LIMIT = 0.08  # a formula is surer than any fitted relation, so more may break it
@@ -17,12 +18,14 @@ _TIGHT = 0.03  # of the column's spread; a looser tolerance would let any close 
 _FLOAT_ERROR = 3e-7  # float32's
 _SEARCHED_ROWS, _STEPS, _MOST_TERMS = 300, 12, 12
 _MOSTLY_PRESENT = 0.7
+_POWERS = ((1, 1), (0, 0), (1, 0), (0, 1), (1, -1), (-1, 1))  # of a column, and of its inputs
+_SIMPLEST = 0.02  # a simpler form may hold in so many fewer of the rows
 
 
 @stored("formula")
 @dataclass(frozen=True)
 class Formula:
-    """Σ coefficient × value = constant, over the logarithms for a product.
+    """Σ coefficient × value^power = constant, where a power of 0 is the logarithm.
 
     The first column is the one that was computed from the others.
     """
@@ -30,20 +33,21 @@ class Formula:
     columns: list[int]
     coefficients: FloatArray
     constant: float
-    is_product: bool
+    powers: IntArray  # 1, 0 or -1
     half_steps: FloatArray  # of each column's rounding; 0 where the formula holds exactly
     broken_share: float = 0.0
     exception_share: float = 0.0
 
+    @property
+    def is_product(self) -> bool:
+        return not self.powers.any()
+
     def terms(self, values: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Each term, and how far rounding may have moved it."""
         part = values[:, self.columns]
-        part = np.where(np.abs(part) < 1e150, part, np.nan)
-        errors = self.half_steps + _FLOAT_ERROR * np.abs(part)
-        if self.is_product:
-            part = np.where(part > 0, part, np.nan)
-            part, errors = np.log(part), errors / part
-        return part * self.coefficients, errors * np.abs(self.coefficients)
+        part = np.where(_usable(part, self.powers), part, np.nan)
+        errors = (self.half_steps + _FLOAT_ERROR * np.abs(part)) * np.abs(part) ** (self.powers - 1)
+        return _powered(part, self.powers) * self.coefficients, errors * np.abs(self.coefficients)
 
     def misses(self, values: FloatArray) -> tuple[FloatArray, FloatArray]:
         terms, errors = self.terms(values)
@@ -55,9 +59,13 @@ class Formula:
         factor = self.coefficients[place]
         implied = (self.constant - terms.sum(axis=1)) / factor
         tolerances = errors.sum(axis=1) / abs(factor)
-        if self.is_product:
-            implied = np.exp(np.clip(implied, -300, 300))
-            tolerances *= implied
+        if (power := self.powers[place]) != 1:
+            implied = (
+                1 / np.where(implied > 1e-100, implied, np.nan)
+                if power
+                else np.exp(np.clip(implied, -300, 300))
+            )
+            tolerances *= implied ** (1 - power)
         # Twice, since a figure is often computed from values that were rounded twice.
         tolerances = 2 * (tolerances + self.half_steps[place] + _FLOAT_ERROR * np.abs(implied))
         implied[np.delete(masked[:, self.columns], place, axis=1).any(axis=1)] = np.nan
@@ -66,39 +74,68 @@ class Formula:
             # The computed column follows its sources, right or wrong, and cannot vouch for them.
             implied[np.abs(values[:, column] - implied) <= tolerances] = np.nan
             rate /= 4 * (len(self.columns) - 1)
-        shares = (np.full(len(implied), share) for share in (self.exception_share, rate))
+        shares = (np.full(len(implied), share) for share in (self.exception_share, rate, 0.1))
         return Implied(implied, tolerances, *shares, np.zeros(len(implied), dtype=np.intp))
 
 
 def find_formulas(
     values: FloatArray, candidates: dict[int, list[int]], grids: FloatArray, numbers: list[int]
 ) -> list[Formula]:
-    """``candidates`` has each well-predicted column's inputs. Cells in doubt are NaN."""
+    """``candidates`` has each well-predicted column's inputs, the strongest first.
+
+    Cells in doubt are NaN.
+    """
     found: dict[frozenset[int], Formula] = {}
     for column, inputs in candidates.items():
-        for is_product in (False, True):
-            if any(column in columns for columns in found):
-                break
-            formula = _search(values, column, inputs, grids, is_product)
-            formula = formula and _accepted(formula, values, grids, numbers)
-            if formula is not None:
-                found[frozenset(formula.columns)] = formula
+        if any(column == one.columns[0] for one in found.values()):
+            continue
+        # Without the columns that were computed from it, or the same formula would come again.
+        inputs = [
+            j
+            for j in inputs
+            if not any(j == one.columns[0] and column in one.columns for one in found.values())
+        ]
+        options = []
+        for own, theirs in _POWERS:
+            formula = _search(
+                values, column, inputs[: None if own == theirs else 1], grids, own, theirs
+            )
+            if formula := formula and _accepted(formula, values, grids, numbers):
+                options.append(formula)
+        if options:
+            best = min(options, key=lambda one: (len(one.columns), one.broken_share))
+            found.setdefault(frozenset(best.columns), best)
     return list(found.values())
 
 
+def _usable(values: FloatArray, powers: IntArray | int) -> BoolArray:
+    return (np.abs(values) < 1e100) & ((values > 1e-100) | (powers == 1))
+
+
+def _powered(values: FloatArray, powers: IntArray) -> FloatArray:
+    found = values.copy()
+    found[:, powers == 0], found[:, powers < 0] = (
+        np.log(values[:, powers == 0]),
+        1 / values[:, powers < 0],
+    )
+    return found
+
+
 def _search(
-    values: FloatArray, column: int, inputs: list[int], grids: FloatArray, is_product: bool
+    values: FloatArray, column: int, inputs: list[int], grids: FloatArray, own: int, theirs: int
 ) -> Formula | None:
-    usable = np.isfinite(values) & (np.abs(values) < 1e150) & ((values > 0) | (not is_product))
-    rows = usable[:, column]
-    if rows.sum() < _FEWEST_ROWS:
+    """``own`` and ``theirs`` are the powers of the column and of its inputs."""
+    part = values[: 10 * _SEARCHED_ROWS, [column, *inputs]]
+    part = part[_usable(part[:, 0], own)]
+    if len(part) < _FEWEST_ROWS:
         return None
-    inputs = [j for j in inputs if usable[rows, j].mean() > _MOSTLY_PRESENT]
-    inputs = inputs[: rows.sum() // 5]
-    part = values[rows & usable[:, inputs].all(axis=1)][:_SEARCHED_ROWS, [column, *inputs]]
+    usable = _usable(part[:, 1:], theirs)
+    kept = np.flatnonzero(usable.mean(axis=0) > _MOSTLY_PRESENT)[: len(part) // 5]
+    part = part[usable[:, kept].all(axis=1)][:_SEARCHED_ROWS, [0, *(kept + 1)]]
+    inputs = [inputs[place] for place in kept]
     if not inputs or len(part) < max(_FEWEST_ROWS, 3 * len(inputs)):
         return None
-    part = np.log(part) if is_product else part
+    part = _powered(part, np.array([own, *[theirs] * len(inputs)]))
     center = np.median(part, axis=0)
     scale = np.mean(np.abs(part - center), axis=0)
     if not scale[0]:
@@ -106,13 +143,16 @@ def _search(
     z = (part - center) / np.where(scale > 0, scale, 1.0)
     target, z[:, 0] = z[:, 0].copy(), 1.0
     inliers = _exact_rows(z, target)
-    kept = None if inliers is None else _fewest_terms(z[inliers], target[inliers])
-    if kept is None or not 1 < len(kept) <= _MOST_TERMS:
+    if inliers is None:
+        return None
+    kept = _fewest_terms(z[inliers], target[inliers])
+    if not 1 < len(kept) <= _MOST_TERMS:
         return None
     slopes = np.linalg.lstsq(z[inliers][:, kept], target[inliers], rcond=None)[0]
     coefficients = np.append(1.0, -slopes[1:] * scale[0] / scale[kept[1:]])
     columns = [column, *(inputs[place - 1] for place in kept[1:])]
-    return Formula(columns, coefficients, 0.0, is_product, grids[columns] / 2)
+    powers = np.array([own, *[theirs] * (len(columns) - 1)])
+    return Formula(columns, coefficients, 0.0, powers, grids[columns] / 2)
 
 
 def _exact_rows(features: FloatArray, target: FloatArray) -> BoolArray | None:
@@ -160,8 +200,10 @@ def _accepted(
         for coefficients in (np.where(is_whole, whole, formula.coefficients), formula.coefficients)
     ]
     shares = [_holding_share(option, values) for option in options]
-    best = next(place for place, share in enumerate(shares) if share >= max(shares) - 0.005)
-    if shares[best] < _HOLDS:
+    best = next(place for place, share in enumerate(shares) if share >= max(shares) - _SIMPLEST)
+    # With several free coefficients and some tolerance, any smooth relation would pass.
+    is_loose = best >= 2 and len(formula.columns) > 2 and not (best == 2 and is_whole.all())
+    if shares[best] < _HOLDS or is_loose:
         return None
     formula = _with_rare_terms(options[best], values, grids, numbers)
     misses, tolerances = formula.misses(values)
@@ -177,7 +219,7 @@ def _accepted(
         [formula.columns[place] for place in order],
         formula.coefficients[order],
         formula.constant,
-        formula.is_product,
+        formula.powers[order],
         formula.half_steps[order],
         float((broken + 1) / count),
         float(exceptions / count),
@@ -186,8 +228,17 @@ def _accepted(
 
 def _centered(formula: Formula, values: FloatArray) -> Formula:
     misses, tolerances = formula.misses(values)
-    constant = float(np.nanmedian(misses))
-    return replace(formula, constant=constant * bool(abs(constant) > np.nanmedian(tolerances) / 4))
+    constant, slack = float(np.nanmedian(misses)), np.nanmedian(tolerances) / 4
+    if formula.is_product:
+        options = (
+            [float(np.log(tidy(np.exp(sign * constant), 3))) * sign for sign in (1, -1)]
+            if abs(constant) < 300
+            else []
+        )
+    else:
+        options = [tidy(constant, digits) for digits in (2, 4)]
+    rounded = next((one for one in (0.0, *options) if abs(one - constant) <= slack), constant)
+    return replace(formula, constant=rounded)
 
 
 def _holding_share(formula: Formula, values: FloatArray) -> float:
@@ -208,7 +259,7 @@ def _with_rare_terms(
     formula: Formula, values: FloatArray, grids: FloatArray, numbers: list[int]
 ) -> Formula:
     """A part that is mostly 0 shows only in the rows that break the sum without it."""
-    for j in numbers if not formula.is_product else ():
+    for j in numbers if (formula.powers == 1).all() else ():
         misses, tolerances = formula.misses(values)
         broken = np.abs(misses) > 2 * tolerances
         rows = broken & (np.abs(values[:, j]) > 0)
@@ -220,6 +271,7 @@ def _with_rare_terms(
             coefficients=np.append(
                 formula.coefficients, -np.median(misses[rows] / values[rows, j])
             ),
+            powers=np.append(formula.powers, 1),
             half_steps=np.append(formula.half_steps, grids[j] / 2 * formula.half_steps.any()),
         )
         misses, tolerances = wider.misses(values)
@@ -235,7 +287,9 @@ def _with_rare_terms(
 def _computed_first(formula: Formula, values: FloatArray) -> IntArray:
     """A total stands alone on its side of a sum. Otherwise the computed column repeats least."""
     signs = np.sign(formula.coefficients)
-    is_total = np.array([np.sum(signs == sign) == 1 for sign in signs]) & (not formula.is_product)
+    is_total = (
+        np.array([np.sum(signs == sign) == 1 for sign in signs]) & (formula.powers == 1).all()
+    )
     part = values[:, formula.columns]
     part = part[~np.isnan(part).any(axis=1)]
     variety = [len(np.unique(column)) for column in part.T]
@@ -244,7 +298,8 @@ def _computed_first(formula: Formula, values: FloatArray) -> IntArray:
         (
             -np.abs(np.median(part, axis=0)),
             -np.array(variety),
-            -fractions * formula.is_product,
+            -fractions * (formula.powers != 1).any(),
             ~is_total,
+            -formula.powers,
         )
     )

@@ -13,7 +13,7 @@ from .predictive import Implied
 
 # Agreement is that of two rows of one key, and kappa is Cohen's: the part of it beyond chance.
 _STRICT_KAPPA, _FEWEST_PAIRS = 0.9, 20
-_EXCEPTION_LIMIT = 0.015
+_EXCEPTION_LIMIT = 0.01
 # Rows may be several reports of one thing, such as a flight. They then agree on a time or a name
 # far more often than by chance, on one such column nearly always, and the minority is wrong.
 _SPECIFIC, _REPORT_AGREEMENT, _REPORT_KAPPA, _REPORTS_OF_EACH = 0.1, 0.25, 0.8, 8
@@ -32,6 +32,7 @@ class Key:
     counts: IntArray
     broken_share: float
     exception_share: float
+    is_report: bool
 
     @property
     def columns(self) -> list[int]:
@@ -47,9 +48,15 @@ class Key:
         # The leading value is the wrong one if as many more votes as it leads by are wrong.
         outvoted = min(self.broken_share, 0.5) ** np.maximum(lead - rival, 0)
         exceptions = np.maximum(outvoted, self.exception_share)
+        if not self.is_report:
+            # A second value that several rows of a key share is a change, and no slip.
+            exceptions[(values[:, column] == second) & (counts[1] > is_own)] = 0.3
         rates = np.full(len(keys), self.broken_share - self.exception_share)
+        near = np.full(len(keys), 0.7 * self.is_report)
         implied = np.where(lead > rival, first, np.nan)
-        return Implied(implied, 1e-7 * np.abs(implied), exceptions, rates, np.zeros_like(keys))
+        return Implied(
+            implied, 1e-7 * np.abs(implied), exceptions, rates, near, np.zeros_like(keys)
+        )
 
 
 def find_keys(
@@ -104,8 +111,14 @@ def _count_votes(
     top[at], counts[at] = distinct[codes[ranks < 3]], votes[ranks < 3]
     n_voting = float(votes[np.bincount(levels, votes)[levels] > 1].sum())
     broken = float(votes[ranks > 0].sum())
-    # A second value that several rows of a key share is a change, and no slip.
     shared = 0.0 if is_report else float(votes[(ranks > 0) & (votes > 1)].sum())
     fraction = 1.0 if is_report else error_fraction(broken, n_voting, _EXCEPTION_LIMIT)
     exceptions = max(broken * (1 - fraction), shared) + 0.02
-    return Key(key, top[:2], counts, (broken + 0.5) / (n_voting + 1), exceptions / (n_voting + 1))
+    return Key(
+        key,
+        top[:2],
+        counts,
+        (broken + 0.5) / (n_voting + 1),
+        exceptions / (n_voting + 1),
+        is_report,
+    )

@@ -35,6 +35,7 @@ class Marginal:
     transform: PowerTransform
     grid: float
     off_grid_share: float
+    round_share: float  # of the larger values that end in a zero
     step: float  # how wide an interval one recorded value stands for
     masses: FloatArray  # genuine values that no density describes, such as zeros and caps
     mass_shares: FloatArray
@@ -62,13 +63,17 @@ class Marginal:
         is_common = (counts >= 3) & (counts >= 0.01 * len(plain))
         is_common &= np.sort(counts)[-_FEW_DISTINCT:].sum() > 0.95 * len(plain)
         step = max(measurement_resolution(smooth), min(grid, _spread(smooth) or grid))
-        if not _spread(smooth) and not step:
-            step = abs(float(np.median(smooth))) or 1.0
+        if not _spread(smooth):
+            # Nearly constant: the few other values give the only unit there is.
+            others = np.abs(smooth - (usual := np.median(smooth)))
+            is_known = np.count_nonzero(others) > 2 or not usual
+            step = float(others.max() / 2 if is_known else abs(usual)) or 1.0
         transforms = candidate_transforms(smooth, step)[: 1 if is_date else None]
         marginal = cls(
             transform=max(transforms, key=lambda one: _merit(one, smooth, step)),
             grid=grid,
             off_grid_share=float(1 - on_grid(plain, grid).mean()) if grid else 1.0,
+            round_share=_round_share(smooth, grid),
             step=step,
             masses=found.genuine,
             mass_shares=_shares(plain, found.genuine),
@@ -192,6 +197,11 @@ def _common_sign(values: FloatArray, step: float) -> float:
         if inside > 8 * (outside + 1) or not inside:
             return sign
     return 0.0
+
+
+def _round_share(values: FloatArray, grid: float) -> float:
+    larger = np.sort(np.abs(values))[3 * len(values) // 4 :]
+    return max(float(on_grid(larger, 10 * grid).mean()), 0.1) if grid else 1.0
 
 
 def _shares(values: FloatArray, wanted: FloatArray) -> FloatArray:

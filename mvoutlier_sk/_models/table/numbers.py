@@ -20,6 +20,7 @@ LEAST_SPREAD = 1e-3
 """Of the column's own. No smooth fit is trusted beyond that; a formula is."""
 
 TARGET_LIMIT = 1e3
+_NOISE_GROWTH = 1.0  # for each deviation that a row's inputs lie beyond the training rows
 _DRIFT_REACH = 3.0  # in deviations of the drift: how far a later batch's support may lie
 
 
@@ -106,7 +107,9 @@ class NumberModel:
 
         inputs = self.design.inputs
         excess = np.where(masked[:, inputs], 0.0, rows.excess[which][:, inputs])
-        added, drift = self.growth[0::2] @ excess.T + self.growth[1::2] @ excess.T**2
+        # The slopes' errors may all point one way, so their deviations add.
+        added, drift = self.growth[0::2] @ excess.T + (np.sqrt(self.growth[1::2]) @ excess.T) ** 2
+        log_spread += np.log1p(_NOISE_GROWTH * np.minimum(excess.max(axis=1, initial=0.0), 1.0))
         is_new = rows.unknown[which][:, inputs] & ~np.isnan(rows.values[which][:, inputs])
         variance = variance + added + is_new @ self.new_level_variances
         return TwoPieceT(

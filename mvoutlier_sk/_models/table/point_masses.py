@@ -34,6 +34,7 @@ _FAR = 3.0  # times the range of the other values
 _ZERO_IS_FAR = 4.2
 FREQUENT_ZERO = 0.03
 _TOO_MANY_TO_REWRITE = 0.1  # zeros in so many rows are more often a kind of row
+_TOO_MANY_TO_MISS = 0.6  # a column that is mostly zeros counts something rare
 
 
 @dataclass(frozen=True)
@@ -64,10 +65,17 @@ def find_point_masses(
     if len(others) < _FEWEST_OTHERS:
         stands_out[:] = False
         others = np.sort(values[~np.isin(values, distinct[suspect])])
+    is_outer = (
+        (distinct < others.min(initial=np.inf)) | (distinct > np.quantile(others, 1 - _BEYOND))
+        if len(others)
+        else suspect
+    )
     genuine, codes, doubtful = list(declared), [], []
     for j in np.flatnonzero((suspect | stands_out) & is_free & ((distinct != 0) | is_date)):
         value = distinct[j]
-        rest = np.sort(np.append(others, values[np.isin(values, distinct[stands_out & ~suspect])]))
+        rest = np.sort(
+            values[~np.isin(values, distinct[suspect & (is_outer | (distinct == value))])]
+        )
         if len(others) and _is_code(value, counts[j], rest if suspect[j] else others, suspect[j]):
             codes.append(value)
         elif stands_out[j]:
@@ -88,7 +96,7 @@ def find_point_masses(
             codes.append(0.0)
         elif is_frequent and (stands_out[distinct == 0].any() or not adjoins or step < lowest / 2):
             genuine.append(0.0)
-            doubtful += [0.0] * (not adjoins)
+            doubtful += [0.0] * bool(not adjoins and share < _TOO_MANY_TO_MISS)
     return PointMasses(np.array(genuine), np.array(codes), np.array(doubtful), not is_far)
 
 
@@ -117,10 +125,16 @@ def _is_code(value: float, count: int, others: FloatArray, is_usual: bool) -> bo
         is_remote = distance > _FAR * span and not 0 < low * low / high < value < high * high / low
         is_smooth = len(np.unique(others)) >= 2 * _FEWEST_OTHERS
         return bool(is_remote and is_smooth and count > _ALONE * neighbors)
+    distinct, counts = np.unique(others, return_counts=True)
+    nearest = np.abs(distinct - value).argmin()
+    # The next point of a scale, such as 9 after 8, or -1 before an ordinary 0.
+    is_next = abs(distinct[nearest] - value) <= (
+        np.median(np.diff(distinct)) if len(distinct) > 1 else 1
+    )
     if value < 0 <= np.quantile(others, 0.01):
-        # A scale that runs through zero thins out before it ends.
-        nearest = np.count_nonzero(others <= -value / 2)
-        continues = value >= -2 and count <= nearest < 0.05 * len(others)
-        return bool(not continues and (value < -2 or len(np.unique(others)) > _FEWEST))
+        is_ordinary = count / 2 <= counts[nearest] <= 1.5 * np.median(counts)
+        return not (is_next and (is_ordinary or len(distinct) <= _FEWEST))
+    if is_next and counts[nearest] > max(count / 20, 2):
+        return False
     beyond = np.count_nonzero(others > value if value > high else others < value)
     return bool(count > _ALONE * neighbors + 2 or (distance > _FAR * span and not beyond))

@@ -30,6 +30,7 @@ class Implied:
     tolerances: FloatArray
     exceptions: FloatArray  # the chance that a clean cell differs
     error_rates: FloatArray  # of the cells that differ and are wrong
+    near_shares: FloatArray  # of those, the part that is otherwise ordinary for its row
     sources: IntArray  # which of the column's relations speaks
 
     def take(self, rows: IntArray) -> Implied:

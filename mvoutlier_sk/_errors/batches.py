@@ -1,0 +1,158 @@
+"""Many cells of a column that one conversion explains: a unit, an offset, or a run of slips.
+
+A skewed tail can mimic any conversion. So a batch must explain its cells better than the same
+cells straying, and better than a shoulder: a spread of weaker and stronger conversions.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import logsumexp
+
+from .._models.table.predictive import TwoPieceT
+from .._models.table.resolution import tidy
+from .._utils.arrays import FloatArray
+from . import units
+from .mechanisms import LinearChange, Offset, UnitChange
+from .posterior import ColumnErrors, Likelihoods
+from .priors import ErrorPrior
+
+_FEWEST_CONVERTED, _FEWEST_SLIPPED = 4, 2  # distinct values, since doses of 1, 10 and 100 recur
+_SCREENED, _MOST_TRIED = 400, 8
+_SHARES = np.array([0.0005, 0.002, 0.005, 0.01, 0.02, 0.04, 0.07, 0.12, 0.2, 0.3])
+_SHOULDER = np.array([0.4, 0.55, 0.7, 0.85, 1.0, 1.2, 1.45, 1.75])  # powers of a conversion
+_SHOULDER_PRICE = 0.4  # of a batch's price
+
+
+@dataclass(frozen=True)
+class _Cells:
+    """Some of a column's odd cells, each of which stands for ``weight``, out of ``n_cells``."""
+
+    values: FloatArray
+    clean: TwoPieceT
+    weight: float
+    n_cells: int
+
+    def gains(self, log_ratios: FloatArray) -> FloatArray:
+        """In log likelihood, from a new component at each of the shares, which is the last axis."""
+        ratios = np.exp(np.clip(log_ratios, -50, 50))[..., None, :]
+        found = self.weight * np.log1p(_SHARES[:, None] * ratios).sum(axis=-1)
+        return np.asarray(found + self.n_cells * np.log1p(-_SHARES))
+
+    def log_shoulder(self, factor: float, offset: float) -> FloatArray:
+        factors = factor**_SHOULDER
+        offsets = offset * (_SHOULDER if factor == 1 else (factors - 1) / (factor - 1))
+        true = LinearChange(factors, offsets, 0 * factors).true_values(self.values)
+        return logsumexp(self.clean.logpdf(true) - np.log(len(factors) * factors)[:, None], axis=0)
+
+
+def with_batches(
+    values: FloatArray,
+    clean: TwoPieceT,
+    errors: ColumnErrors,
+    found: Likelihoods,
+    prior: ErrorPrior,
+    explained: float,
+) -> ColumnErrors:
+    """The same errors, but each variant that has shown a batch has that batch's share as its rate."""
+    codes, *changes = errors.mechanisms
+    odd = found.mechanisms[-1][0]
+    some = np.flatnonzero(clean.marginal.is_smooth(values[odd]))
+    if len(some) < _FEWEST_SLIPPED:
+        return errors
+    count, some = len(some), some[np.argsort(values[odd[some]])][:: len(some) // _SCREENED + 1]
+    cells = _Cells(values[odd[some]], clean.take(odd[some]), count / len(some), len(values))
+    terms = [part[:, some] for _, part in found.mechanisms[1:]]
+    prices = [np.full(len(one.rates), prior.slip_price) for one in changes]
+    prices[2] = prior.unit_price - np.log(units.WEIGHTS)
+    for free in _free_changes(cells, prior) if explained >= prior.explained else ():
+        place = 2 if isinstance(free, UnitChange) else 3
+        changes[place] = changes[place].joined(free)  # type: ignore[attr-defined]
+        terms[place] = np.vstack([terms[place], free.log_likelihood(cells.values, cells.clean)])
+        prices[place] = np.append(prices[place], prior.free_price)
+    every = LinearChange(*np.empty((3, 0)))
+    for one in changes:
+        every = every.joined(one)  # type: ignore[arg-type]
+    base = np.logaddexp(found.clean, errors.log_unexplained(found))[odd[some]]
+    shares = _accept(
+        cells, every, np.vstack(terms), np.concatenate(prices), base, found.stray[odd[some]]
+    )
+    if not shares.any():
+        return errors
+    parts = np.split(shares, np.cumsum([len(one.rates) for one in changes])[:-1])
+    kept = [
+        one.with_rates(np.maximum(part, one.rates))
+        for one, part in zip(changes, parts, strict=True)
+    ]  # type: ignore[attr-defined]
+    return replace(errors, mechanisms=[codes, *kept])
+
+
+def _accept(
+    cells: _Cells,
+    every: LinearChange,
+    terms: FloatArray,
+    prices: FloatArray,
+    base: FloatArray,
+    stray: FloatArray,
+) -> FloatArray:
+    """Each variant's share, or 0. The one that gains most over its price is tried first."""
+    shares, is_open = np.zeros(len(terms)), np.ones(len(terms), dtype=bool)
+    # Cells that simply stray come first, at the share that suits them alone.
+    by_straying = cells.gains(stray - base)
+    straying = _SHARES[by_straying.argmax()] * (by_straying.max() > 0)
+    wider = np.logaddexp(base, stray + np.log(straying + 1e-300))
+    for _ in range(_MOST_TRIED):
+        is_open &= cells.weight * np.logaddexp(0, terms - base - 2).sum(axis=1) > prices
+        if not len(options := np.flatnonzero(is_open)):
+            break
+        alone = cells.gains(terms[options] - base) - cells.gains(stray - base).max(initial=0.0)
+        gains = np.maximum(alone, cells.gains(terms[options] - wider))
+        net = gains.max(axis=1) - prices[options]
+        if net.max() <= 0:
+            break
+        best, share = options[net.argmax()], _SHARES[gains[net.argmax()].argmax()]
+        is_open[best] = False
+        members = cells.values[terms[best] + np.log(share) > base]
+        is_slip = prices[best] <= prices.min()
+        if len(np.unique(members)) < (_FEWEST_SLIPPED if is_slip else _FEWEST_CONVERTED):
+            continue
+        if every.factors[best] > 0:
+            shoulder = cells.log_shoulder(every.factors[best], every.offsets[best])
+            lead = cells.gains(terms[best] - wider).max() - cells.gains(shoulder - wider).max()
+            lead = max(
+                lead, cells.gains(terms[best] - base).max() - cells.gains(shoulder - base).max()
+            )
+            if lead < _SHOULDER_PRICE * prices[best]:
+                continue
+        shares[best] = share
+        base, wider = (np.logaddexp(one, terms[best] + np.log(share)) for one in (base, wider))
+    return shares
+
+
+def _free_changes(cells: _Cells, prior: ErrorPrior) -> list[LinearChange]:
+    """On either side, the offset and the factor that the far cells have in common."""
+    values, expected = cells.values, cells.clean.quantile(0.5)
+    z, found = cells.clean.standardize(values), list[LinearChange]()
+    for sign in (-1, 1):
+        far = sign * z > 0.7 * prior.separation
+        if far.sum() < _FEWEST_CONVERTED or np.median(sign * z[far]) < prior.separation:
+            continue
+        if 0 < abs(offset := _rounded_median(values[far] - expected[far])) < 1e30:
+            found.append(Offset(*np.array([[1.0], [offset], [0.0]])))
+        far &= values * np.sign(expected) > 0
+        if far.sum() >= _FEWEST_CONVERTED:
+            factor = _rounded_median(values[far] / expected[far])
+            if 0.1 < abs(np.log(factor)) < 30:
+                found.append(UnitChange(*np.array([[factor], [0.0], [0.0]])))
+    return found
+
+
+def _rounded_median(sample: FloatArray) -> float:
+    """The roundest number within two standard errors."""
+    median = float(np.median(sample))
+    error = 2 * 1.86 * float(np.median(np.abs(sample - median))) / np.sqrt(len(sample))
+    options = (tidy(median, digits) for digits in range(1, 12))
+    reach = min(error, 0.05 * abs(median))
+    return next((one for one in options if abs(one - median) <= reach), median)
