@@ -9,6 +9,8 @@ from typing import Any, Literal
 import numpy as np
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from .._batches.summary import TrainingSummary
+from .._batches.wording import warn_about_faults
 from .._data import dataset
 from .._data.containers import check_column_order
 from .._data.dataset import Dataset
@@ -47,6 +49,7 @@ class InputReader:
 
     _schema = Schema([], [])  # it has columns only if the table is read raw
     _profile: TableProfile | None = None
+    _training_summary: TrainingSummary | None = None  # kept with a profile
     _row_weights: RowWeights | None = None
     _genuine_values: tuple[float, ...] = ()
     _relations: Sequence[RoundedRelation] = ()
@@ -61,6 +64,8 @@ class InputReader:
         self._genuine_values = spec.genuine_values
         responses = dataset.read_responses(y, features) if self._takes_y else None
         data = self._assemble(features, responses, sample_weight)
+        if self._profile is not None:
+            self._training_summary = TrainingSummary.fit(features, self._profile)
         self._response_names = None if responses is None else dataset.label_texts(responses.names)
         self._n_responses = data.table.n_responses
         self._index = keep_index(data.index)
@@ -76,6 +81,8 @@ class InputReader:
         """Rows to be scored. If y is needed and not given, a placeholder stands in for it."""
         check_is_fitted(self)
         features, responses = self._read_features(X, None), None
+        if self._training_summary is not None and self._profile is not None:
+            warn_about_faults(self._training_summary, self._profile, features)
         if self._takes_y and y is None:
             responses = dataset.placeholder_responses(self._n_responses, len(features.values))
         elif self._takes_y:

@@ -26,6 +26,7 @@ LAYERS = [
     {"cutoffs", "datasets"},
     {"_legacy_fit"},
     {"_legacy"},
+    {"_batches"},
     {"_errors"},
     {"_models"},
     {"_checks"},

@@ -1,0 +1,110 @@
+"""A whole column in another unit, or far from where it was."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._errors import units
+from .._utils.arrays import BoolArray, FloatArray
+from .columns import BatchColumn, Fault
+from .distributions import Distribution, deciles_of, find_step
+from .summary import Pairs
+
+_FACTORS = np.append(units.FACTORS, [10, 100, 0.1, 0.01])
+_OFFSETS = np.append(units.OFFSETS, np.zeros(4))
+_POWERS = np.log10(_FACTORS)
+_IS_DECIMAL = np.isclose(_POWERS, np.round(_POWERS))
+
+# In tolerances: the distance at which a conversion is looked for, and that which needs none.
+_DISPLACED, _FAR = 2.5, 6.0
+_UNDONE = 0.3  # the share of the distance that undoing a conversion may leave
+_COMPANION = 0.5  # the rank correlation from which one column's drift accounts for another's
+_ALONG = 0.3  # the share of the way that the related column must have gone
+_TREND_REACH = 8.0  # in spreads: how far a trend may carry a column
+_SUDDEN = 2.9  # as a power of ten; no related column accounts for so large a factor
+_SURPRISE = 12.0  # minus the log of the chance that values fall on a converted step by themselves
+
+
+def find_conversions(columns: dict[int, BatchColumn], pairs: Pairs) -> list[Fault]:
+    """``columns`` have no other fault. Steps are the surer evidence, and come first."""
+    columns = {j: one for j, one in columns.items() if one.distance > 0}
+    stepped = {j: found for j, one in columns.items() if (found := _by_step(one))}
+    rest = {j: one for j, one in columns.items() if j not in stepped}
+    moved = (one for one in rest.values() if one.distance > _DISPLACED)
+    found = (_by_distance(one, _is_accompanied(one, rest, pairs)) for one in moved)
+    return [*stepped.values(), *filter(None, found)]
+
+
+def _undo(column: BatchColumn) -> tuple[Distribution, FloatArray, FloatArray]:
+    """The training column, the values, and the share of the distance that each undoing leaves."""
+    known = column.known.distribution
+    assert known is not None
+    values = np.clip(known.comparable(column.ordered), -1e150, 1e150)
+    deciles = deciles_of(values)
+    undone = (deciles - _OFFSETS[:, None]) / _FACTORS[:, None]
+    return known, values, known.distance(undone) / known.distance(deciles)
+
+
+def _best(column: BatchColumn, candidates: BoolArray, left: FloatArray) -> Fault | None:
+    if not candidates.any():
+        return None
+    best = np.flatnonzero(candidates)[left[candidates].argmin()]
+    return Fault(column.place, "unit", factor=float(_FACTORS[best]), offset=float(_OFFSETS[best]))
+
+
+def _by_step(column: BatchColumn) -> Fault | None:
+    """Whole inches become multiples of 2.54, or the nearest figures to those."""
+    known, values, left = _undo(column)
+    if not known.step or not (step := find_step(values)):
+        return None
+    misses = np.log10(step / known.step) - _POWERS
+    # One odd value can change a step tenfold, and so can rounding to other decimals.
+    misses = np.where(_IS_DECIMAL, misses, misses - np.round(misses))
+    fits = (np.abs(misses) < 0.002) | _rounds_to_steps(values, known.step, step)
+    fits &= np.where(_IS_DECIMAL, left < _UNDONE, left < max(1.0, 2 / column.distance))
+    is_displaced = column.distance > 1 and not column.known.is_calendar
+    return _best(
+        column, fits & (_FACTORS != 1) & (is_displaced | (np.abs(_POWERS) > 2) | ~_IS_DECIMAL), left
+    )
+
+
+def _rounds_to_steps(values: FloatArray, known: float, given: float) -> BoolArray:
+    """The conversions under which each value is a training step's, but for its own rounding."""
+    distinct = np.unique(values)
+    distinct = distinct[np.argsort(np.abs(distinct))[:60]]
+    steps = (distinct - _OFFSETS[:, None]) / (_FACTORS[:, None] * known)
+    # The factor itself is often cut to four digits.
+    reach = given / (2 * _FACTORS[:, None] * known) + 3e-4 * np.abs(steps)
+    surprise = -np.log(np.minimum(2 * reach, 1)).sum(axis=1)
+    are_near = (np.abs(steps - np.round(steps)) <= reach).mean(axis=1) > 0.96
+    return np.asarray(are_near & (surprise > _SURPRISE) & ~_IS_DECIMAL)
+
+
+def _is_accompanied(column: BatchColumn, columns: dict[int, BatchColumn], pairs: Pairs) -> bool:
+    """Whether a related column has gone the same way, as the temperature does with the dew point.
+
+    One that has a fault of its own may have.
+    """
+    if column.place not in pairs.columns:
+        return False
+    correlations = pairs.correlations[pairs.columns.index(column.place)].tolist()
+    return any(
+        np.sign(correlation * column.shift) * columns[k].shift > _ALONG * abs(column.shift)
+        if k in columns
+        else column.distance < 2 * _FAR
+        for k, correlation in zip(pairs.columns, correlations, strict=True)
+        if k != column.place and abs(correlation) > _COMPANION
+    )
+
+
+def _by_distance(column: BatchColumn, is_accompanied: bool) -> Fault | None:
+    known, values, left = _undo(column)
+    if column.known.is_calendar or (known.has_trend and abs(column.shift) < _TREND_REACH):
+        return None
+    fits = (left < _UNDONE) & (left * column.distance < 2)
+    if found := _best(column, fits & (np.abs(_POWERS) >= _SUDDEN * is_accompanied), left):
+        return found
+    outside = float(np.mean((values < known.limits[0]) | (values > known.limits[1])))
+    if column.distance > _FAR and outside > 0.5 and not (is_accompanied or known.has_trend):
+        return Fault(column.place, "shifted", outside)
+    return None
