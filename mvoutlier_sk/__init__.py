@@ -28,11 +28,13 @@ from .detectors._robust_distance import RobustDistanceDetector
 from .detectors._studentized import StudentizedResidualDetector
 from .diagnostics import check_model, group_statistics, influence_measures, top_groups
 from .metrics import make_outlier_scorer
+from .reporting import AuditReport, audit
 
 __version__ = "0.1.0"
 
 __all__ = [
     "AdaptiveRegressionDetector",
+    "AuditReport",
     "BayesianRealizedErrorDetector",
     "CellwiseDetector",
     "CooksDistanceDetector",
@@ -47,6 +49,7 @@ __all__ = [
     "ResidualRobustDistanceDetector",
     "RobustDistanceDetector",
     "StudentizedResidualDetector",
+    "audit",
     "check_model",
     "compose",
     "cutoffs",

@@ -1,0 +1,146 @@
+"""Running a detector on a table: its own training rows, or a batch whose columns may be broken."""
+
+from __future__ import annotations
+
+import copy
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from .._batches.columns import Fault
+from .._batches.distributions import FEWEST_ROWS
+from .._batches.faults import find_faults
+from .._data.dataset import Dataset, assemble
+from .._data.matrix import CellNotes, Matrix
+from .._data.profile import apply_profile
+from .._errors.questions import Question
+from .._models.results import CellTests, Diagnoses
+from .._utils.arrays import BoolArray, IntArray
+from .._utils.messages import held_warnings
+from .._utils.parallel import one_blas_thread
+from ..cutoffs import Evidence, _resolve
+from ..detectors._base import _counts_rows
+from ._matching import Matching, match_columns
+
+# The models read this as a value that they do not know. NaN would also tell them that the row has
+# a gap, which may mean something, as a cancelled flight has no air time.
+_SET_ASIDE = np.inf
+_MOST_ROWS = 0.5  # a column with a greater share of wrong cells is wrong as a whole
+_CONVERTED = ("unit", "decimal_slip")
+
+
+@dataclass(frozen=True)
+class Judgement:
+    """Columns count those of the detector. ``data`` lacks the cells of the faulty columns."""
+
+    detector: Any
+    matching: Matching
+    data: Dataset
+    flagged: BoolArray  # of the cells of ``data.table``
+    cells: Diagnoses  # rows count those of ``data.table``
+    questions: list[Question]
+    faults: list[Fault] = field(default_factory=list)
+    inherited: list[Question] = field(default_factory=list)  # the reference's, not asked again
+
+    @property
+    def posterior(self) -> Any:
+        return self.detector._model.posterior
+
+
+def judge_training_rows(table: Any, detector: Any) -> Judgement:
+    with held_warnings():  # those of fit again
+        matrix = apply_profile(table, detector._profile)
+    data = assemble(matrix, None, None, detector.nan_policy)
+    flagged = detector._cell_scores[data.table.positions] < detector.offset_
+    questions = detector._model.posterior.questions
+    matching = Matching.of_training_rows(matrix, detector._profile)
+    return Judgement(
+        detector, matching, data, flagged, _diagnose(detector, data, flagged), questions
+    )
+
+
+def judge_batch(table: Any, detector: Any, *, own_rates: bool) -> Judgement:
+    """With ``own_rates`` the rates of error and the threshold are those of this batch."""
+    matching, summary = match_columns(table, detector._profile), detector._training_summary
+    faults = {one.column: one for one in find_faults(summary, detector._profile, matching.matrix)}
+    faults |= {one.column: one for one in matching.faults}
+    while True:
+        data = _without(matching.matrix, list(faults), detector)
+        judge, tests = _test(detector, data, own_rates)
+        flagged = tests.log_pvalues < judge.offset_
+        cells = _diagnose(judge, data, flagged)
+        if not (more := _mostly_wrong(cells, tests)):
+            break
+        faults |= {one.column: one for one in more}
+    questions = [
+        replace(one, count=count)
+        for one in detector._model.posterior.questions
+        if one.column not in faults and (count := int(one.concerns(data.X.values).sum()))
+    ]
+    found = [faults[j] for j in sorted(faults)]
+    if questions and summary.recognizes(matching.matrix.values):
+        return Judgement(judge, matching, data, flagged, cells, questions, found)
+    return Judgement(judge, matching, data, flagged, cells, [], found, questions)
+
+
+def _without(matrix: Matrix, faulty: list[int], detector: Any) -> Dataset:
+    """The rows without the faulty columns, and without months and such that are only new."""
+    values = np.array(matrix.values, dtype=float, order="F")
+    values[:, faulty] = 0.0
+    parts = vars(matrix.notes or CellNotes()).items()
+    notes = {name: {j: part[j] for j in part if j not in faulty} for name, part in parts}
+    matrix = replace(matrix, values=values, notes=CellNotes(**notes))  # type: ignore[arg-type]
+    data = assemble(matrix, None, None, detector.nan_policy)
+    if not len(data.table):
+        raise ValueError("audit has no row to judge: each has a gap. Use nan_policy='use'.")
+    values[:, faulty] = _SET_ASIDE
+    for j in notes["new_levels"]:
+        if detector._training_summary.columns[j].is_calendar:
+            values[values[:, j] >= len(detector._profile.columns[j].levels), j] = _SET_ASIDE
+    return data
+
+
+def _test(detector: Any, data: Dataset, own_rates: bool) -> tuple[Any, CellTests]:
+    """A conformal cutoff, or a share, means the reference's rows; and a few rows show no rates."""
+    if not own_rates or _counts_rows(detector.cutoff) or len(data.table) < FEWEST_ROWS:
+        return detector, detector._test_cells(data)
+    other = copy.copy(detector)
+    with one_blas_thread():
+        other._model, tests = detector._model.with_rates_of(data)
+    other._cell_scores = tests.log_pvalues
+    evidence: Evidence = detector._stored_evidence()[1]
+    other._set_threshold(_resolve(detector.cutoff, detector._kind, "CellwiseDetector"), evidence)
+    return other, tests
+
+
+def _diagnose(detector: Any, data: Dataset, flagged: BoolArray) -> Diagnoses:
+    rows: IntArray = np.flatnonzero(flagged.any(axis=1))
+    with one_blas_thread():
+        cells = detector._model.locate_errors(data.take(rows), detector.offset_)
+    return replace(cells, rows=rows[cells.rows])
+
+
+def _mostly_wrong(cells: Diagnoses, tests: CellTests) -> list[Fault]:
+    """The fault of the column with the greatest share of wrong cells, if those are most."""
+    is_wrong = ~np.broadcast_to(tests.is_cosmetic, tests.log_pvalues.shape)[
+        cells.rows, cells.columns
+    ]
+    tested = np.count_nonzero(~np.isnan(tests.log_pvalues), axis=0)
+    counts = np.bincount(cells.columns[is_wrong], minlength=len(tested))
+    shares = np.where(tested >= FEWEST_ROWS, counts / np.maximum(tested, 1), 0.0)
+    j = int(shares.argmax())
+    if shares[j] <= _MOST_ROWS:
+        return []
+    own, share = is_wrong & (cells.columns == j), float(shares[j])
+    causes, counts = np.unique(cells.causes[own].astype(str), return_counts=True)
+    cause = causes[counts.argmax()] if counts.max() > own.sum() / 2 else "unknown"
+    own &= cells.causes == cause
+    if cause == "swapped_columns":
+        k = int(np.bincount(cells.partners[own]).argmax())
+        return [Fault(j, cause, share, partner=k), Fault(k, cause, share, partner=j)]
+    if cause in _CONVERTED and share > 1 - (1 - _MOST_ROWS) / 2:
+        middle = np.flatnonzero(own)[np.argsort(cells.factors[own])[own.sum() // 2]]
+        return [Fault(j, "unit", factor=cells.factors[middle], offset=cells.offsets[middle])]
+    # Cells with exact repairs stay findings, however many they are.
+    return [Fault(j, "broken_relation", share)] if cause in ("unknown", "contradiction") else []

@@ -1,0 +1,92 @@
+"""``AuditReport``: plain tables, the repairs, a summary and a page."""
+
+from __future__ import annotations
+
+import html
+from pathlib import Path
+from typing import Any
+
+from .._data.index import make_frame
+from .._utils.parameters import check_flag
+from ._page import render
+from ._patterns import QUESTION, Pattern
+from ._summary import Contents, summarize
+
+
+class AuditReport:
+    """What ``audit`` found. It holds plain tables and a copy of the table, and no model.
+
+    ``print(report)`` gives a summary of a few lines, and a notebook shows the page.
+
+    Attributes
+    ----------
+    findings : pandas.DataFrame
+        A line for each wrong cell, the surest first, as the detector's ``explain`` gives them.
+    patterns : pandas.DataFrame
+        A line for each column and cause, and for each question: ``column``, ``cause``, ``count``,
+        ``question`` (a bool) and ``description``. Against a reference, the faults of whole
+        columns come first: "absent", "empty", "unreadable", "constant", "unit", "swapped_columns",
+        "new_levels", "shifted" and "broken_relation". Their cells are not among the findings.
+    columns : pandas.DataFrame
+        A line for each column: ``column``, ``role``, ``why`` it has that role, ``missing`` (its
+        share of gaps), ``explained`` (from 0 to 1, how closely the others predict it), ``judged``
+        (a bool) and its number of ``findings``.
+    """
+
+    def __init__(self, contents: Contents) -> None:
+        self._contents = contents
+        self.findings = contents.findings.frame.copy()
+        self.patterns = _pattern_frame(contents.patterns)
+        self.columns = contents.columns.copy()
+
+    def repaired(self, findings: Any = None, *, guess: bool = False) -> Any:
+        """A copy of the table in its own container, with the exact repairs and the codes blanked.
+
+        Numbers typed as text come back as numbers. Cells in question, and a column with a fault
+        as a whole, stay as they are.
+
+        Parameters
+        ----------
+        findings : pandas.DataFrame, optional
+            Some lines of ``report.findings``, in any order; by default all. Where you have changed
+            ``suggested``, your value is written.
+        guess : bool, default=False
+            Also write the expected value into a measurement that has no exact repair, or a code.
+        """
+        check_flag("guess", guess)
+        return self._contents.findings.repaired(findings, guess)
+
+    def to_html(self, path: Any = None) -> str:
+        """The page as text: one file, which loads nothing from elsewhere. It needs Jinja2.
+
+        Parameters
+        ----------
+        path : str or path, optional
+            Where to write it too. It shows the values of the rows with findings.
+        """
+        page = render(self._contents, is_whole_page=True)
+        if path is not None:
+            Path(path).expanduser().write_text(page, "utf-8")
+        return page
+
+    def _repr_html_(self) -> str:
+        try:
+            return render(self._contents, is_whole_page=False)
+        except ImportError as error:
+            text = html.escape(f"{self}\n\n{error}")
+            return f'<pre class="tex2jax_ignore mathjax_ignore">{text}</pre>'
+
+    def __repr__(self) -> str:
+        return summarize(self._contents)
+
+
+def _pattern_frame(patterns: list[Pattern]) -> Any:
+    columns = {
+        "column": [one.label for one in patterns],
+        "cause": [one.cause for one in patterns],
+        "count": [one.count for one in patterns],
+        "question": [one.kind == QUESTION for one in patterns],
+        "description": [one.description for one in patterns],
+    }
+    frame = make_frame(columns, None, "audit", as_objects=("column",))
+    return frame.astype({"cause": str, "count": int, "question": bool, "description": str})

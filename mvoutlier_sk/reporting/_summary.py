@@ -1,0 +1,123 @@
+"""The report in a few lines: the verdict, the patterns, and what could not be checked."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._utils.messages import listing
+from ._columns import Limits
+from ._findings import Findings
+from ._patterns import CELLS, FAULT, QUESTION, Pattern
+from ._text import clip, count_of, percent, plain
+
+_MOST_PATTERNS, _MOST_SINGLE, _MOST_QUESTIONS, _MOST_NAMES = 8, 3, 3, 6
+_LONGEST_LINE = 240
+
+
+@dataclass(frozen=True)
+class Contents:
+    """All that is told. ``n_reference`` is the number of rows that the table was compared with."""
+
+    shape: tuple[int, ...]
+    n_reference: int | None
+    findings: Findings
+    patterns: list[Pattern]
+    columns: Any
+    limits: Limits
+    cautions: list[str]
+
+    def of_kind(self, kind: str) -> list[Pattern]:
+        return [one for one in self.patterns if one.kind == kind]
+
+
+def verdict(contents: Contents) -> str:
+    n_cells, n_faults = len(contents.findings.rows), len(contents.of_kind(FAULT))
+    parts = []
+    if n_faults:
+        parts.append(f"{count_of(n_faults, 'column')} {'is' if n_faults == 1 else 'are'} broken")
+    if n_cells:
+        cells = count_of(n_cells, "other cell" if n_faults else "cell")
+        parts.append(f"{cells} look{'s' * (n_cells == 1)} wrong")
+    if not parts:
+        parts.append(
+            "No errors found" if contents.columns["judged"].any() else "Nothing could be checked"
+        )
+    if n_questions := len(contents.of_kind(QUESTION)):
+        is_clean = not (n_cells or n_faults)
+        return f"{' and '.join(parts)}, {'but' if is_clean else 'with'} {count_of(n_questions, 'open question')}"
+    return " and ".join(parts)
+
+
+def scope(contents: Contents) -> str:
+    """What was looked at, and how much of it has a finding."""
+    n_rows, width = contents.shape
+    text = f"{count_of(n_rows, 'row')} and {count_of(width, 'column')}"
+    if contents.n_reference is not None:
+        text += f", against a reference of {count_of(contents.n_reference, 'row')}"
+    if count := len(np.unique(contents.findings.rows)):
+        text += f"; {count_of(count, 'row')} ({percent(count / n_rows)}) with a finding"
+    return text
+
+
+def limit_lines(limits: Limits, most: int) -> Iterator[tuple[str, str]]:
+    """A heading, and the columns under it."""
+    if limits.not_judged:
+        yield (
+            "Not judged",
+            listing((f"{plain(name)} ({why})" for name, why in limits.not_judged), most),
+        )
+    if limits.unpredicted:
+        heading = "Checked only against their own values, since nothing predicts them"
+        yield heading, listing(map(plain, limits.unpredicted), most)
+    if limits.in_question:
+        heading = "Not judged where they hold what is an open question in the reference"
+        yield heading, listing(map(plain, limits.in_question), most)
+    if limits.n_omitted:
+        yield "Left out for a gap", count_of(limits.n_omitted, "row")
+
+
+def summarize(contents: Contents) -> str:
+    lines = [f"{verdict(contents)}: {scope(contents)}."]
+    lines += [f"  {line}" for line in _pattern_lines(contents)]
+    questions = contents.of_kind(QUESTION)
+    lines += [f"Question: {_line(one)}" for one in questions[:_MOST_QUESTIONS]]
+    if questions:
+        more = len(questions) - _MOST_QUESTIONS
+        opening = f"{count_of(more, 'more question')}, and the" if more > 0 else "The"
+        lines.append(f"  {opening} code that answers each, in report.patterns.")
+    lines += [
+        f"{heading}: {names}." for heading, names in limit_lines(contents.limits, _MOST_NAMES)
+    ]
+    return "\n".join(clip(line, 2 * _LONGEST_LINE) for line in lines)
+
+
+def _pattern_lines(contents: Contents) -> Iterator[str]:
+    """Patterns come before single cells, and cells without a cause share one line."""
+    cells = contents.of_kind(CELLS)
+    is_few = sum(one.count for one in cells) <= _MOST_SINGLE
+    groups = [one for one in contents.of_kind(FAULT) if not one.is_repeat]
+    groups += [one for one in cells if one.count > 1 and one.cause != "unknown"]
+    single = [one for one in cells if one.count == 1 and one.cause != "unknown"]
+    unknown = [one for one in cells if one.cause == "unknown"]
+    yield from map(_line, groups[:_MOST_PATTERNS])
+    frame = contents.findings.frame
+    for one in single[:_MOST_SINGLE]:
+        yield f"{_line(one)} (row {plain(frame['row'].iloc[one.lines[0]])})"
+    if rest := groups[_MOST_PATTERNS:] + single[_MOST_SINGLE:]:
+        names = listing(dict.fromkeys(plain(one.label) for one in rest), _MOST_NAMES)
+        yield f"{count_of(len(rest), 'more pattern')} in {names}"
+    if is_few:
+        for line in (frame.iloc[place] for one in unknown for place in one.lines):
+            reason = clip(line["reason"], _LONGEST_LINE).removesuffix(".")
+            yield f"{plain(line['column'])}: {reason} (row {plain(line['row'])})"
+    elif unknown:
+        counts = listing((f"{one.count:,} in {plain(one.label)}" for one in unknown), _MOST_NAMES)
+        yield f"with no known cause: {counts}"
+
+
+def _line(pattern: Pattern) -> str:
+    return f"{plain(pattern.label)}: {clip(pattern.text, _LONGEST_LINE)}"
