@@ -50,7 +50,7 @@ class LinearDesign:
             values, count = table.select([j], []).read()[0], len(schema.levels[j])
             if schema.kinds[j] != CATEGORY:
                 left_out += [j] * bool(np.isnan(values).all())
-            elif count - 1 > most_dummies or np.mean(values >= 0) < _MOSTLY_KNOWN:
+            elif count - 1 > most_dummies or np.mean(_is_known(values, count)) < _MOSTLY_KNOWN:
                 left_out.append(j)
             else:
                 most_dummies -= count - 1
@@ -105,10 +105,11 @@ class LinearDesign:
         table = replace(data.table, rows=None)
         values = table.read()
         encoded = values[[*self.columns, *range(table.n_predictors, len(values))]]
-        for place, level in enumerate(self.levels):
+        last_levels = dict(zip(self.columns, self.levels, strict=True))
+        for place, (j, level) in enumerate(zip(self.columns, self.levels, strict=True)):
             if level != _NO_LEVEL:
-                codes = encoded[place]
-                encoded[place] = np.where(codes >= 0, codes == level, np.nan)
+                is_known = _is_known(values[j], last_levels[j] + 1)
+                encoded[place] = np.where(is_known, values[j] == level, np.nan)
         width, X = len(self.columns), encoded.T
         if data.y is None:
             names = [*self.names, *map(data.name, range(table.n_predictors, len(values)))]
@@ -119,6 +120,11 @@ class LinearDesign:
             (X,), tuple(range(len(encoded))), width, table.source_weights, data.table.rows
         )
         return Dataset(table, data.n_rows, matrix, data.y, bool(np.isnan(X).any()))
+
+
+def _is_known(codes: FloatArray, n_levels: int) -> BoolArray:
+    """A rare or new level has a code beyond the others, or in a ``Schema`` a negative one."""
+    return (codes >= 0) & (codes < n_levels)
 
 
 def complete_rows(data: Dataset) -> tuple[Dataset, BoolArray]:

@@ -52,16 +52,22 @@ class RawLinearFit:
     def outliers(self) -> BoolArray:
         return set_aside(self.fit.tests, self.log_pvalues, self.fit.filled)
 
-    def check(self, data: Dataset, *, row_order: bool = False) -> list[Finding]:
-        """``data`` is the raw table, which holds the categories that the design left out."""
+    def check(
+        self, data: Dataset, *, row_order: bool = False, coded: dict[int, FloatArray] | None = None
+    ) -> list[Finding]:
+        """``data`` is the raw table, which holds the categories that the design left out.
+
+        ``coded`` has the levels of those that it took for numbers.
+        """
         left_out, seen = self.design.left_out, without_fills(self.fit.filled)
-        codes = data.table.select(left_out, []).read()[:, self.is_complete]
+        codes = dict(zip(left_out, data.table.select(left_out, []).read(), strict=True))
+        codes |= coded or {}
         return misfit.run_checks(
             self.rows.take(seen),
             self.outliers[seen],
             self.intercept,
             dates=self.design.dates,
-            left_out=dict(zip(map(data.name, left_out), codes[:, seen], strict=True)),
+            left_out={data.name(j): one[self.is_complete][seen] for j, one in codes.items()},
             row_order=row_order,
         )
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any, Protocol
 
@@ -10,10 +10,13 @@ import numpy as np
 from sklearn.base import is_classifier
 
 from .._checks import misfit
+from .._data import regression
 from .._data.dataset import Dataset, warn_if_labels
+from .._data.matrix import Matrix, read_matrix
+from .._data.regression import RegressionColumns
 from .._data.schema import Schema
 from .._distributions.tails import one_sided
-from .._legacy_fit.flexible import Learning, learn_flexible
+from .._errors.responses import ResponsesPosterior
 from .._models import workloads
 from .._models.linear import (
     LinearCandidates,
@@ -22,17 +25,18 @@ from .._models.linear import (
     predict_incomplete_rows,
     test_incomplete_rows,
 )
+from .._models.regressors import RegressorSettings
 from .._models.results import Band, CellEstimates, RowTests
 from .._models.selection import RawLinearFit, fit_raw_linear, select_model
 from .._robust import searches
 from .._utils.arrays import FloatArray, IntArray
 from .._utils.messages import held_warnings, warn
 from .._utils.parallel import shared_seed
-from .._utils.parameters import check_choice, require
+from .._utils.parameters import check_choice, read_numbers, require
 from .._utils.progress import report
 from .._utils.workload import Workload
-from ..cutoffs import Cutoff
-from ..exceptions import TooFewRowsError
+from ..cutoffs import Cutoff, FDRCutoff
+from ..exceptions import OpenQuestionWarning, TooFewRowsError
 from ._high_breakdown import (
     HighBreakdownPlotData,
     HighBreakdownRegressionDetector,
@@ -86,8 +90,10 @@ class AdaptiveRegressionDetector(TrimmedRegressionDetector):
 
     It first makes the high-breakdown linear fit, and checks that model on the rows which the fit
     keeps. If the checks pass, the result is that fit's, with its exact p-values. Otherwise it
-    learns each response's centre, spread and tail, and judges every row by a model fitted to the
-    other rows. The predictors may hold text, categories, dates and gaps. The score is log p.
+    learns each response's location, scale and tail from the other rows, as ``CellwiseDetector``
+    does, and flags a row if a way of going wrong explains a response better, or a predictor that
+    moves the prediction. The predictors may hold text, categories, dates and gaps. The score is
+    log p. Responses that could as well be true are named in an ``OpenQuestionWarning``.
 
     Parameters
     ----------
@@ -97,13 +103,13 @@ class AdaptiveRegressionDetector(TrimmedRegressionDetector):
         See :mod:`mvoutlier_sk.cutoffs`.
     responses : "all" or list of str or int, optional
         The columns of X that are the responses; y is then ignored. "all", and ``fit(X)``, take
-        every column of numbers, and any others are the predictors.
+        every measurement, and any other columns are the predictors.
     model : {"auto", "linear", "flexible"}, default="auto"
         "auto" lets the checks choose. With fewer than 40 rows it is linear, and warns if they fail.
     regressor : estimator, optional
-        A scikit-learn regressor or Pipeline, as the centre of the flexible model. Five copies for
-        each response are fitted to the rows that look clean, and get X as you gave it, less any
-        ``responses``.
+        A scikit-learn regressor or Pipeline, as the location of the flexible model. Five copies
+        for each response are fitted to the rows that look clean, and get X as you gave it, less
+        any ``responses``.
     fit_intercept : bool, default=True
         Whether the linear fit has an intercept. The flexible model always has one.
     n_starts : int, default=100
@@ -120,14 +126,21 @@ class AdaptiveRegressionDetector(TrimmedRegressionDetector):
         Show the progress, and the reason for the choice of model, on standard error.
     alternative : {"two-sided", "greater", "less"}, default="two-sided"
         With one response, "greater" flags only values that are too high, and "less" too low.
-    genuine_values : list of float, optional
-        Values of a response that are never errors, such as 0 for "bought nothing". A row that has
-        one is left out of the fit, and is untestable.
+    genuine_values : list of float, or dict of lists by column, optional
+        Values that are never errors, such as 0 for "bought nothing". A list concerns the responses.
+        A row with such a response is left out of the fit, and is untestable.
+    roles : dict, optional
+        By column of X, a role in place of the one that is inferred, as in ``CellwiseDetector``.
+    missing_values : list, or dict of lists by column, optional
+        Values that stand for a gap. Here and in ``genuine_values``, a y without a name is "y".
 
     Attributes
     ----------
     model_ : {"linear", "flexible"}
         The model that decided.
+    roles_ : dict
+        The role of each column of X, by its label or else by its position. The linear fit takes
+        numbers as numbers, unless ``roles`` says otherwise.
     labels_ : ndarray of shape (n_samples,)
         -1 for an outlier and +1 for any other row.
     statistic_ : ndarray of shape (n_samples,)
@@ -157,6 +170,9 @@ class AdaptiveRegressionDetector(TrimmedRegressionDetector):
     _plot_data = AdaptivePlotData
 
     _flexible: ResponsesModel | None = None
+    _columns: RegressionColumns | None = None  # absent from pickles of format 2, as are:
+    roles: Any = None
+    missing_values: Any = None
 
     def __init__(
         self,
@@ -174,6 +190,8 @@ class AdaptiveRegressionDetector(TrimmedRegressionDetector):
         verbose: int = 0,
         alternative: str = "two-sided",
         genuine_values: Any = None,
+        roles: Any = None,
+        missing_values: Any = None,
     ) -> None:
         self.alpha = alpha
         self.cutoff = cutoff
@@ -188,10 +206,14 @@ class AdaptiveRegressionDetector(TrimmedRegressionDetector):
         self.verbose = verbose
         self.alternative = alternative
         self.genuine_values = genuine_values
+        self.roles = roles
+        self.missing_values = missing_values
 
     def _check_parameters(self) -> None:
         super()._check_parameters()
         check_choice("model", self.model, ("auto", "linear", "flexible"))
+        if not isinstance(self.genuine_values, Mapping):
+            read_numbers("genuine_values", self.genuine_values)
         if (regressor := self.regressor) is not None:
             can_fit = all(hasattr(regressor, name) for name in ("get_params", "fit", "predict"))
             is_one = can_fit and not isinstance(regressor, type) and not is_classifier(regressor)
@@ -200,7 +222,48 @@ class AdaptiveRegressionDetector(TrimmedRegressionDetector):
     # Reading.
 
     def _input_spec(self) -> InputSpec:
-        return replace(super()._input_spec(), raw=True)
+        names = ("roles", "missing_values", "genuine_values")
+        declared = {name: getattr(self, name) for name in names}
+        return replace(super()._input_spec(), raw=True, declared=declared)
+
+    def _read_training_data(
+        self, X: Any, y: Any, sample_weight: Any, spec: InputSpec | None = None
+    ) -> Dataset:
+        spec, self._columns = self._input_spec(), RegressionColumns([], [])
+        if self.responses is None and y is not None:
+            of_y, declared = regression.learn_responses(read_matrix(y, "y"), spec.declared or {})
+            spec, self._columns = replace(spec, declared=declared), RegressionColumns(of_y, [])
+        return super()._read_training_data(X, y, sample_weight, spec)
+
+    def _learn_columns(self, X: Any, spec: InputSpec) -> Matrix:
+        assert self._columns is not None and spec.declared is not None
+        matrix, self._profile, self._columns = regression.learn_regression(
+            X, _named(spec.responses), spec.declared, self._columns.profiles
+        )
+        self._schema, labels = self._profile.schema(), matrix.names or range(matrix.values.shape[1])
+        self.roles_ = {label: self._columns.profiles[j].role for j, label in enumerate(labels)}
+        return matrix
+
+    def _find_responses(self, spec: InputSpec, X: Matrix, y: Any) -> tuple[bool, list[int]]:
+        assert self._columns is not None and self._profile is not None
+        takes_y, columns = super()._find_responses(spec, X, y)
+        if not takes_y and _named(spec.responses) is None:
+            columns = regression.default_responses(self._columns.profiles, self._profile)
+        return takes_y, columns
+
+    def _assemble(self, X: Matrix, y: Matrix | None, sample_weight: Any) -> Dataset:
+        if self._columns is None or self._profile is None:
+            return super()._assemble(X, y, sample_weight)
+        regression.warn_about_unread_cells(X, self._profile)
+        X = regression.without_unread_gaps(X, self._profile)
+        data = super()._assemble(X, y and self._columns.with_gaps(y), sample_weight)
+        if y is not None and y.is_placeholder:
+            return data
+        is_genuine = self._columns.has_genuine_response(data)
+        return data.take(~is_genuine) if is_genuine.any() else data
+
+    def _recoded(self, data: Dataset) -> Dataset:
+        return data if self._columns is None else self._columns.recode(data)
 
     def _predictor_schema(self, data: Dataset) -> Schema:
         return self._schema.select(list(data.table.columns[: data.table.n_predictors]))
@@ -237,14 +300,13 @@ class AdaptiveRegressionDetector(TrimmedRegressionDetector):
                 self._design, self._weight_exponent = linear.design, linear.weight_exponent
                 rows = self._keep_fit(linear.rows, linear.fit)
                 if self.model != "flexible" and linear.is_representative:
-                    findings = linear.check(data)
+                    findings = linear.check(data, coded=self._columns and self._columns.codes(data))
         if self.model == "auto":
             self.model_ = select_model(linear, findings, self.verbose) if may_choose else "linear"
         else:
             self.model_ = self.model
         if self.model_ == "flexible":
-            self._flexible = self._fit_flexible(data)
-            return self._score_rows(data)
+            return self._fit_flexible(self._recoded(data))
         for message, category in dict.fromkeys(held):
             warn(message, category)
         return replace(self._with_incomplete_rows(self._as_fitted(data), rows), findings=findings)
@@ -258,7 +320,7 @@ class AdaptiveRegressionDetector(TrimmedRegressionDetector):
         design, starts = self._learn_design(data, may_choose), searches.make_start_settings(self)
         return fit_raw_linear(data, design, self._uses_intercept(), starts)
 
-    def _fit_flexible(self, data: Dataset) -> ResponsesModel:
+    def _fit_flexible(self, data: Dataset) -> RowScores:
         if len(data.table) < _FEWEST_ROWS_IF_ASKED:
             raise TooFewRowsError(
                 f"The flexible model needs at least {_FEWEST_ROWS_IF_ASKED} rows, but there are "
@@ -266,8 +328,21 @@ class AdaptiveRegressionDetector(TrimmedRegressionDetector):
             )
         warn_if_labels(data)
         seed = shared_seed(self.random_state) if self.regressor is not None else 0
-        learning = Learning(self.regressor, seed, self.n_jobs, int(self.verbose))
-        return learn_flexible(data, self._predictor_schema(data), learning)
+        settings = RegressorSettings(self.regressor, seed, self.n_jobs, int(self.verbose))
+        assert self._columns is not None
+        model, tests = ResponsesPosterior.fit(
+            data, self._columns.of(data), self._alternative, settings
+        )
+        self._flexible = model
+        for question, answer in model.questions(data):
+            warn(f"{question} They are left as they are. Use {answer}.", OpenQuestionWarning)
+        return RowScores.of_rows(tests, data.table.n_responses)
+
+    def _cap_threshold(self, cutoff: Cutoff, offset: float) -> float:
+        """A false-discovery rate could afford rows that are likelier right than wrong."""
+        if isinstance(cutoff, FDRCutoff) and isinstance(self._flexible, ResponsesPosterior):
+            return min(offset, self._flexible.even_odds)
+        return offset
 
     def _describe(self, data: Dataset, rows: RowScores) -> None:
         way_out = f"The flexible model needs {_FEWEST_ROWS} rows, and there are {len(data.table)}."
@@ -296,7 +371,7 @@ class AdaptiveRegressionDetector(TrimmedRegressionDetector):
 
     def _score_rows(self, data: Dataset) -> RowScores:
         if self._flexible is not None:
-            tests = self._flexible.test(data, self._alternative)
+            tests = self._flexible.test(self._recoded(data), self._alternative)
             return RowScores.of_rows(tests, data.table.n_responses)
         encoded = self._as_fitted(data)
         complete = complete_rows(encoded)[0]
@@ -332,7 +407,7 @@ class AdaptiveRegressionDetector(TrimmedRegressionDetector):
 
     def _locate_errors(self, data: Dataset) -> CellEstimates:
         if self._flexible is not None:
-            return self._flexible.locate_errors(data, self._ordinary_level)
+            return self._flexible.locate_errors(self._recoded(data), self._ordinary_level)
         cells = super()._locate_errors(self._as_fitted(data))
         origins = [*self._design.columns, *range(data.table.n_predictors, len(data.table.columns))]
         return replace(cells, columns=np.array(origins)[cells.columns])
@@ -343,11 +418,13 @@ class AdaptiveRegressionDetector(TrimmedRegressionDetector):
             yield rows, candidates
 
     def _expect(self, data: Dataset, rows: Any, response: int) -> FloatArray:
+        if self._flexible is not None:  # at a level of 1 there are no ends to look for
+            return self._flexible.band(self._recoded(data), response, 0.0, "two-sided").expected
         return self._band(data, rows, response).expected
 
     def _band(self, data: Dataset, rows: Any, response: int) -> Band:
         if self._flexible is not None:
-            return self._flexible.band(data, response, self.offset_, self._alternative)
+            return self._flexible.band(self._recoded(data), response, self.offset_, self._alternative)
         encoded = self._as_fitted(data)
         (whole, complete), band = complete_rows(encoded), np.full((3, len(data.table)), np.nan)
         if complete.any():
@@ -365,6 +442,10 @@ class AdaptiveRegressionDetector(TrimmedRegressionDetector):
     def _typical_weight(self) -> float | None:
         weight, exponent = self._mean_weight, self._weight_exponent
         return weight**exponent if weight is not None and exponent else None
+
+
+def _named(responses: Any) -> Any:
+    return None if isinstance(responses, str) and responses == "all" else responses
 
 
 # It has all the parameters and fitted attributes of that detector.

@@ -64,10 +64,6 @@ class TrimmedRegressionDetector(RegressionDetector):
     def _workload(self, data: Dataset) -> Workload:
         return workloads.robust_search(data.table, self.n_starts)
 
-    def _input_spec(self) -> InputSpec:
-        genuine = read_numbers("genuine_values", self.genuine_values)
-        return replace(super()._input_spec(), genuine_values=genuine)
-
     def _keep_fit(self, data: Dataset, fit: HighBreakdownFit) -> RowScores:
         """Set the fitted attributes that no threshold affects, and score the fitted rows."""
         self._reference, self._kept_variance, self._bulk = (
@@ -209,6 +205,12 @@ class HighBreakdownRegressionDetector(TrimmedRegressionDetector):
         self.alternative = alternative
         self.genuine_values = genuine_values
         self.verbose = verbose
+
+    def _input_spec(self) -> InputSpec:
+        genuine = read_numbers("genuine_values", self.genuine_values)
+        with np.errstate(over="ignore"):
+            in_float32 = np.array(genuine, dtype=np.float32).tolist()
+        return replace(super()._input_spec(), genuine_values=(*genuine, *in_float32))
 
     def _fit_model(self, data: Dataset) -> RowScores:
         self._keep_alternative()

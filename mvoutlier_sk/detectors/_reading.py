@@ -57,8 +57,10 @@ class InputReader:
     def _input_spec(self) -> InputSpec:
         return InputSpec()
 
-    def _read_training_data(self, X: Any, y: Any, sample_weight: Any) -> Dataset:
-        spec = self._input_spec()
+    def _read_training_data(
+        self, X: Any, y: Any, sample_weight: Any, spec: InputSpec | None = None
+    ) -> Dataset:
+        spec = spec or self._input_spec()
         features = self._read_features(X, spec)
         self._takes_y, self._response_columns = self._find_responses(spec, features, y)
         self._genuine_values = spec.genuine_values

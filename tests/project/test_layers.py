@@ -24,7 +24,6 @@ LAYERS = [
     {"diagnostics"},
     {"detectors"},
     {"cutoffs", "datasets"},
-    {"_legacy_fit"},
     {"_legacy"},
     {"_batches"},
     {"_errors"},
@@ -68,12 +67,6 @@ def test_imports(file):
         elif top not in sys.stdlib_module_names:
             assert top in ("numpy", "scipy", "sklearn") or path.as_posix().startswith(CONFINED[top])
             assert not any(part.startswith("_") for part in rest), "private API of a dependency"
-
-
-def test_only_two_detectors_fit_the_models_of_format_2():
-    outside = [file for file in FILES if "_legacy_fit" not in file.parts]
-    users = {file.name for file in outside if any("_legacy_fit" in path for path in imports(file))}
-    assert users <= {"_adaptive.py", "_cellwise.py"}
 
 
 def test_no_folder_is_crowded():

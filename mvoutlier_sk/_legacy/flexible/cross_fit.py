@@ -10,7 +10,6 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import blas
 
-from ..._data.containers import take_rows
 from ..._storage import stored
 from ..._utils.arrays import FloatArray, IntArray
 
@@ -44,19 +43,3 @@ class CrossFit:
 def fold_slices(folds: IntArray, count: int) -> Iterator[slice]:
     bounds = np.searchsorted(folds, np.arange(count + 1))
     return map(slice, bounds[:-1], bounds[1:])
-
-
-def cross_predict(copies: list[list[Any]], X: Any, folds: IntArray) -> FloatArray:
-    """Shape (responses, rows): each row by the copy that lacks its fold."""
-    predictions = np.empty((len(copies), len(folds)))
-    for fold in np.unique(folds):
-        rows = np.flatnonzero(folds == fold)
-        part = take_rows(X, rows)
-        for j, models in enumerate(copies):
-            predictions[j, rows] = np.ravel(models[fold].predict(part))
-    if not np.isfinite(predictions).all():
-        raise ValueError(
-            f"regressor predicted NaN or infinity for {(~np.isfinite(predictions)).any(0).sum()} "
-            "row(s). Use a model that handles every row, or leave regressor=None."
-        )
-    return predictions

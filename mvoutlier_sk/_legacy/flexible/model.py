@@ -7,16 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from ..._data.containers import as_rows, take_columns, take_rows
 from ..._data.dataset import Dataset
 from ..._errors.localize import localize
+from ..._models.regressors import as_given, cross_predict
 from ..._models.results import Band, CellEstimates, RowTests
 from ..._storage import stored
 from ..._utils.arrays import IntArray
 from ..._utils.parallel import one_blas_thread
 from .candidates import FlexibleCandidates
 from .chain import Chain, Rows
-from .cross_fit import cross_predict
 
 
 @stored("flexible_model")
@@ -65,11 +64,3 @@ def read_rows(data: Dataset, log_weight_unit: float) -> Rows:
     weights = data.table.weights
     log_weights = None if weights is None else np.clip(np.log(weights) - log_weight_unit, -80, 80)
     return Rows(data.table.read(), log_weights)
-
-
-def as_given(data: Dataset) -> Any:
-    """The predictors of the usable rows, in the caller's container."""
-    table, X = data.table, as_rows(data.X.source, "X")
-    if data.y is None:
-        X = take_columns(X, list(table.columns[: table.n_predictors]))
-    return X if table.rows is None else take_rows(X, table.rows)

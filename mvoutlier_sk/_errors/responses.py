@@ -1,0 +1,256 @@
+"""The whole-table model as the adaptive detector holds it: tests of rows, bands and findings."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .._data.dataset import Dataset
+from .._data.profile import ColumnProfile
+from .._models.regressors import CrossFitted, RegressorSettings
+from .._models.relevance import relevant_predictors
+from .._models.results import Band, Diagnoses, RowTests
+from .._models.table.marginals import FEWEST_VALUES
+from .._models.table.predictive import TwoPieceT
+from .._storage import stored
+from .._utils.arrays import BoolArray, FloatArray, IntArray
+from .._utils.parallel import one_blas_thread
+from ..exceptions import TooFewRowsError
+from .cells import as_diagnoses, narrate, read_cells
+from .diagnosis import diagnose
+from .evidence import RowEvidence, given_all, harmful_predictors, on_side, weigh_rows
+from .learning import Effort
+from .posterior import ColumnErrors
+from .rates import ErrorPrior
+from .reasons import Narrator
+from .search import Search
+from .significance import NullOdds
+from .table import Cells, TablePosterior
+
+# A column that the user names is one in which they expect errors, alone and in batches.
+_NAMED = ErrorPrior(
+    gross=1.5e-3, slip=1e-3, strength=200.0, unit_price=5.0, free_price=9.0, explained=0.0
+)
+_RESPONSE = Effort(inputs=24, term_features=120, term_searches=2, prior=_NAMED)
+_PREDICTOR = Effort(inputs=6, term_features=0, term_searches=0)
+_FEW_RESPONSES = 3  # more are judged as the columns of an audit are
+_MOST_PREDICTORS = 3  # each that is judged takes half as long as a response
+_SCREENED_ROWS = 2_000
+# The band's ends are looked for at these distances, in residual scales, and then bisected.
+_REACHES, _BISECTIONS = np.r_[0.5:8:0.5, 8 * 1.3 ** np.arange(30)], 20
+_FAR_RESIDUAL = 4.0
+
+
+@stored("own_rows")
+@dataclass(frozen=True)
+class OwnRows:
+    """Each training row against the other rows, by the ascending hash of its values."""
+
+    keys: IntArray
+    log_odds: FloatArray
+    distances: FloatArray
+    predictions: dict[int, FloatArray]  # by response: the locations, and the spreads
+
+    @classmethod
+    def of(cls, search: Search, keys: IntArray, n_predictors: int, alternative: str) -> OwnRows:
+        keys, first = np.unique(keys, return_index=True)
+        found = weigh_rows(search, n_predictors, alternative)
+        fits = {j: given_all(search, first, j) for j in search.model.columns if j >= n_predictors}
+        predictions = {j: np.array([one.location, one.spread]) for j, one in fits.items()}
+        return cls(keys, found.log_odds[first], found.distances[first], predictions)
+
+    def find(self, cells: Cells) -> tuple[IntArray, BoolArray]:
+        keys = cells.keys()
+        places = np.searchsorted(self.keys, keys).clip(max=len(self.keys) - 1)
+        return places, self.keys[places] == keys
+
+
+@stored("responses_posterior")
+@dataclass(frozen=True)
+class ResponsesPosterior:
+    posterior: TablePosterior
+    own: OwnRows
+    null: NullOdds
+    alternative: str
+    log_weight_unit: float
+    regressor: CrossFitted | None
+
+    @classmethod
+    def fit(
+        cls,
+        data: Dataset,
+        profiles: list[ColumnProfile],
+        alternative: str,
+        settings: RegressorSettings,
+    ) -> tuple[ResponsesPosterior, RowTests]:
+        """The caller's regressor, if any, gets the rows that the model's own location calls clean."""
+        model, found = cls._fit(data, profiles, alternative, None, settings.verbose)
+        if settings.regressor is not None:
+            regressor = CrossFitted.fit(data, ~(found.log_odds > 0), settings)
+            model, found = cls._fit(data, profiles, alternative, regressor, settings.verbose)
+        return model, model._tests(found)
+
+    @classmethod
+    def _fit(
+        cls,
+        data: Dataset,
+        profiles: list[ColumnProfile],
+        alternative: str,
+        regressor: CrossFitted | None,
+        verbose: int,
+    ) -> tuple[ResponsesPosterior, RowEvidence]:
+        first, weights = data.table.n_predictors, data.table.weights
+        unit = 0.0 if weights is None else float(np.median(np.log(weights)))
+        cells = _read(data, unit, regressor)
+        with one_blas_thread():
+            efforts = _efforts(cells, profiles, first)
+            posterior, search, rows = TablePosterior.fit_with_search(
+                cells, profiles, efforts, verbose
+            )
+            own = OwnRows.of(search, cells.take(rows).keys(), first, alternative)
+            model = cls(posterior, own, NullOdds.fit(np.empty(0)), alternative, unit, regressor)
+            found = model._weigh(cells, first)
+        return replace(model, null=NullOdds.fit(found.log_odds[~np.isnan(found.log_odds)])), found
+
+    @property
+    def even_odds(self) -> float:
+        """The log p of a row that is as likely right as wrong."""
+        return float(self.null.log_pvalue(np.zeros(1))[0])
+
+    def questions(self, data: Dataset) -> list[tuple[str, str]]:
+        """About the responses; a predictor's doubtful values inform the fit either way."""
+        labels = list(map(data.column_label, range(len(data.table.columns))))
+        asked = [one for one in self.posterior.questions if one.column >= data.table.n_predictors]
+        return list(map(Narrator(self.posterior, labels).question, asked))
+
+    def test(self, data: Dataset, alternative: str) -> RowTests:
+        cells = self._cells(data)
+        with one_blas_thread():
+            return self._tests(self._weigh(cells, data.table.n_predictors))
+
+    def band(self, data: Dataset, response: int, log_level: float, alternative: str) -> Band:
+        column, cells = data.table.n_predictors + response, self._cells(data)
+        band = np.full((3, len(cells.values)), np.nan)
+        if column not in self.own.predictions:
+            return Band(*band)
+        places, is_own = self.own.find(cells)
+        for rows, search in self.posterior.searches(cells, np.arange(len(places))):
+            with one_blas_thread():
+                clean = given_all(search, np.arange(len(rows)), column)
+            own = self.own.predictions[column][:, places[rows]]
+            location, spread = np.where(is_own[rows], own, [clean.location, clean.spread])
+            clean = replace(clean, location=location, spread=spread)
+            band[:, rows] = clean.quantile(0.5)
+            for end, sign, unless in (1, -1, "greater"), (2, 1, "less"):
+                if alternative == unless:
+                    band[end, rows] = sign * np.inf
+                elif log_level < 0:
+                    passes = self._passes(clean, search.errors[column], log_level)
+                    band[end, rows] = _last_to_pass(clean, sign, passes)
+        return Band(*band)
+
+    def locate_errors(self, data: Dataset, log_level: float) -> Diagnoses:
+        """The cells that are likelier wrong than right, or else a row's likeliest."""
+        cells, first = self._cells(data), data.table.n_predictors
+        with one_blas_thread():
+            log_odds = self.posterior.weigh(cells)[0].astype(float)
+            eligible = np.where(self._eligible(data, cells), log_odds, np.nan)
+            eligible = np.nan_to_num(eligible, nan=-np.inf)
+            wanted = eligible >= np.minimum(eligible.max(axis=1, keepdims=True), 0)
+            wanted &= np.isfinite(eligible)
+            # A predictor that is not blamed may still be odd, and should not inform the repair.
+            found = diagnose(self.posterior, cells, log_odds, wanted)
+        log_p = self.null.log_pvalue(np.nan_to_num(log_odds))
+        reasons = narrate(self.posterior, data, found)
+        return as_diagnoses(self.posterior, found, reasons, log_p, log_odds)
+
+    def _eligible(self, data: Dataset, cells: Cells) -> BoolArray:
+        found, first = np.ones(cells.values.shape, dtype=bool), data.table.n_predictors
+        for rows, search in self.posterior.searches(cells, np.arange(len(found))):
+            harmful = harmful_predictors(search, np.arange(len(rows)), first, self.alternative)
+            found[rows, :first] = harmful[:, :first]
+        if self.regressor is not None:
+            # A wrong response has moved the others' locations, which no mask can undo.
+            sizes = np.abs(self.regressor.predict(data)[1])
+            found[:, first:] = (sizes >= np.minimum(sizes.max(axis=0), _FAR_RESIDUAL)).T
+        return found
+
+    def _cells(self, data: Dataset) -> Cells:
+        return _read(data, self.log_weight_unit, self.regressor)
+
+    def _weigh(self, cells: Cells, n_predictors: int) -> RowEvidence:
+        places, is_own = self.own.find(cells)
+        log_odds, distances = self.own.log_odds[places], self.own.distances[places]
+        for rows, search in self.posterior.searches(cells, np.flatnonzero(~is_own)):
+            found = weigh_rows(search, n_predictors, self.alternative)
+            log_odds[rows], distances[rows] = found.log_odds, found.distances
+        return RowEvidence(log_odds, distances)
+
+    def _tests(self, found: RowEvidence) -> RowTests:
+        untestable = np.isnan(found.log_odds)
+        log_p = self.null.log_pvalue(np.nan_to_num(found.log_odds))
+        return RowTests(found.distances, np.where(untestable, 0.0, log_p), untestable)
+
+    def _passes(
+        self, clean: TwoPieceT, errors: ColumnErrors, log_level: float
+    ) -> Callable[[IntArray, FloatArray], BoolArray]:
+        def passes(rows: IntArray, values: FloatArray) -> BoolArray:
+            some = clean.take(rows)
+            found = errors.likelihoods(values, some)
+            log_odds = errors.log_wrong(found) - errors.log_clean(found)
+            log_odds = on_side(log_odds, some.standardize(values), self.alternative)
+            return self.null.log_pvalue(log_odds) >= log_level
+
+        return passes
+
+
+def _last_to_pass(
+    clean: TwoPieceT, sign: int, passes: Callable[[IntArray, FloatArray], BoolArray]
+) -> FloatArray:
+    """Outwards from the location. The odds need not rise steadily, since slips land far out."""
+
+    def values(rows: IntArray, reaches: Any) -> FloatArray:
+        z = clean.location[rows] + sign * reaches * clean.scales[int(sign > 0), rows]
+        return np.clip(clean.transform.backward(z), -1e300, 1e300)
+
+    every = rows = np.arange(len(clean.location))
+    inner, outer = np.zeros(len(rows)), np.full(len(rows), np.inf)
+    for reach in _REACHES:
+        if len(rows):
+            passed = passes(rows, values(rows, reach))
+            inner[rows[passed]], outer[rows[~passed]], rows = reach, reach, rows[passed]
+    rows = np.flatnonzero(np.isfinite(outer))
+    for _ in range(_BISECTIONS * bool(len(rows))):
+        middle = (inner[rows] + outer[rows]) / 2
+        passed = passes(rows, values(rows, middle))
+        inner[rows[passed]], outer[rows[~passed]] = middle[passed], middle[~passed]
+    return np.where(np.isfinite(outer), values(every, inner), sign * np.inf)
+
+
+def _read(data: Dataset, log_weight_unit: float, regressor: CrossFitted | None) -> Cells:
+    cells, weights = read_cells(data), data.table.weights
+    if weights is not None:
+        cells = replace(cells, log_weights=np.clip(np.log(weights) - log_weight_unit, -80, 80))
+    if regressor is None:
+        return cells
+    return replace(cells, given=dict(enumerate(regressor.locations(data), data.table.n_predictors)))
+
+
+def _efforts(cells: Cells, profiles: list[ColumnProfile], n_predictors: int) -> dict[int, Effort]:
+    distinct = np.unique(cells.keys(), return_index=True)[1]
+    counts = np.isfinite(cells.values[:, n_predictors:]).sum(axis=0)
+    responses = (n_predictors + np.flatnonzero(counts >= FEWEST_VALUES)).tolist()
+    if not responses:
+        raise TooFewRowsError(
+            f"The flexible model needs a response with values in at least {FEWEST_VALUES} rows. "
+            "Use model='linear', or add rows."
+        )
+    # No predictor can be masked within the caller's regressor.
+    most = 0 if cells.given else _MOST_PREDICTORS
+    sample = cells.values[distinct[:_SCREENED_ROWS]]
+    predictors = relevant_predictors(sample, profiles, n_predictors, most)
+    effort = _RESPONSE if len(responses) <= _FEW_RESPONSES else Effort()
+    return dict.fromkeys(sorted(predictors), _PREDICTOR) | dict.fromkeys(responses, effort)
