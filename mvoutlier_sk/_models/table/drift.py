@@ -36,6 +36,8 @@ def variance_growth(
         else:
             bends = np.var(effect - contributions[:, own[0]])
             growth[1, place] = (_SLOPE_DOUBT * coefficients[own[0]]) ** 2 + bends
+            # A value that continues the line is inside the support, however far out.
+            growth[3, place] = coefficients[own[0]] ** 2 / 4
     return growth
 
 

@@ -21,8 +21,10 @@ MOST_DUMMIES = 16
 """A category with more levels acts as a random effect."""
 
 _KNOTS = np.array([4, 12, 20, 28, 36])  # among the marginal's 41 quantiles
+_FEWEST_AT_AN_END, _SHARE_AT_AN_END = 5, 0.02  # fewer rows do not show how a relation goes on
 _FEWEST_GAPS = 8  # for their effect to be learned
 _LINE_LIMIT = 1e3  # standardized; keeps a fill value's square finite
+_STRAIGHT_REACH = 2.0  # standardized; values beyond are drawn in like a logarithm
 _YEAR = 365.2425
 
 
@@ -41,6 +43,7 @@ class NumberFeatures:
     transform: PowerTransform
     other_transform: PowerTransform | None  # sums are straight on one scale, products on another
     limits: FloatArray  # of the training values
+    known_range: FloatArray  # transformed; beyond it a relation is extrapolated
     knots: FloatArray
     quantiles: FloatArray  # distinct
     masses: FloatArray
@@ -70,6 +73,7 @@ class NumberFeatures:
             transform=transform,
             other_transform=others[0] if others and len(knots) and not is_time else None,
             limits=limits,
+            known_range=transform.forward(limits if is_time else _dense_range(clean)),
             knots=transform.forward(knots),
             quantiles=np.unique(quantiles),
             masses=marginal.masses,
@@ -92,15 +96,19 @@ class NumberFeatures:
         ]
 
     def position(self, values: FloatArray) -> FloatArray:
-        """From 0 to 1, and about uniform."""
-        ranks = np.linspace(0, 1, len(self.quantiles))
-        return np.interp(np.where(np.isnan(values), -np.inf, values), self.quantiles, ranks)
+        """From 0 to 1: between the rank and the value, so that the tails get waves of their own."""
+        z = self.transform.forward(self.quantiles)
+        middle = z[len(z) // 2]
+        z = np.arcsinh((z - middle) / _STRAIGHT_REACH)
+        places = (np.linspace(0, 1, len(z)) + (z - z[0]) / (np.ptp(z) or 1.0)) / 2
+        return np.interp(np.where(np.isnan(values), -np.inf, values), self.quantiles, places)
 
     def factors(self, values: FloatArray) -> FloatArray:
         """A few smooth features, (rows, features), whose products make an interaction."""
         z = np.clip(self.transform.forward(np.nan_to_num(values)), -3, 3)
-        orders = np.arange(2, min(len(self.quantiles), 4))
-        return np.c_[z, np.cos(np.pi * self.position(values)[:, None] * orders) / (orders - 1)]
+        u = 2 * self.position(values) - 1
+        legendre = [(3 * u**2 - 1) / 2, (5 * u**2 - 3) * u / 4]
+        return np.transpose([z, *legendre[: max(len(self.quantiles) - 2, 0)]])
 
     def encode(self, values: FloatArray) -> Block:
         unknown = ~np.isfinite(values)
@@ -119,7 +127,8 @@ class NumberFeatures:
         features = np.array([*parts, *[np.isnan(values)] * self.has_gaps], dtype=float).T
         features -= self.means
         features[unknown, : len(parts)] = 0.0
-        return Block(features, unknown, np.where(unknown, 0.0, np.abs(line - z)))
+        excess = np.abs(line - np.clip(line, *self.known_range))
+        return Block(features, unknown, np.where(unknown, 0.0, excess))
 
 
 @stored("level_features")
@@ -150,6 +159,11 @@ class LevelFeatures:
         dummies[unknown] = 0.0
         features = np.c_[dummies, np.isnan(values)] if self.has_gaps else dummies
         return Block(features, unknown, np.zeros(len(values)))
+
+
+def _dense_range(values: FloatArray) -> FloatArray:
+    rank = min(_FEWEST_AT_AN_END - 1, int(_SHARE_AT_AN_END * len(values)))
+    return np.partition(values, [rank, -1 - rank])[[rank, -1 - rank]]
 
 
 def _cycles(days: FloatArray) -> tuple[int, ...]:
