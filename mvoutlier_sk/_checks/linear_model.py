@@ -13,6 +13,7 @@ from .._utils.arrays import BoolArray, FloatArray
 from . import statistics
 from .clusters import high_leverage_cluster, is_counter, level_shifts
 from .findings import FITTED, Finding, strongest
+from .gathering import calendar_of, find_gathering, ranges_of
 from .point_masses import find_point_masses, measurement_resolution
 from .statistics import orthonormal, ranks_of, shapes
 
@@ -35,6 +36,7 @@ class CheckedRows:
     intercept: bool = True
     weights: FloatArray | None = None
     dates: tuple[int, ...] = ()  # predictors
+    dummies: tuple[int, ...] = ()  # predictors that stand for a category's levels
     left_out: dict[str, FloatArray] = field(default_factory=dict)  # categories, as codes
     positions: FloatArray | None = None  # in the caller's table, to test its order too
 
@@ -53,6 +55,11 @@ def check_linear_model(rows: CheckedRows) -> list[Finding]:
         strongest("dependence", fit.dependence()),
     ]
     return findings + [strongest("category", fit.categories())] * bool(rows.left_out)
+
+
+def _gathering_test(flagged: BoolArray, groups: FloatArray) -> tuple[float, float]:
+    found = find_gathering(flagged, groups)
+    return found.ratio, found.pvalue
 
 
 def _point_masses(rows: CheckedRows) -> Iterator[Test]:
@@ -162,6 +169,9 @@ class _KeptFit:
         rows = self.rows
         if rows.flagged.sum() < _FEWEST_FLAGS:
             return
+        # A group that a level or the calendar names is a population, however far away it lies.
+        for name, groups in self._named_groups():
+            yield name, *_gathering_test(rows.flagged, groups)
         near = ~high_leverage_cluster(rows.predictors, rows.flagged)
         times = [j for j, x in enumerate(rows.predictors) if j in rows.dates or is_counter(x)]
         design = np.vstack([np.ones((int(rows.intercept), len(near))), self.x]).T
@@ -177,9 +187,16 @@ class _KeptFit:
         ]
         for j, column in enumerate(columns):
             name = rows.names[j] if j < len(self.x) else FITTED + rows.names[j]
-            yield name, *statistics.gathering_test(flagged, ranks_of(column[near]))
-        for name, codes in rows.left_out.items():
-            yield name, *statistics.gathering_by_level(flagged, np.nan_to_num(codes[near], nan=-2))
+            if j not in rows.dummies:
+                yield name, *_gathering_test(flagged, ranges_of(column[near], flagged.sum()))
+
+    def _named_groups(self) -> Iterator[tuple[str, FloatArray]]:
+        rows = self.rows
+        yield from rows.left_out.items()
+        for j in rows.dummies:
+            yield rows.names[j], rows.predictors[j]
+        for j in rows.dates:
+            yield from ((rows.names[j], groups) for _, groups in calendar_of(rows.predictors[j]))
 
     def dependence(self) -> Iterator[Test]:
         orders = {

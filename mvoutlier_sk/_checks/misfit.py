@@ -42,6 +42,7 @@ def run_checks(
     *,
     most_rows: int = _MOST_ROWS,
     dates: Sequence[int] = (),
+    dummies: Sequence[int] = (),
     left_out: dict[str, FloatArray] | None = None,
     row_order: bool = False,
 ) -> list[Finding]:
@@ -58,6 +59,7 @@ def run_checks(
         intercept=intercept,
         weights=None if weights is None else weights[rows],
         dates=tuple(dates),
+        dummies=tuple(dummies),
         left_out={name: codes[rows] for name, codes in (left_out or {}).items()},
         positions=rows.astype(float) if row_order else None,
     )

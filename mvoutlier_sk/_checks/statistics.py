@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import fdtrc, ndtr, ndtri
 
 from .._distributions.tails import log_choose
-from .._utils.arrays import BoolArray, FloatArray, IntArray
+from .._utils.arrays import FloatArray, IntArray
 
 NO_TEST = (np.nan, np.nan)
 _FEWEST_FOR_MOMENTS = 20  # below this the approximations of the moment tests fail
@@ -48,25 +48,7 @@ def size_scores(residuals: FloatArray) -> FloatArray:
     return scores - scores.mean()
 
 
-def gathering_test(flagged: BoolArray, ranks: FloatArray) -> tuple[float, float]:
-    """Whether flags crowd into some part of a column, cut into a few bins."""
-    count = int(np.clip(flagged.sum() // 3, 2, 6))
-    is_few = len(np.unique(ranks)) <= count
-    return gathering_by_level(flagged, ranks if is_few else (ranks * count).astype(int))
-
-
-def gathering_by_level(flagged: BoolArray, levels: FloatArray | IntArray) -> tuple[float, float]:
-    bins = np.unique(levels, return_inverse=True)[1]
-    sizes, hits = np.bincount(bins), np.bincount(bins, flagged)
-    if len(sizes) < 2:
-        return NO_TEST
-    # The exact tail of the most crowded bin, since some bins expect less than one flag.
-    tails = _hypergeometric_tails(hits, len(flagged), int(flagged.sum()), sizes)
-    crowded = tails.argmin()
-    return hits[crowded] / sizes[crowded] / flagged.mean(), min(tails[crowded] * len(sizes), 1.0)
-
-
-def _hypergeometric_tails(
+def hypergeometric_tails(
     hits: FloatArray | IntArray, total: int, marked: int, sizes: IntArray
 ) -> FloatArray:
     """P(at least so many hits), and 1 where they are fewer than expected."""

@@ -59,7 +59,10 @@ class RegressionColumns:
         """The same rows, with each column encoded as its profile has it."""
         X, notes = data.X.values, data.X.notes or CellNotes()
         if self.recoded:
-            X, notes = np.array(X, float, order="F"), replace(notes, new_levels={**notes.new_levels})
+            X, notes = (
+                np.array(X, float, order="F"),
+                replace(notes, new_levels={**notes.new_levels}),
+            )
         for j in self.recoded:
             found = encode_column(RawColumn(data.X.values[:, j]), self.profiles[j])
             X[:, j], notes.new_levels[j] = found.values, found.new_levels

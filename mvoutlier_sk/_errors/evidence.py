@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._models.table.numbers import NumberModel
 from .._models.table.predictive import TwoPieceT
 from .._utils.arrays import BoolArray, FloatArray, IntArray
 from .search import LARGEST_LOG_ODDS, Search
@@ -74,7 +75,7 @@ def harmful_predictors(
 ) -> BoolArray:
     """In some rows, the judged predictors that lead a prediction away from its response."""
     found = np.zeros((len(rows), search.tested.shape[1]), dtype=bool)
-    search = replace(search, rows=replace(search.rows, excess=np.zeros(search.tested.shape)))
+    search = _without_benefit_of_doubt(search, n_predictors)
     for j in responses_of(search, n_predictors):
         places = np.flatnonzero(search.tested[rows, j])
         clean = given_all(search, rows[places], j)
@@ -86,3 +87,13 @@ def harmful_predictors(
                 moves = given_all(search, rows[places], j, without=k).location - clean.location
                 found[places, k] |= np.abs(moves) > _MOVE * clean.scales.mean(axis=0)
     return found
+
+
+def _without_benefit_of_doubt(search: Search, n_predictors: int) -> Search:
+    """A relation may bend near its ends, but a value outside its column's support has no excuse."""
+    excess = search.rows.excess.copy()
+    for j, model in search.model.columns.items():
+        if j < n_predictors and isinstance(model, NumberModel):
+            rows = np.flatnonzero(excess[:, j])
+            excess[rows, j] *= model.marginal.log_support(search.rows.values[rows, j]) >= 0
+    return replace(search, rows=replace(search.rows, excess=excess))

@@ -24,7 +24,7 @@ from .diagnosis import diagnose
 from .evidence import RowEvidence, given_all, harmful_predictors, on_side, weigh_rows
 from .learning import Effort
 from .posterior import ColumnErrors
-from .rates import ErrorPrior
+from .priors import ErrorPrior
 from .reasons import Narrator
 from .search import Search
 from .significance import NullOdds
@@ -35,7 +35,8 @@ _NAMED = ErrorPrior(
     gross=1.5e-3, slip=1e-3, strength=200.0, unit_price=5.0, free_price=9.0, explained=0.0
 )
 _RESPONSE = Effort(inputs=24, term_features=120, term_searches=2, prior=_NAMED)
-_PREDICTOR = Effort(inputs=6, term_features=0, term_searches=0)
+# A response need not determine its predictor, so that one's model is too rough to show an offset.
+_PREDICTOR = Effort(6, 0, 0, ErrorPrior(gross=2e-4, explained=np.inf))
 _FEW_RESPONSES = 3  # more are judged as the columns of an audit are
 _MOST_PREDICTORS = 3  # each that is judged takes half as long as a response
 _SCREENED_ROWS = 2_000
@@ -86,7 +87,7 @@ class ResponsesPosterior:
         alternative: str,
         settings: RegressorSettings,
     ) -> tuple[ResponsesPosterior, RowTests]:
-        """The caller's regressor, if any, gets the rows that the model's own location calls clean."""
+        """The caller's regressor, if any, gets the rows that look clean without it."""
         model, found = cls._fit(data, profiles, alternative, None, settings.verbose)
         if settings.regressor is not None:
             regressor = CrossFitted.fit(data, ~(found.log_odds > 0), settings)
@@ -154,14 +155,13 @@ class ResponsesPosterior:
 
     def locate_errors(self, data: Dataset, log_level: float) -> Diagnoses:
         """The cells that are likelier wrong than right, or else a row's likeliest."""
-        cells, first = self._cells(data), data.table.n_predictors
+        cells = self._cells(data)
         with one_blas_thread():
             log_odds = self.posterior.weigh(cells)[0].astype(float)
             eligible = np.where(self._eligible(data, cells), log_odds, np.nan)
             eligible = np.nan_to_num(eligible, nan=-np.inf)
             wanted = eligible >= np.minimum(eligible.max(axis=1, keepdims=True), 0)
             wanted &= np.isfinite(eligible)
-            # A predictor that is not blamed may still be odd, and should not inform the repair.
             found = diagnose(self.posterior, cells, log_odds, wanted)
         log_p = self.null.log_pvalue(np.nan_to_num(log_odds))
         reasons = narrate(self.posterior, data, found)

@@ -67,6 +67,7 @@ class RawLinearFit:
             self.outliers[seen],
             self.intercept,
             dates=self.design.dates,
+            dummies=[j for j in self.design.not_numbers if j not in self.design.dates],
             left_out={data.name(j): one[self.is_complete][seen] for j, one in codes.items()},
             row_order=row_order,
         )

@@ -424,7 +424,9 @@ class AdaptiveRegressionDetector(TrimmedRegressionDetector):
 
     def _band(self, data: Dataset, rows: Any, response: int) -> Band:
         if self._flexible is not None:
-            return self._flexible.band(self._recoded(data), response, self.offset_, self._alternative)
+            return self._flexible.band(
+                self._recoded(data), response, self.offset_, self._alternative
+            )
         encoded = self._as_fitted(data)
         (whole, complete), band = complete_rows(encoded), np.full((3, len(data.table)), np.nan)
         if complete.any():

@@ -48,12 +48,15 @@ def test_a_row_without_a_response_is_untestable():
     assert np.flatnonzero(Detector(responses=["price"]).fit(frame).untestable_).tolist() == [5]
 
 
-@pytest.mark.parametrize("odd", ["n/a", "1,5"])
-def test_numbers_that_arrived_as_text_are_pointed_out(odd):
-    text = X[:, 0].round(2).astype(str).astype(object)
-    text[17] = odd
-    with pytest.warns(NumbersAsTextWarning, match=f"'size'.*'{odd}' in row 17"):
-        Detector().fit(pd.DataFrame({"size": text, "x": X[:, 1]}), X[:, 2])
+def test_numbers_that_arrived_as_text_are_read_and_an_unreadable_cell_is_pointed_out():
+    numbers = pd.DataFrame({"size": X[:, 0].round(2), "x": X[:, 1]})
+    text = numbers.astype({"size": str})
+    numbers.loc[17, "size"], text.loc[17, "size"] = np.nan, "n/a"
+    expected = Detector().fit(numbers, X[:, 2]).pvalues_
+    assert_allclose(Detector().fit(text, X[:, 2]).pvalues_, expected)
+    text.loc[17, "size"] = "large"
+    with pytest.warns(NumbersAsTextWarning, match="'size'.*'large' in row 17"):
+        assert_allclose(Detector().fit(text, X[:, 2]).pvalues_, expected)
 
 
 def test_a_response_of_text_is_refused():

@@ -12,6 +12,7 @@ from sklearn.linear_model import LinearRegression
 
 import mvoutlier_sk as mv
 from mvoutlier_sk._checks import statistics
+from mvoutlier_sk._checks.gathering import find_gathering
 from mvoutlier_sk.datasets import load_longley, load_rohwer, load_stackloss
 
 X, Y = load_rohwer(return_X_y=True)
@@ -161,4 +162,4 @@ def test_the_single_checks_agree_with_scipy(n_rows):
     assert_allclose(statistics.heavy_tail_test(z)[1], heavy)
     flagged, level = z > 0.4, z + np.random.default_rng(1).normal(0, 0.3, n_rows) > 0.4
     tail = stats.hypergeom.sf((flagged & level).sum() - 1, n_rows, flagged.sum(), level.sum())
-    assert_allclose(statistics.gathering_by_level(flagged, level)[1], min(2 * tail, 1))
+    assert_allclose(find_gathering(flagged, level).pvalue, min(2 * tail, 1))
