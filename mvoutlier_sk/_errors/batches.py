@@ -23,7 +23,7 @@ _FEWEST_CONVERTED, _FEWEST_SLIPPED = 4, 2  # distinct values, since doses of 1, 
 _SCREENED, _MOST_TRIED = 400, 8
 _SHARES = np.array([0.0005, 0.002, 0.005, 0.01, 0.02, 0.04, 0.07, 0.12, 0.2, 0.3])
 _SHOULDER = np.array([0.4, 0.55, 0.7, 0.85, 1.0, 1.2, 1.45, 1.75])  # powers of a conversion
-_SHOULDER_PRICE = 0.4  # of a batch's price
+_SHOULDER_PRICE = 0.5  # of a batch's price
 
 
 @dataclass(frozen=True)
@@ -40,6 +40,13 @@ class _Cells:
         ratios = np.exp(np.clip(log_ratios, -50, 50))[..., None, :]
         found = self.weight * np.log1p(_SHARES[:, None] * ratios).sum(axis=-1)
         return np.asarray(found + self.n_cells * np.log1p(-_SHARES))
+
+    @property
+    def log_part(self) -> FloatArray:
+        """The density of any fraction of the expected value."""
+        size = np.maximum(np.abs(self.clean.median), 1e-300)
+        is_part = (self.values * np.sign(self.clean.median) >= 0) & (np.abs(self.values) < size)
+        return np.where(is_part, -np.log(size), -np.inf)
 
     def log_shoulder(self, factor: float, offset: float) -> FloatArray:
         factors = factor**_SHOULDER
@@ -119,10 +126,12 @@ def _accept(
         if len(np.unique(members)) < (_FEWEST_SLIPPED if is_slip else _FEWEST_CONVERTED):
             continue
         if every.factors[best] > 0:
-            shoulder = cells.log_shoulder(every.factors[best], every.offsets[best])
-            lead = cells.gains(terms[best] - wider).max() - cells.gains(shoulder - wider).max()
+            rivals = np.array(
+                [cells.log_shoulder(every.factors[best], every.offsets[best]), cells.log_part]
+            )
             lead = max(
-                lead, cells.gains(terms[best] - base).max() - cells.gains(shoulder - base).max()
+                cells.gains(terms[best] - one).max() - cells.gains(rivals - one).max()
+                for one in (base, wider)
             )
             if lead < _SHOULDER_PRICE * prices[best]:
                 continue

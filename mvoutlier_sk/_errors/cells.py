@@ -174,7 +174,7 @@ def _describe_writing(
     texts = cells_at(data.X.source, data.table.positions[rows], np.full(len(rows), j))
     guesses = np.full((3, len(rows)), np.nan)
     for some, search in posterior.searches(cells.take(rows), np.flatnonzero(np.isnan(values))):
-        clean = posterior.model.conditional(search.rows, slice(None), j, search.first_suspects())
+        clean = posterior.model.conditional(search.rows, slice(None), j, search.first_suspects)
         guesses[:, some] = [clean.quantile(q) for q in (0.5, 0.025, 0.975)]
     found, reasons = [], []
     for row, value, text, guess in zip(

@@ -44,7 +44,7 @@ def diagnose(
     found = []
     for rows, search in posterior.searches(cells, np.flatnonzero(wanted.any(axis=1))):
         odds, masked = log_odds[rows].astype(float), log_odds[rows] > 0
-        partners = posterior.swap.apply(weigh_swaps(search, odds, masked), odds, masked.copy())
+        partners = posterior.swap.apply(search, weigh_swaps(search, odds), odds, masked.copy())
         for j in np.flatnonzero((wanted[rows] & search.tested).any(axis=0)).tolist():
             which = np.flatnonzero(wanted[rows, j] & search.tested[:, j])
             found += _diagnose_column(search, j, which, masked[which], partners[which, j], rows)
@@ -73,7 +73,7 @@ def _diagnose_column(
         )
         suggested[broken] = exact[broken]
     likelihoods = errors.likelihoods(values, clean)
-    total = errors.log_wrong(likelihoods)
+    total = errors.log_wrong(likelihoods) - errors.log_carried(likelihoods)
     for one, (cells, terms) in zip(errors.mechanisms, likelihoods.mechanisms, strict=True):
         shares = one.rates[:, None] * np.exp(np.minimum(terms - total[cells], 700))
         for variant in np.flatnonzero((shares > _CLEARLY).any(axis=1)).tolist():

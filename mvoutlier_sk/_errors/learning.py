@@ -145,12 +145,13 @@ def _next_round(
     for j in first:
         effort, profile = training.efforts[j], profiles[j]
         if j not in marginals:
-            design = designs[j] if is_fresh else last.search.model.columns[j].design  # type: ignore[union-attr]
-            block: Any = basis.blocks[j]
-            count = len(block.shares) * (profile.role == "category")
-            columns[j], own[j] = fit_level_model(
-                j, profile.counts, count, design, basis, rows, masked, weights[:, j]
-            )
+            if is_fresh:
+                count = len(basis.blocks[j].shares) * (profile.role == "category") * number  # type: ignore[union-attr]
+                columns[j], own[j] = fit_level_model(
+                    j, profile.counts, count, designs[j], basis, rows, masked, weights[:, j]
+                )
+            else:
+                columns[j], own[j] = last.search.model.columns[j], last.search.rows.own[j]  # type: ignore[union-attr, index]
             continue
         groupings = {
             k: len(one.levels)
@@ -192,22 +193,25 @@ def learn_errors(start: Search, masked: BoolArray, priors: dict[int, ErrorPrior]
     """The rates and the residual laws, from those of ``start``; and then the wrong cells."""
     model, rows, values = start.model, start.rows, start.rows.values
     columns, errors, exceptions = dict(model.columns), dict(start.errors), np.zeros(values.shape)
+    remote = np.zeros(values.shape)
     for j, one in model.columns.items():
         if len(which := np.flatnonzero(start.tested[:, j])):
             clean = model.conditional(rows, which, j, masked[which])
             prior = priors[j] if isinstance(one, NumberModel) else CATEGORY_PRIOR
             learned = learn_rates(values[which, j], clean, errors[j], prior, one.explained)
             errors[j], exceptions[which, j] = learned.errors, learned.exceptions
+            remote[which, j] = learned.remote
             changes: Any = {} if learned.law is None else {"law": learned.law}
             columns[j] = replace(one, exception_share=learned.exception_share, **changes)
     search = Search(replace(model, columns=columns), errors, rows, start.tested)
     masked, found, log_odds = search.run()
-    evidence = weigh_swaps(search, log_odds, masked)
+    evidence = weigh_swaps(search, log_odds)
     swap = ColumnSwap.fit(
         evidence, len(values), sum(isinstance(one, NumberModel) for one in columns.values())
     )
-    swap.apply(evidence, log_odds, masked)
-    wrong = expit(np.nan_to_num(log_odds, nan=-50.0))
+    swap.apply(search, evidence, log_odds, masked)
+    wrong = np.maximum(expit(np.nan_to_num(log_odds, nan=-50.0)), remote)
+    masked |= remote > 0.5
     return Round({}, masked, wrong, exceptions, {}, search, swap, log_odds, found.distances)
 
 

@@ -55,7 +55,7 @@ class LinearChange:
         self, values: FloatArray, true: FloatArray, column: Marginal
     ) -> FloatArray:
         """A value with too many digits, whose repair has just enough, was converted."""
-        if not column.grid:
+        if column.off_grid_share == 1:
             return np.zeros(1)
         is_telling = on_grid(true, column.grid) & ~on_grid(values, column.grid)
         return -np.log(max(column.off_grid_share, _LEAST_OFF_GRID_SHARE)) * is_telling
@@ -74,7 +74,7 @@ class DecimalSlip(LinearChange):
     ) -> FloatArray:
         """A slip keeps the digits, so a value that grew by one ends in a zero."""
         found = super()._log_digit_evidence(values, true, column)
-        if not column.grid:
+        if column.off_grid_share == 1:
             return found
         factors = self.factors[:, None]
         by_chance = column.round_share ** np.log10(np.maximum(factors, 1))

@@ -9,7 +9,7 @@ import numpy as np
 from .._models.base import ErrorMechanism
 from .._models.table.predictive import Categorical, TwoPieceT
 from .._storage import stored
-from .._utils.arrays import FloatArray, IntArray
+from .._utils.arrays import BoolArray, FloatArray, IntArray
 from .mechanisms import LinearChange
 
 _ODD = 1.8  # in scales. Nearer to its expected value, no conversion explains a cell better.
@@ -23,6 +23,7 @@ class Likelihoods:
     clean: FloatArray
     regular: FloatArray  # of a clean value that follows its row
     stray: FloatArray
+    is_computed_from: BoolArray | np.bool_
     contradiction: FloatArray | None  # with its rate, where there is a formula or a key
     mechanisms: list[tuple[IntArray, FloatArray]]  # each for only some of the cells
 
@@ -30,10 +31,13 @@ class Likelihoods:
 @stored("column_errors")
 @dataclass(frozen=True)
 class ColumnErrors:
-    """``gross_rate`` is that of the errors with no known cause."""
+    """``gross_rate`` is that of the errors with no known cause, and ``carried_share`` the share
+    of all errors that were made before another column was computed from this one.
+    """
 
     gross_rate: float
     mechanisms: list[ErrorMechanism]
+    carried_share: float = 0.5
 
     def likelihoods(self, values: FloatArray, clean: TwoPieceT | Categorical) -> Likelihoods:
         """``values`` has no gaps."""
@@ -60,7 +64,14 @@ class ColumnErrors:
                 found.append((odd, one.log_likelihood(values[odd], of_odd)))  # type: ignore[arg-type]
             else:
                 found.append((odd, np.zeros((len(one.rates), len(odd)))))
-        return Likelihoods(log_clean, regular, stray, contradiction, found)
+        return Likelihoods(
+            log_clean,
+            regular,
+            stray,
+            np.False_ if implied is None else implied.is_computed_from,
+            contradiction,
+            found,
+        )
 
     def log_unexplained(self, found: Likelihoods) -> FloatArray:
         gross = found.stray + np.log(self.gross_rate + _NEVER)
@@ -74,7 +85,11 @@ class ColumnErrors:
                 top = terms.max(axis=0)
                 summed = top + np.log(one.rates @ np.exp(terms - top) + _NEVER)
                 total[cells] = np.logaddexp(total[cells], summed)
-        return total
+        return total + self.log_carried(found)
+
+    def log_carried(self, found: Likelihoods) -> FloatArray:
+        """A cell that keeps its formula is wrong only if its error was carried into that."""
+        return np.log(self.carried_share) * found.is_computed_from
 
     def log_clean(self, found: Likelihoods) -> FloatArray:
         share = self.gross_rate + sum(

@@ -32,10 +32,11 @@ class ErrorPrior:
     strength: float = 400.0
     # Errors without a cause are rarer than this; more such cells are exceptions to the relation.
     exception_limit: float = 0.015
+    far_limit: float = 0.08  # the same, of cells that lie far from the whole column
     # In log likelihood, what a batch must gain: of slips, in a known unit, or with a free factor
     # or offset.
     slip_price: float = 2.0
-    unit_price: float = 7.0
+    unit_price: float = 8.5
     free_price: float = 15.0
     # A free factor or offset must part its batch from the rest by so many scales, in a column of
     # which the others explain so much. Otherwise the batch may as well be a kind of row.
@@ -98,8 +99,12 @@ class ErrorPrior:
                 else own
             )
 
+        gross = [min(one.gross_rate, _MOST_POOLED) for one in columns if len(one.mechanisms) > 2]
         return replace(
-            self, slip=mean_rate(DecimalSlip, self.slip), sign=mean_rate(SignFlip, self.sign)
+            self,
+            gross=max(self.gross, sum(gross) / (len(gross) + 2)),
+            slip=mean_rate(DecimalSlip, self.slip),
+            sign=mean_rate(SignFlip, self.sign),
         )
 
 

@@ -15,6 +15,10 @@ from .search import Search
 
 _NAMED = 0.6  # the share of a point mass's variance that the row explains, for a population
 _FEWEST_LEVELS, _FEWEST_ROWS = 4, 5
+_USUAL_UNIT = 0.2  # with every conversion on offer, one would fit by chance
+_LEVEL_FITS = (
+    0.6  # its quartiles, converted, lie within so many of the others' interquartile ranges
+)
 _LEVEL_IS_APART = 2.0  # times the range of the other levels' medians and of their rows
 
 
@@ -108,8 +112,8 @@ def _level_in_another_unit(
             :, None
         ]
         misses = np.abs(quartiles - np.quantile(others, [0.25, 0.5, 0.75])).max(axis=1) / spread
-        best = int(misses.argmin())
-        if misses[best] < 0.6:
+        best = int(np.where(units.WEIGHTS >= _USUAL_UNIT, misses, np.inf).argmin())
+        if misses[best] < _LEVEL_FITS:
             count = round(len(own) * scale)
             return Question(
                 j,

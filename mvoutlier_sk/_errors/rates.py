@@ -10,13 +10,14 @@ import numpy as np
 from .._models.table.exceptions import error_fraction
 from .._models.table.predictive import Categorical, TwoPieceT
 from .._models.table.residuals import ResidualLaw
-from .._utils.arrays import FloatArray
+from .._utils.arrays import BoolArray, FloatArray
 from .batches import with_batches
 from .mechanisms import LinearChange, MissingCode
 from .posterior import ColumnErrors, Likelihoods
 from .priors import ErrorPrior
 
 _EM_STEPS = 6
+_REGULAR = 4.0  # in scales
 _MOST_IN_A_BATCH = 0.4  # of the rows; a larger group is as likely to be the right one
 
 
@@ -28,6 +29,7 @@ class Learned:
     exception_share: float
     law: ResidualLaw | None
     exceptions: FloatArray
+    remote: FloatArray  # the chance that it strays far from the column, and is an error for that
 
 
 def learn_rates(
@@ -42,7 +44,7 @@ def learn_rates(
     if isinstance(clean, TwoPieceT) and len(first.mechanisms) > 1:
         errors = with_batches(values, clean, errors, found, prior, explained)
         found = found if errors is first else errors.likelihoods(values, clean)
-    n_cells, fraction, exceptions = len(values), 1.0, np.zeros(len(values))
+    n_cells = len(values)
     # What is left of a clean cell's likelihood once the exceptions are taken out of it.
     ratio = found.stray - found.regular
     share = max(clean.exception_share, 1e-12)
@@ -51,25 +53,44 @@ def learn_rates(
         found.clean
         <= np.logaddexp(found.regular + np.log1p(-share), found.stray + np.log(share)) + 1e-6
     )
+    is_near = _adjoins(values, clean)
     for _ in range(_EM_STEPS):
         mixing = np.logaddexp(np.log1p(-share), np.log(share) + ratio)
         found = replace(found, clean=np.where(is_plain, common + mixing, found.clean))
         total = np.logaddexp(errors.log_clean(found), errors.log_wrong(found))
         exceptions = np.exp(found.clean + np.log(share) + ratio - mixing - total) * is_plain
+        wrong = -np.expm1(errors.log_clean(found) - total)
+        carried = (np.sum(wrong**2 * found.is_computed_from) + 0.5) / (np.sum(wrong**2) + 1)
+        total = total - errors.log_carried(found)
         gross = np.exp(found.stray + np.log(errors.gross_rate + 1e-300) - total)
-        count = float(gross.sum() + exceptions.sum())
+        strays = np.minimum(gross + exceptions, 1.0)
+        count, far_count = float(strays @ is_near), float(strays @ ~is_near)
         fraction = error_fraction(count, n_cells, prior.exception_limit)
-        share = min(max((1 - fraction) * count / n_cells, 1e-12), 0.9)
-        rate = (fraction * count + first.gross_rate * prior.strength) / (n_cells + prior.strength)
+        far_fraction = error_fraction(far_count, n_cells, prior.far_limit)
+        n_errors = fraction * count + far_fraction * far_count
+        share = min(max((count + far_count - n_errors) / n_cells, 1e-12), 0.9)
+        rate = (n_errors + first.gross_rate * prior.strength) / (n_cells + prior.strength)
         mechanisms = [
             _with_new_rates(one, start, np.exp(terms - total[cells]), n_cells, prior)
             for one, start, (cells, terms) in zip(
                 errors.mechanisms, first.mechanisms, found.mechanisms, strict=True
             )
         ]
-        errors = ColumnErrors(rate * bool(first.gross_rate), mechanisms)
+        errors = ColumnErrors(rate * bool(first.gross_rate), mechanisms, min(float(carried), 0.5))
     law = _fit_law(values, clean, errors, found, share) if isinstance(clean, TwoPieceT) else None
-    return Learned(errors, share, law, exceptions + gross * (1 - fraction))
+    spared = np.where(is_near, strays - np.minimum(gross, strays) * fraction, strays * (1 - far_fraction))
+    return Learned(errors, share, law, spared, strays * ~is_near * far_fraction)
+
+
+def _adjoins(values: FloatArray, clean: TwoPieceT | Categorical) -> BoolArray:
+    """Whether each value lies near those that follow their rows."""
+    if isinstance(clean, TwoPieceT):
+        regular = values[
+            (np.abs(clean.standardize(values)) < _REGULAR) & clean.marginal.is_smooth(values)
+        ]
+        if len(regular):
+            return clean.marginal.adjoins(values, regular)
+    return np.ones(len(values), dtype=bool)
 
 
 def _with_new_rates(

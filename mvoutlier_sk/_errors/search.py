@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -59,6 +60,7 @@ class Search:
             found.distances[places, j] = clean.standardize(values)
         return found
 
+    @cached_property
     def first_suspects(self) -> BoolArray:
         """The cells that their column alone puts in doubt."""
         found = np.zeros_like(self.tested)
@@ -73,7 +75,7 @@ class Search:
 
     def run(self) -> tuple[BoolArray, Weighed, FloatArray]:
         """The cells to mask, all cells' likelihoods without those, and their final log odds."""
-        masked, active = self.first_suspects(), np.arange(len(self.tested))
+        masked, active = self.first_suspects.copy(), np.arange(len(self.tested))
         found = self.weigh(active, masked, self.tested)
         for _ in range(_PASSES):
             changes = self._changes(found.wrong[active] - found.clean[active], masked[active])

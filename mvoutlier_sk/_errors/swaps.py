@@ -54,7 +54,9 @@ class ColumnSwap:
         is_known = (found.pairs[:, :, None] == self.pairs[:, None]).all(axis=0)
         return found.log_ratios + np.log(np.maximum(is_known @ self.rates, self.prior))
 
-    def apply(self, found: SwapEvidence, log_odds: FloatArray, masked: BoolArray) -> IntArray:
+    def apply(
+        self, search: Search, found: SwapEvidence, log_odds: FloatArray, masked: BoolArray
+    ) -> IntArray:
         """Add each row's likeliest swap, in place. Returns each cell's partner, or -1."""
         odds, partners = self.log_odds(found), np.full(masked.shape, -1)
         order = np.lexsort((-odds, found.rows))
@@ -67,11 +69,17 @@ class ColumnSwap:
                 alone, np.minimum(odds, 300) + np.logaddexp(0, alone)
             )
             masked[rows, own] |= odds > 0
-            partners[rows, own] = np.where(odds > 1, other, -1)
+            partners[rows, own] = np.where(odds > 0, other, -1)
+        # A third cell may have taken the blame for one of the two.
+        rows = rows[odds > 0]
+        others = masked[rows] & (partners[rows] < 0)
+        again = search.weigh(rows, masked[rows], others).log_odds
+        log_odds[rows] = np.where(others, np.fmin(again, log_odds[rows]), log_odds[rows])
+        masked[rows] &= ~(again < 0)
         return partners
 
 
-def weigh_swaps(search: Search, log_odds: FloatArray, masked: BoolArray) -> SwapEvidence:
+def weigh_swaps(search: Search, log_odds: FloatArray) -> SwapEvidence:
     columns = search.model.columns
     numbers = np.array(
         [j for j, one in columns.items() if isinstance(one, NumberModel)], dtype=np.intp
@@ -82,9 +90,14 @@ def weigh_swaps(search: Search, log_odds: FloatArray, masked: BoolArray) -> Swap
         return SwapEvidence(
             np.empty(0, dtype=np.intp), np.empty((2, 0), dtype=np.intp), np.empty(0)
         )
+    ranked = np.argsort(-odds[suspects], axis=1, kind="stable")[:, :_PARTNERS]
+    places, ranks = np.nonzero(np.take_along_axis(odds[suspects], ranked, axis=1) > _SUSPECT)
+    masked = search.first_suspects
     rows, pairs = _likely_pairs(
-        search, suspects, numbers[odds[suspects].argmax(axis=1)], numbers, masked
+        search, suspects[places], numbers[ranked[places, ranks]], numbers, masked
     )
+    unique = np.unique(np.vstack([rows, np.sort(pairs, axis=0)]), axis=1)
+    rows, pairs = unique[0], unique[1:]
     both = masked[rows]
     both[np.arange(len(rows)), pairs] = True
     log_ratios = np.zeros(len(rows))
@@ -97,13 +110,13 @@ def weigh_swaps(search: Search, log_odds: FloatArray, masked: BoolArray) -> Swap
         log_ratios[places] += clean.logpdf(theirs) - np.logaddexp(
             found.clean, errors.log_wrong(found)
         )
-    return SwapEvidence(rows, np.sort(pairs, axis=0), log_ratios)
+    return SwapEvidence(rows, pairs, log_ratios)
 
 
 def _likely_pairs(
     search: Search, rows: IntArray, worst: IntArray, numbers: IntArray, masked: BoolArray
 ) -> tuple[IntArray, IntArray]:
-    """Each row's worst cell, with the partners whose values would suit its column best."""
+    """Each suspect cell, with the partners whose values would suit its column best."""
     values, scores = search.rows.values[rows], np.empty((len(rows), len(numbers)))
     own = values[np.arange(len(rows)), worst]
     models: dict[int, NumberModel] = search.model.columns  # type: ignore[assignment]

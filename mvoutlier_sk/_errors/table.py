@@ -171,7 +171,7 @@ class TablePosterior:
         log_odds, distances = known.log_odds[places], known.distances[places]
         for rows, search in self.searches(cells, np.flatnonzero(known.keys[places] != keys)):
             masked, found, odds = search.run()
-            self.swap.apply(weigh_swaps(search, odds, masked), odds, masked)
+            self.swap.apply(search, weigh_swaps(search, odds), odds, masked)
             log_odds[rows], distances[rows] = _narrow(odds), _narrow(found.distances)
         return log_odds, distances
 

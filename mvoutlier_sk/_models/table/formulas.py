@@ -19,6 +19,7 @@ _FLOAT_ERROR = 3e-7  # float32's
 _SEARCHED_ROWS, _STEPS, _MOST_TERMS = 300, 12, 12
 _MOSTLY_PRESENT = 0.7
 _POWERS = ((1, 1), (0, 0), (1, 0), (0, 1), (1, -1), (-1, 1))  # of a column, and of its inputs
+_NEAR_SHARE = 0.1  # of the values that break a formula, those that are otherwise ordinary
 _SIMPLEST = 0.02  # a simpler form may hold in so many fewer of the rows
 
 
@@ -70,12 +71,21 @@ class Formula:
         tolerances = 2 * (tolerances + self.half_steps[place] + _FLOAT_ERROR * np.abs(implied))
         implied[np.delete(masked[:, self.columns], place, axis=1).any(axis=1)] = np.nan
         rate = self.broken_share - self.exception_share
-        if place:
-            # The computed column follows its sources, right or wrong, and cannot vouch for them.
-            implied[np.abs(values[:, column] - implied) <= tolerances] = np.nan
-            rate /= 4 * (len(self.columns) - 1)
-        shares = (np.full(len(implied), share) for share in (self.exception_share, rate, 0.1))
-        return Implied(implied, tolerances, *shares, np.zeros(len(implied), dtype=np.intp))
+        # The computed column may follow its sources, right or wrong, so it implies nothing then.
+        is_source = (np.abs(values[:, column] - implied) <= tolerances) & bool(place)
+        implied[is_source] = np.nan
+        rate /= 4 * (len(self.columns) - 1) if place else 1
+        shares = np.outer([self.exception_share, rate, _NEAR_SHARE], np.ones(len(implied)))
+        exceptions, rates, near = shares
+        return Implied(
+            implied,
+            tolerances,
+            exceptions,
+            rates,
+            near,
+            is_source,
+            np.zeros(len(implied), dtype=np.intp),
+        )
 
 
 def find_formulas(

@@ -20,9 +20,12 @@ _MOSTLY_POSITIVE = 0.97  # the rest may have lost their sign
 _PRICE_OF_A_TRANSFORM = 3.0  # in log likelihood; normal columns keep their own scale
 _SHAPE_DOF = 6  # of the t under which transforms compete, so that errors have no vote
 _FEW_DISTINCT = 12
+_MANY_DIGITS = 5e4
 # The support ends so many mean excesses past the third most extreme clean value, where the most
 # extreme of an exponential tail lies 19 times in 20. It then fades as a Pareto tail of this index.
 _EDGE_RANK, _MARGIN, _FADING = 3, 4.0, 5.0
+_LEAST_TAIL_SCALE = 0.05  # of the column's spread, since a bound may move a little
+_REACH = 0.6  # of the range: how far past the regular values an exception may lie
 _WRONG_SIGN = np.log(1e-5)
 _FEW_NEGATIVE = 0.01
 
@@ -46,7 +49,8 @@ class Marginal:
     common: FloatArray  # the values of a column that has few
     common_shares: FloatArray
     quantiles: FloatArray  # of the clean values, from the least to the greatest
-    edges: FloatArray  # transformed
+    tail_transforms: list[PowerTransform]
+    edges: FloatArray  # on those scales
     tail_scales: FloatArray
     sign: float  # that of all clean values, or 0
 
@@ -62,17 +66,19 @@ class Marginal:
         distinct, counts = np.unique(plain, return_counts=True)
         is_common = (counts >= 3) & (counts >= 0.01 * len(plain))
         is_common &= np.sort(counts)[-_FEW_DISTINCT:].sum() > 0.95 * len(plain)
-        step = max(measurement_resolution(smooth), min(grid, _spread(smooth) or grid))
+        step = max(measurement_resolution(smooth), grid)
         if not _spread(smooth):
             # Nearly constant: the few other values give the only unit there is.
             others = np.abs(smooth - (usual := np.median(smooth)))
             is_known = np.count_nonzero(others) > 2 or not usual
             step = float(others.max() / 2 if is_known else abs(usual)) or 1.0
+            step = max(step, grid)
         transforms = candidate_transforms(smooth, step)[: 1 if is_date else None]
+        transform = max(transforms, key=lambda one: _merit(one, smooth, step))
         marginal = cls(
-            transform=max(transforms, key=lambda one: _merit(one, smooth, step)),
+            transform=transform,
             grid=grid,
-            off_grid_share=float(1 - on_grid(plain, grid).mean()) if grid else 1.0,
+            off_grid_share=_off_grid_share(plain, grid),
             round_share=_round_share(smooth, grid),
             step=step,
             masses=found.genuine,
@@ -84,6 +90,8 @@ class Marginal:
             common=distinct[is_common],
             common_shares=counts[is_common] / len(plain),
             quantiles=np.empty(0),
+            # A long upper tail may show too late to decide the transform, so it gets a logarithm.
+            tail_transforms=[transform, transforms[-1] if len(transforms) > 2 else transform],
             edges=np.empty(0),
             tail_scales=np.empty(0),
             sign=0.0,
@@ -94,15 +102,17 @@ class Marginal:
         """The support of these values, which hold no gap and no code."""
         smooth = np.sort(clean[self.is_smooth(clean)])
         smooth = smooth if len(smooth) else np.sort(clean)
-        z = self.transform.forward(smooth)
-        rank = min(_EDGE_RANK, 1 + len(z) // 20) - 1
-        count = min(int(np.clip(len(z) / 10, 10, 200)), len(z) - 1 - rank)
+        rank = min(_EDGE_RANK, 1 + len(smooth) // 20) - 1
+        count = min(int(np.clip(len(smooth) / 10, 10, 200)), len(smooth) - 1 - rank)
         edges, scales = np.empty((2, 2))
-        for side, (sign, ordered) in enumerate([(-1, -z), (1, z[::-1])]):
+        for side, (sign, transform) in enumerate(zip((-1, 1), self.tail_transforms, strict=True)):
+            ordered = sign * transform.forward(smooth[::-sign][: rank + count + 1])
             excesses = ordered[rank : rank + count] - ordered[rank + count]
             at_edge = smooth[[rank if sign < 0 else -1 - rank]]
-            width = float(np.exp(self.transform.log_slope(at_edge))[0]) * self.step
-            scales[side] = max(excesses.mean() if count else 1.0, min(width / 2, 1.0), 0.08)
+            width = float(np.exp(transform.log_slope(at_edge))[0]) * self.step
+            scales[side] = max(
+                excesses.mean() if count else 1.0, min(0.7 * width, 3.0), _LEAST_TAIL_SCALE
+            )
             edges[side] = sign * (ordered[rank] + _MARGIN * scales[side])
         return replace(
             self,
@@ -115,6 +125,11 @@ class Marginal:
     @property
     def median(self) -> float:
         return float(self.quantiles[len(self.quantiles) // 2])
+
+    @property
+    def is_amount(self) -> bool:
+        """Whether it is positive, and comes near enough to 0 for its values to be parts."""
+        return bool(self.zero_is_possible and self.quantiles[1] >= 0)
 
     @property
     def width(self) -> float:
@@ -130,10 +145,19 @@ class Marginal:
             smooth &= values != 0
         return smooth
 
+    def adjoins(self, values: FloatArray, regular: FloatArray) -> BoolArray:
+        """Whether values lie within reach of the regular ones."""
+        found = np.ones(len(values), dtype=bool)
+        for sign, transform in zip((-1, 1), self.tail_transforms, strict=True):
+            known = sign * transform.forward(regular)
+            reach = _REACH * (known.max() - np.quantile(known, 0.02)) + 4 * self.tail_scales.min()
+            found &= sign * transform.forward(values) <= known.max() + reach
+        return found
+
     def log_support(self, values: FloatArray, slack: FloatArray | float = 0.0) -> FloatArray:
         """0 over the column's range, and falling beyond it. ``slack`` moves the edges out."""
-        z = self.transform.forward(values)
-        below, above = (self.edges[0] - z - slack), (z - self.edges[1] - slack)
+        low, high = (one.forward(values) for one in self.tail_transforms)
+        below, above = self.edges[0] - low - slack, high - self.edges[1] - slack
         excess = np.maximum(np.maximum(below / self.tail_scales[0], above / self.tail_scales[1]), 0)
         log_support = -(_FADING + 1) * np.log1p(excess / _FADING)
         return log_support + _WRONG_SIGN * (values * self.sign < 0)
@@ -197,6 +221,13 @@ def _common_sign(values: FloatArray, step: float) -> float:
         if inside > 8 * (outside + 1) or not inside:
             return sign
     return 0.0
+
+
+def _off_grid_share(values: FloatArray, grid: float) -> float:
+    """1 where digits tell nothing: long numbers are cut to significant digits, not to a grid."""
+    if np.median(np.abs(values)) >= _MANY_DIGITS * grid:
+        return 1.0
+    return float(1 - on_grid(values, grid).mean())
 
 
 def _round_share(values: FloatArray, grid: float) -> float:

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from ..._storage import stored
-from ..._utils.arrays import BoolArray, IntArray
+from ..._utils.arrays import BoolArray, FloatArray, IntArray
 from .design import Basis, Rows
 from .formulas import Formula
 from .keys import Key
@@ -46,16 +46,25 @@ class TableModel:
             return found
         values, is_own = rows.values[which], rows.own is not None
         options = [one.implies(values, masked, column, is_own) for one in relations]
-        return replace(found, implied=_surest(options))
+        return replace(found, implied=_surest(options, values[:, column]))
 
 
-def _surest(options: list[Implied]) -> Implied:
+def _surest(options: list[Implied], values: FloatArray) -> Implied:
+    """A relation that the cell keeps speaks first: one that it breaks has another culprit."""
+    if len(options) == 1:
+        return _silenced(options[0])
     doubts = np.array([np.where(np.isnan(one.values), np.inf, one.exceptions) for one in options])
+    doubts[np.array([one.is_computed_from for one in options])] = -0.5
+    doubts -= [2 * one.agrees(values) for one in options]
     best, rows = doubts.argmin(axis=0), np.arange(doubts.shape[1])
     parts = {
         part.name: np.array([getattr(one, part.name) for one in options])[best, rows]
         for part in fields(Implied)
     }
-    is_silent = np.isnan(parts["values"])
-    parts["exceptions"][is_silent], parts["error_rates"][is_silent] = 1.0, 0.0
-    return Implied(**parts | {"sources": best})
+    return _silenced(Implied(**parts | {"sources": best}))
+
+
+def _silenced(implied: Implied) -> Implied:
+    is_silent = np.isnan(implied.values)
+    implied.exceptions[is_silent], implied.error_rates[is_silent] = 1.0, 0.0
+    return implied

@@ -22,10 +22,10 @@ from .selection import find_terms
 _CAUCHY = 2.5  # in robust deviations, where the start halves a row's weight
 _START_DOF = 6.0
 _LARGEST_SIZE = 4.0  # of a standardized residual, as the spread sees it
-_SPREAD_RANGE = np.log(6.0)  # no row is taken to be so many times quieter than the typical one
+_SPREAD_RANGE = np.log(3.0)  # no row is taken to be so many times quieter than the typical one
 _GROUP_EVIDENCE, _MOST_GROUPINGS = 3.0, 3  # the first in standard errors
 _SWEEPS = 3
-_LEAST_EVIDENCE = 1.0  # χ² of a group of features, below which it is dropped
+_LEAST_EVIDENCE = 0.7  # χ² of a group of features, below which it is dropped
 _ALL = slice(None)
 
 
@@ -82,9 +82,11 @@ def start_number_fit(sample: Sample, design: Design, term_budget: int, rounds: i
     target = _Target(sample, sample.marginal.transform)
     location = target.follow_the_majority(target.blank(design), 2)
     if rounds and sample.column not in sample.rows.given:
-        target = _Target(sample, target.best_transform(location))
-        location = target.follow_the_majority(target.blank(design), 2, location.ridge)
-    location = target.follow_the_majority(target.with_groupings(location), 2)
+        if (transform := target.best_transform(location)).power != target.transform.power:
+            target = _Target(sample, transform)
+            location = target.follow_the_majority(target.blank(design), 2, location.ridge)
+    location = target.follow_the_majority(target.with_groupings(location), 1)
+    location = target.pruned(location, refill=False) if rounds else location
     spread, log_spread, own_spread = target.first_spread(location)
     for _ in range(rounds * (location.ridge is not None)):
         wider = target.with_terms(location, log_spread, term_budget)
@@ -311,32 +313,34 @@ class _Target:
             ridge=None,
         )
 
-    def pruned(self, fit: Location) -> Location:
-        """Under this round's masks, and without the bends that explain nothing."""
+    def pruned(self, fit: Location, *, refill: bool = True) -> Location:
+        """Without the bends that explain nothing; to ``refill``, under new masks."""
         if fit.ridge is None:
             return fit
         design, prior, ridge = fit.design, fit.prior, fit.ridge
+        inverse = np.linalg.inv(ridge.covariance)
         evidence = np.bincount(prior.groups, ridge.coefficients[:, 0] ** 2) / prior.variances
-        is_kept = (evidence >= _LEAST_EVIDENCE / 2) | (prior.families != BEND)
+        is_kept = (evidence >= _LEAST_EVIDENCE) | (prior.families != BEND)
         kept = is_kept[prior.groups]
         design = Design.of(
             self.sample.basis, design.features[kept[: len(design.features)]], design.terms
         )
-        blank = self.blank(design)
-        precision = np.linalg.inv(ridge.covariance)[np.ix_(kept, kept)] if not kept.all() else None
-        ridge = (
-            ridge
-            if precision is None
-            else Ridge(ridge.coefficients[kept], np.linalg.inv(precision), ridge.total_weight)
+        ridge = replace(
+            ridge,
+            coefficients=ridge.coefficients[kept],
+            covariance=np.linalg.inv(inverse[np.ix_(kept, kept)]),
         )
-        prior = replace(blank.prior, variances=prior.variances[is_kept])
+        prior = replace(design.first_prior(), variances=prior.variances[is_kept])
+        if refill:
+            blank = self.blank(design)
+            features, absent = blank.features, blank.absent
+        else:
+            features, absent = (
+                fit.features[:, kept],
+                None if fit.absent is None else fit.absent[:, kept],
+            )
         return replace(
-            fit,
-            design=design,
-            features=blank.features,
-            absent=blank.absent,
-            prior=prior,
-            ridge=ridge,
+            fit, design=design, features=features, absent=absent, prior=prior, ridge=ridge
         )
 
     def first_spread(self, fit: Location) -> tuple[SpreadModel, FloatArray, FloatArray]:

@@ -14,6 +14,7 @@ from .marginals import Marginal
 from .residuals import ResidualLaw, log_t, log_t_constant, log_t_tail, t_quantile
 
 _NEAR_MISS = 8.0  # in scales: how far a value typically lands that breaks its relation
+_PARTIAL = 0.25  # of the stray amounts
 _T3 = float(log_t_constant(3.0))
 # A column of amounts may hold a 0 that its training rows lack, unless the row expects a value so
 # many of its own deviations above 0.
@@ -31,6 +32,7 @@ class Implied:
     exceptions: FloatArray  # the chance that a clean cell differs
     error_rates: FloatArray  # of the cells that differ and are wrong
     near_shares: FloatArray  # of those, the part that is otherwise ordinary for its row
+    is_computed_from: BoolArray  # the cell keeps a formula, as a source of its computed column
     sources: IntArray  # which of the column's relations speaks
 
     def take(self, rows: IntArray) -> Implied:
@@ -74,11 +76,15 @@ class TwoPieceT:
         )
 
     @cached_property
+    def median(self) -> FloatArray:
+        return self._backward(self.location)
+
+    @cached_property
     def rounding(self) -> FloatArray:
         """The variance that rounding adds, on the scale of the transform."""
         if not self.marginal.step:
             return np.zeros(len(self.location))
-        slopes = self.transform.log_slope(self._backward(self.location))
+        slopes = self.transform.log_slope(self.median)
         return np.minimum(self.marginal.step * np.exp(slopes), 10.0) ** 2 / 12
 
     @cached_property
@@ -107,7 +113,16 @@ class TwoPieceT:
         stray = 1 / (np.pi * reach * (1 + (offsets / reach) ** 2))
         stray += np.exp(_T3) * (1 / (1 + size**2 / 3)) ** 2
         stray += 0.5 / ((1 + size) * (1 + np.log1p(size)) ** 2)
-        return regular - np.log(scales) + log_slopes, np.log(stray / 3) + log_slopes
+        log_stray = np.log(stray / 3) + log_slopes
+        if self.marginal.is_amount:
+            # Or it is a part of its amount, as a part of a year's wage is.
+            part = np.where(
+                (values >= 0) & (values < self.median),
+                -np.log(np.maximum(self.median, 1e-300)),
+                -np.inf,
+            )
+            log_stray = np.logaddexp(log_stray + np.log(1 - _PARTIAL), part + np.log(_PARTIAL))
+        return regular - np.log(scales) + log_slopes, log_stray
 
     def logpdf(self, values: FloatArray) -> FloatArray:
         return self.combine(values, *self.log_parts(values))
