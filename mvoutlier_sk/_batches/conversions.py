@@ -31,8 +31,8 @@ def find_conversions(columns: dict[int, BatchColumn], pairs: Pairs) -> list[Faul
     stepped = {j: found for j, one in columns.items() if (found := _by_step(one))}
     rest = {j: one for j, one in columns.items() if j not in stepped}
     moved = (one for one in rest.values() if one.distance > _DISPLACED)
-    found = (_by_distance(one, _is_accompanied(one, rest, pairs)) for one in moved)
-    return [*stepped.values(), *filter(None, found)]
+    others = (_by_distance(one, is_accompanied(one, rest, pairs)) for one in moved)
+    return [*stepped.values(), *filter(None, others)]
 
 
 def _undo(column: BatchColumn) -> tuple[Distribution, FloatArray, FloatArray]:
@@ -80,7 +80,7 @@ def _rounds_to_steps(values: FloatArray, known: float, given: float) -> BoolArra
     return np.asarray(are_near & (surprise > _SURPRISE) & ~_IS_DECIMAL)
 
 
-def _is_accompanied(column: BatchColumn, columns: dict[int, BatchColumn], pairs: Pairs) -> bool:
+def is_accompanied(column: BatchColumn, columns: dict[int, BatchColumn], pairs: Pairs) -> bool:
     """Whether a related column has gone the same way, as the temperature does with the dew point.
 
     One that has a fault of its own may have.
@@ -97,14 +97,14 @@ def _is_accompanied(column: BatchColumn, columns: dict[int, BatchColumn], pairs:
     )
 
 
-def _by_distance(column: BatchColumn, is_accompanied: bool) -> Fault | None:
+def _by_distance(column: BatchColumn, with_others: bool) -> Fault | None:
     known, values, left = _undo(column)
     if column.known.is_calendar or (known.has_trend and abs(column.shift) < _TREND_REACH):
         return None
     fits = (left < _UNDONE) & (left * column.distance < 2)
-    if found := _best(column, fits & (np.abs(_POWERS) >= _SUDDEN * is_accompanied), left):
+    if found := _best(column, fits & (np.abs(_POWERS) >= _SUDDEN * with_others), left):
         return found
     outside = float(np.mean((values < known.limits[0]) | (values > known.limits[1])))
-    if column.distance > _FAR and outside > 0.5 and not (is_accompanied or known.has_trend):
+    if column.distance > _FAR and outside > 0.5 and not (with_others or known.has_trend):
         return Fault(column.place, "shifted", outside)
     return None

@@ -10,8 +10,9 @@ from scipy.special import rel_entr
 
 from .._data.matrix import CellNotes, Matrix
 from .._data.profile import TableProfile
+from .._utils.arrays import FloatArray
 from .columns import BatchColumn, Fault
-from .conversions import find_conversions
+from .conversions import find_conversions, is_accompanied
 from .distributions import FEWEST_ROWS
 from .exchanges import find_exchanges
 from .summary import TrainingSummary, gaps_of_unread, spaced_rows
@@ -28,8 +29,38 @@ def find_faults(summary: TrainingSummary, profile: TableProfile, X: Matrix) -> l
     """At most one for each column, in their order. X was read under the profile."""
     if min(len(X.values), summary.n_rows) < FEWEST_ROWS:
         return []
+    sample, columns = _read_columns(summary, profile, X)
+    faults = {j: found for j, one in columns.items() if (found := _empty(one) or _constant(one))}
+    # Text among numbers may have come from another column.
+    rest = {j: one for j, one in columns.items() if j not in faults or one.unreadable_share}
+    faults |= {one.column: one for one in find_exchanges(rest, summary.pairs, sample)}
+    faults |= {j: found for j, one in rest.items() if j not in faults and (found := _new(one))}
+    rest = {j: one for j, one in rest.items() if j not in faults}
+    faults |= {one.column: one for one in find_conversions(rest, summary.pairs)}
+    if faults and summary.recognizes(X.values):
+        return []
+    return [faults[j] for j in sorted(faults)]
+
+
+def find_drifting(summary: TrainingSummary, profile: TableProfile, X: Matrix) -> list[int]:
+    """The columns of numbers that follow a trend, or have moved along with a related column."""
+    columns = _read_columns(summary, profile, X)[1]
+    return [
+        j
+        for j, one in columns.items()
+        if one.known.distribution is not None
+        and (
+            one.known.distribution.has_trend
+            or (one.distance > 1 and is_accompanied(one, columns, summary.pairs))
+        )
+    ]
+
+
+def _read_columns(
+    summary: TrainingSummary, profile: TableProfile, X: Matrix
+) -> tuple[FloatArray, dict[int, BatchColumn]]:
     sample, notes = spaced_rows(X.values, _SAMPLED_ROWS), X.notes or CellNotes()
-    columns = {
+    return sample, {
         j: BatchColumn(
             j,
             one,
@@ -41,16 +72,6 @@ def find_faults(summary: TrainingSummary, profile: TableProfile, X: Matrix) -> l
         )
         for j, one in enumerate(profile.columns)
     }
-    faults = {j: found for j, one in columns.items() if (found := _empty(one) or _constant(one))}
-    # Text among numbers may have come from another column.
-    rest = {j: one for j, one in columns.items() if j not in faults or one.unreadable_share}
-    faults |= {one.column: one for one in find_exchanges(rest, summary.pairs, sample)}
-    faults |= {j: found for j, one in rest.items() if j not in faults and (found := _new(one))}
-    rest = {j: one for j, one in rest.items() if j not in faults}
-    faults |= {one.column: one for one in find_conversions(rest, summary.pairs)}
-    if faults and summary.recognizes(X.values):
-        return []
-    return [faults[j] for j in sorted(faults)]
 
 
 def _is_surprising(share: float, peak: float, count: float) -> bool:

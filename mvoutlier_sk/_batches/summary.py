@@ -61,7 +61,7 @@ class Pairs:
         ranks = np.zeros(part.shape)
         for rank, column, is_seen in zip(ranks, part, seen > 0, strict=True):
             ordered = np.sort(column[is_seen])
-            middle = sum(ordered.searchsorted(column[is_seen], side) for side in ("left", "right"))  # type: ignore[call-overload]
+            middle = sum(ordered.searchsorted(column[is_seen], side) for side in ("left", "right"))
             rank[is_seen] = middle - len(ordered)
         squares = ranks**2 @ seen.T
         correlations = ranks @ ranks.T / np.maximum(np.sqrt(squares * squares.T), 1e-9)
@@ -171,5 +171,5 @@ def _periods(count: int) -> IntArray:
 def _run(codes: IntArray, counts: IntArray, stride: float) -> float:
     """How many times rarer a change from row to row is than chance would have it."""
     by_chance = (1 - np.sum((counts / max(len(codes), 1)) ** 2)) * len(codes)
-    run = max(by_chance / max(np.count_nonzero(codes[1:] != codes[:-1]), 1), 1.0)
+    run = max(by_chance / max(int(np.sum(codes[1:] != codes[:-1])), 1), 1.0)
     return float(1 + (run - 1) * (stride if run > 1.2 else 1))

@@ -41,14 +41,15 @@ def describe_columns(judgement: Judgement) -> tuple[Any, Limits]:
         profile = matching.profile.columns[place] if j is None else known[j]
         names: Any = matching.given.names
         label = names[place] if j is None else judgement.data.column_label(j)
-        is_judged = j in model.columns and j not in faulty
+        is_judged = j in model.columns and j not in faulty and j not in judgement.drifted
         explained = share_explained(model, j) if j is not None and j in model.columns else np.nan
         count = 0 if j is None else counts[j]
         lines.append((label, profile.role, profile.why, gaps[place], explained, is_judged, count))
         if not is_judged:
             is_sparse = profile.holds != "nothing" and profile.role not in ("context", "ignored")
             why = "too few values" if is_sparse else profile.why
-            not_judged.append((label, "a fault of the whole column" if j in faulty else why))
+            why = "it has drifted too far from the reference" if j in judgement.drifted else why
+            not_judged += [(label, why)] * (j not in faulty)  # a broken column has its pattern
     titles = ("column", "role", "why", "missing", "explained", "judged", "findings")
     parts = {
         title: list(part) for title, part in zip(titles, zip(*lines, strict=True), strict=True)

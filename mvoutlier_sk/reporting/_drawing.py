@@ -16,6 +16,7 @@ from ._text import clip
 _LEFT, _RIGHT, _TOP, _BOTTOM = 48, 306, 22, 150  # of the plot, in a picture of 320 by 186
 _OFF_SCALE = 12  # how far outside the plot a value is drawn that would dwarf all others
 _REACH = 2.0  # in ranges of the sound values: how far the axis stretches for a marked one
+_CLOSE = 0.2  # in those ranges too
 _MOST_REPAIRS = 12
 _POSITION = ColumnProfile("context", "", "number", cell_type="int", is_whole=True)
 
@@ -29,7 +30,14 @@ class Axis:
     end: float
 
     @classmethod
-    def of(cls, sound: FloatArray, marked: FloatArray, may_be_log: bool, *ends: float) -> Axis:
+    def of(
+        cls,
+        sound: FloatArray,
+        marked: FloatArray,
+        may_be_log: bool,
+        *ends: float,
+        is_difference: bool = False,
+    ) -> Axis:
         sound, marked = (
             np.clip(part[np.isfinite(part)], -1e300, 1e300) for part in (sound, marked)
         )
@@ -40,6 +48,8 @@ class Axis:
             if is_bunched or every.min() < sound.min() / 30:
                 return cls(np.log10(every.min()) - 0.08, np.log10(every.max()) + 0.08, True, *ends)
         reach = _REACH * (np.ptp(sound) or abs(sound[0]) or 1.0)
+        if is_difference and len(marked):  # those of the sound values may be all but 0
+            reach = max(_REACH * np.ptp(sound), 4 * np.median(np.abs(marked))) or 1.0
         near = every[(every >= sound.min() - reach) & (every <= sound.max() + reach)]
         margin = 0.05 * (np.ptp(near) or reach)
         return cls(near.min() - margin, near.max() + margin, False, *ends)
@@ -59,10 +69,10 @@ class Axis:
             powers = np.arange(np.ceil(self.low), self.high)
             values = 10 ** powers[:: len(powers) // 5 + 1]
         else:
-            rough = max((self.high - self.low) / (4 if profile.holds == "number" else 2), 1e-300)
+            rough = max((self.high - self.low) / (5.5 if profile.holds == "number" else 2), 1e-300)
             digit = 10 ** np.floor(np.log10(rough))
             step = digit * next(size for size in (1, 2, 5, 10, 20) if size * digit >= rough)
-            values = step * (np.ceil(self.low / step) + np.arange(5))
+            values = step * (np.ceil(self.low / step) + np.arange(7))
             values = values[values <= self.high]
         labels = [_tick_label(profile, value) for value in values.tolist()]
         return list(zip(self.place(values).tolist(), labels, strict=True))
@@ -86,7 +96,17 @@ def draw_scatter(figure: Scatter) -> dict[str, Any]:
     is_drawn = np.isfinite(figure.marked).all(axis=0)
     marked, repairs = figure.marked[:, is_drawn], figure.repairs[is_drawn]
     is_number = figure.profile.holds == "number"
-    y = Axis.of(sound[1], np.append(marked[1], repairs), is_number, _BOTTOM, _TOP)
+    if is_difference := is_number and not figure.is_by_row and _are_close(sound, marked):
+        sound, marked = (np.array([x, y - x]) for x, y in (sound, marked))
+        repairs = repairs - marked[0]
+    y = Axis.of(
+        sound[1],
+        np.append(marked[1], repairs),
+        is_number and not is_difference,
+        _BOTTOM,
+        _TOP,
+        is_difference=is_difference,
+    )
     x = Axis.of(
         np.append(sound[0], marked[0]),
         np.empty(0),
@@ -116,9 +136,18 @@ def draw_scatter(figure: Scatter) -> dict[str, Any]:
         "x_title": "position of the row"
         if figure.is_by_row
         else "expected from the rest of the row",
-        "is_log": y.is_log,
-        "left": _LEFT if is_number else _LEFT + 14,
+        "scale": "log scale" if y.is_log else "",
+        "y_title": "recorded − expected" if is_difference else "recorded",
+        "left": _LEFT + 4 if is_number else _LEFT + 30,
     }
+
+
+def _are_close(sound: FloatArray, marked: FloatArray) -> bool:
+    """Whether the marked values would hide among the others, unless the trend is taken out."""
+    if not sound.size or not marked.size:
+        return False
+    sound, marked = np.clip(sound, -1e300, 1e300), np.clip(marked, -1e300, 1e300)
+    return bool(np.median(np.abs(marked[1] - marked[0])) < _CLOSE * np.ptp(sound[1]))
 
 
 def _beyond_label(profile: ColumnProfile, values: FloatArray) -> str:

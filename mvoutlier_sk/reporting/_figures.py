@@ -11,6 +11,7 @@ import numpy as np
 from .._batches.columns import Fault
 from .._batches.summary import spaced_rows
 from .._data.cells import show
+from .._data.columns.decoding import decode
 from .._data.profile import ColumnProfile
 from .._errors.cells import read_cells
 from .._errors.questions import Question
@@ -19,7 +20,7 @@ from ._columns import share_explained
 from ._findings import Findings
 from ._judging import Judgement
 from ._patterns import Pattern
-from ._text import clip, count_of, percent, plain, quote
+from ._text import clip, contrast, percent, plain
 
 MOST_FIGURES = 24
 """Of each kind of pattern. The others are told in words alone."""
@@ -135,16 +136,13 @@ def _spellings(drawn: _Backdrop, findings: Findings, pattern: Pattern) -> Bars:
     for code in dict.fromkeys(code for (code, _), _ in pairs):
         is_named = is_level and code >= 0
         count = int(np.count_nonzero(sound == code)) if is_named else len(sound)
-        bars.append(
-            Bar(clip(show(profile, code)) if is_named else "the others", f"{count:,}", count)
-        )
-        bars += [
-            Bar(quote(text), f"{count:,}", count, is_marked=True)
-            for (own, text), count in pairs
-            if own == code
-        ]
+        usual = decode(profile, code) if is_named else None
+        wrong = [(text, count) for (own, text), count in pairs if own == code]
+        label = contrast(wrong[0][0], usual)[1] if is_named else "as usual"
+        bars.append(Bar(label, f"{count:,}", count))
+        bars += [Bar(contrast(text, usual)[0], f"{n:,}", n, is_marked=True) for text, n in wrong]
     if is_level and pattern.cause in ("unknown", "contradiction"):
-        return Bars("Rows: each marked value is under the level that its row suggests", bars)
+        return Bars("Rows with the level that the row suggests, and wrong ones", bars)
     return Bars("Rows with each spelling", bars)
 
 
@@ -157,7 +155,8 @@ def _of_question(judgement: Judgement, drawn: _Backdrop, question: Question) -> 
         some = _some(np.arange(found.marked.shape[1]), count)
         return replace(found, marked=found.marked[:, some], repairs=found.repairs[some])
     k = question.grouping
-    level = f"{plain(judgement.data.column_label(k))} {clip(show(judgement.cells.profiles[k], question.value))}"
+    level = clip(show(judgement.cells.profiles[k], question.value))
+    level = f"{plain(judgement.data.column_label(k))} is {level}"
     bars = [
         _range("other rows", profile, values[~concerned, j]),
         _range(level, profile, values[concerned, j], True),
@@ -235,6 +234,4 @@ def _levels(judgement: Judgement, fault: Fault) -> Bars:
             bars.append(
                 Bar(f"{when}: '{names[code]}'", percent(share), share, is_marked=when == "now")
             )
-    return Bars(
-        f"The commonest of {count_of(len(profile.levels), 'level')}, and those of this table", bars
-    )
+    return Bars("The commonest levels, in the reference and in this table", bars)

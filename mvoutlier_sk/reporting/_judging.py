@@ -10,7 +10,7 @@ import numpy as np
 
 from .._batches.columns import Fault
 from .._batches.distributions import FEWEST_ROWS
-from .._batches.faults import find_faults
+from .._batches.faults import find_drifting, find_faults
 from .._data.dataset import Dataset, assemble
 from .._data.matrix import CellNotes, Matrix
 from .._data.profile import apply_profile
@@ -27,6 +27,9 @@ from ._matching import Matching, match_columns
 # a gap, which may mean something, as a cancelled flight has no air time.
 _SET_ASIDE = np.inf
 _MOST_ROWS = 0.5  # a column with a greater share of wrong cells is wrong as a whole
+_MANY_STRAYS = 0.05  # in a drifting column, so many show that the model has fallen behind
+_DOUBTED = 0.2  # of a column's findings, the least share that the reference's rates must doubt too
+_WITHOUT_CAUSE = ("unknown", "contradiction")
 _CONVERTED = ("unit", "decimal_slip")
 
 
@@ -42,6 +45,7 @@ class Judgement:
     questions: list[Question]
     faults: list[Fault] = field(default_factory=list)
     inherited: list[Question] = field(default_factory=list)  # the reference's, not asked again
+    drifted: list[int] = field(default_factory=list)  # set aside, though with no fault
 
     @property
     def posterior(self) -> Any:
@@ -65,23 +69,28 @@ def judge_batch(table: Any, detector: Any, *, own_rates: bool) -> Judgement:
     matching, summary = match_columns(table, detector._profile), detector._training_summary
     faults = {one.column: one for one in find_faults(summary, detector._profile, matching.matrix)}
     faults |= {one.column: one for one in matching.faults}
+    drifting = find_drifting(summary, detector._profile, matching.matrix)
+    drifted: list[int] = []
     while True:
-        data = _without(matching.matrix, list(faults), detector)
+        data = _without(matching.matrix, [*faults, *drifted], detector)
         judge, tests = _test(detector, data, own_rates)
         flagged = tests.log_pvalues < judge.offset_
         cells = _diagnose(judge, data, flagged)
-        if not (more := _mostly_wrong(cells, tests)):
+        if outgrown := _outgrown(cells, tests, drifting):
+            drifted += outgrown
+        elif more := _mostly_wrong(cells, tests):
+            faults |= {one.column: one for one in more}
+        else:
             break
-        faults |= {one.column: one for one in more}
     questions = [
         replace(one, count=count)
         for one in detector._model.posterior.questions
         if one.column not in faults and (count := int(one.concerns(data.X.values).sum()))
     ]
     found = [faults[j] for j in sorted(faults)]
-    if questions and summary.recognizes(matching.matrix.values):
-        return Judgement(judge, matching, data, flagged, cells, questions, found)
-    return Judgement(judge, matching, data, flagged, cells, [], found, questions)
+    is_known = bool(questions) and summary.recognizes(matching.matrix.values)
+    asked, inherited = (questions, []) if is_known else ([], questions)
+    return Judgement(judge, matching, data, flagged, cells, asked, found, inherited, drifted)
 
 
 def _without(matrix: Matrix, faulty: list[int], detector: Any) -> Dataset:
@@ -90,7 +99,7 @@ def _without(matrix: Matrix, faulty: list[int], detector: Any) -> Dataset:
     values[:, faulty] = 0.0
     parts = vars(matrix.notes or CellNotes()).items()
     notes = {name: {j: part[j] for j in part if j not in faulty} for name, part in parts}
-    matrix = replace(matrix, values=values, notes=CellNotes(**notes))  # type: ignore[arg-type]
+    matrix = replace(matrix, values=values, notes=CellNotes(**notes))
     data = assemble(matrix, None, None, detector.nan_policy)
     if not len(data.table):
         raise ValueError("audit has no row to judge: each has a gap. Use nan_policy='use'.")
@@ -103,15 +112,43 @@ def _without(matrix: Matrix, faulty: list[int], detector: Any) -> Dataset:
 
 def _test(detector: Any, data: Dataset, own_rates: bool) -> tuple[Any, CellTests]:
     """A conformal cutoff, or a share, means the reference's rows; and a few rows show no rates."""
+    plain = detector._test_cells(data)
     if not own_rates or _counts_rows(detector.cutoff) or len(data.table) < FEWEST_ROWS:
-        return detector, detector._test_cells(data)
+        return detector, plain
     other = copy.copy(detector)
     with one_blas_thread():
-        other._model, tests = detector._model.with_rates_of(data)
+        other._model, tests = _with_rates_of(detector._model, data, plain)
     other._cell_scores = tests.log_pvalues
     evidence: Evidence = detector._stored_evidence()[1]
     other._set_threshold(_resolve(detector.cutoff, detector._kind, "CellwiseDetector"), evidence)
     return other, tests
+
+
+def _with_rates_of(known: Any, data: Dataset, plain: CellTests) -> tuple[Any, CellTests]:
+    """A column keeps the reference's rates unless those doubt some of its cells already.
+
+    Otherwise a shift of the season, with no odd value in it, could pass for rows in another unit.
+    """
+    model, tests = known.with_rates_of(data)
+    odds: list[Any] = [plain.log_odds, tests.log_odds]
+    before, now = (np.count_nonzero(one > 0, axis=0) for one in odds)
+    kept = {j: known.posterior.errors[j] for j in np.flatnonzero(before < _DOUBTED * now).tolist()}
+    if not kept:
+        return model, tests
+    posterior = replace(model.posterior, errors=model.posterior.errors | kept)
+    return known.calibrated(posterior, data)
+
+
+def _outgrown(cells: Diagnoses, tests: CellTests, drifting: list[int]) -> list[int]:
+    """The drifting columns whose many findings are likelier the model's fault than theirs."""
+    tested = np.count_nonzero(~np.isnan(tests.log_pvalues), axis=0)
+    strays, changed = (
+        np.bincount(cells.columns[np.isin(cells.causes, causes)], minlength=len(tested))
+        for causes in (_WITHOUT_CAUSE, (*_CONVERTED, "offset"))
+    )
+    is_outgrown = strays > np.maximum(_MANY_STRAYS * tested, FEWEST_ROWS / 2)
+    is_outgrown |= strays + changed > np.maximum(_MOST_ROWS * tested, FEWEST_ROWS / 2)
+    return [j for j in drifting if is_outgrown[j]]
 
 
 def _diagnose(detector: Any, data: Dataset, flagged: BoolArray) -> Diagnoses:
@@ -143,4 +180,4 @@ def _mostly_wrong(cells: Diagnoses, tests: CellTests) -> list[Fault]:
         middle = np.flatnonzero(own)[np.argsort(cells.factors[own])[own.sum() // 2]]
         return [Fault(j, "unit", factor=cells.factors[middle], offset=cells.offsets[middle])]
     # Cells with exact repairs stay findings, however many they are.
-    return [Fault(j, "broken_relation", share)] if cause in ("unknown", "contradiction") else []
+    return [Fault(j, "broken_relation", share)] if cause in _WITHOUT_CAUSE else []

@@ -95,7 +95,8 @@ def _has_its_type(known: ColumnProfile, column: RawColumn) -> bool:
 
 
 def _reordered(given: Matrix, places: list[int], reference: TableProfile) -> Matrix:
-    assert given.names is not None and reference.labels is not None
+    assert given.names is not None
+    assert reference.labels is not None
     values = np.asarray(given.values[:, places], dtype=float)
     values[:, np.equal(places, ABSENT)] = np.nan
     names = [

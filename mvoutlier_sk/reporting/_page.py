@@ -32,7 +32,7 @@ _CAUSES = {
     "decimal_slip": "Decimal slip",
     "unit": "Other unit",
     "sign": "Wrong sign",
-    "missing_code": "Missing-value code",
+    "missing_code": "Missing code",
     "format": "Other format",
     "unknown": "No known cause",
 }

@@ -1,4 +1,4 @@
-"""The findings in groups, each told in a sentence; with the faults of columns, and the questions."""
+"""The findings in groups, the faults of columns and the questions, each told in a sentence."""
 
 from __future__ import annotations
 
@@ -11,7 +11,6 @@ import numpy as np
 
 from .._batches.columns import Fault
 from .._batches.wording import describe_fault
-from .._data.cells import show
 from .._errors.questions import Question
 from .._errors.reasons import Narrator
 from .._errors.units import describe_conversion
@@ -19,10 +18,18 @@ from .._models.table.formulas import Formula
 from .._utils.arrays import IntArray
 from ._findings import Findings
 from ._judging import Judgement
-from ._text import clip, count_of, quote
+from ._text import contrast, count_of, quote
 
 FAULT, CELLS, QUESTION = "fault", "cells", "question"
 _EXAMPLES = 3
+_REPAIRABLE = {
+    "decimal_slip": "have a slipped decimal point",
+    "sign": "have the wrong sign",
+    "offset": "are off by a fixed amount",
+    "misspelling": "are misspelt",
+    "format": "are written in another format",
+}
+_SINGULAR = {"are": "is", "have": "has", "break": "breaks", "differ": "differs"}
 _ANSWER = re.compile(r"(.*?) (if (?:it|they) [a-z ]+?)(?:, or |$)", re.DOTALL)
 
 
@@ -60,7 +67,7 @@ def find_patterns(judgement: Judgement, findings: Findings) -> list[Pattern]:
     groups = []
     for lines in np.split(order, np.flatnonzero(np.diff(keys[order])) + 1) if len(keys) else ():
         j, cause = int(cells.columns[lines[0]]), str(cells.causes[lines[0]])
-        text = _describe_cells(judgement, findings, lines, labels)
+        text = counted(len(lines), _describe_cells(judgement, findings, lines, labels))
         groups.append(Pattern(CELLS, j, labels[j], cause, len(lines), text, lines))
     groups.sort(key=lambda one: (one.cause == "unknown", -one.count, one.column))
     return [
@@ -121,46 +128,38 @@ def _of_question(judgement: Judgement, question: Question, labels: list[Any]) ->
 def _describe_cells(
     judgement: Judgement, findings: Findings, lines: IntArray, labels: list[Any]
 ) -> str:
-    cells, is_one = findings.cells, len(lines) == 1
-    j, cause = cells.columns[lines[0]], cells.causes[lines[0]]
-    values, are, have = (
-        count_of(len(lines), "value"),
-        *(("is", "has") if is_one else ("are", "have")),
-    )
-    shown, profile = findings.frame["value"].to_numpy()[lines[:1000]], cells.profiles[j]
-    example = f"{quote(shown[0])} for {clip(show(profile, cells.suggested[lines[0]]))}"
-    example = f": {example}" if is_one else f", as in {example}"
+    """What follows "so many values", in the plural."""
+    cells, first = findings.cells, lines[0]
+    j, cause = cells.columns[first], cells.causes[first]
+    shown = findings.frame["value"].to_numpy()[lines[:1000]]
     if cause == "unit":
-        changes = Counter(
-            zip(cells.factors[lines].tolist(), cells.offsets[lines].tolist(), strict=True)
-        )
+        changes = Counter(map(tuple, np.c_[cells.factors[lines], cells.offsets[lines]].tolist()))
         (factor, offset), count = changes.most_common(1)[0]
         mostly = "in other units, mostly " * (count < len(lines))
-        return f"{values} {are} {mostly}{describe_conversion(factor, offset)}"
+        return f"are {mostly}{describe_conversion(factor, offset)}"
     if cause == "missing_code":
         codes = [code for code, _ in Counter(map(quote, shown)).most_common(_EXAMPLES + 1)]
         named = " or ".join(codes[:_EXAMPLES] + ["the like"] * (len(codes) > _EXAMPLES))
-        return f"{values} {are} {named}, {'a code' if len(codes) == 1 else 'codes'} for a missing value"
+        return f"are {named}, {'a code' if len(codes) == 1 else 'codes'} for a missing value"
     if cause == "swapped_columns":
-        partners = " or ".join(str(labels[k]) for k in np.unique(cells.partners[lines])[:_EXAMPLES])
-        return f"{values} {have} changed places with {partners}"
+        partners = np.unique(cells.partners[lines])[:_EXAMPLES]
+        return "have changed places with " + " or ".join(str(labels[k]) for k in partners)
     if cause == "contradiction":
         relations = judgement.posterior.model.relations[j]
         relation = relations[np.bincount(cells.partners[lines]).argmax()]
         if isinstance(relation, Formula):
-            formula = Narrator(judgement.posterior, labels)._formula(relation)
-            return f"{values} break{'s' * is_one} the rule {formula}"
-        return (
-            f"{values} differ{'s' * is_one} from most rows with the same {labels[relation.column]}"
-        )
-    if cause == "unknown" and np.isnan(findings.observed[lines]).all():
-        return f"{values} cannot be read as a {profile.holds}{':' if is_one else ', such as'} {quote(shown[0])}"
-    endings = {
-        "decimal_slip": f"{have} a slipped decimal point{example}",
-        "sign": f"{have} the wrong sign{example}",
-        "offset": f"{are} off by a fixed amount{example}",
-        "misspelling": f"{are} misspelt{example}",
-        "format": f"{are} written in another format{example}",
-    }
-    unknown = f"{are} unlikely for {'its row' if is_one else 'their rows'}, with no known cause"
-    return f"{values} {endings.get(cause, unknown)}"
+            return f"break the rule {Narrator(judgement.posterior, labels)._formula(relation)}"
+        return f"differ from most rows with the same {labels[relation.column]}"
+    opening = ": " if len(lines) == 1 else ", as in "
+    if cause in _REPAIRABLE:
+        value, meant = contrast(shown[0], findings.frame["suggested"].iloc[first])
+        return f"{_REPAIRABLE[cause]}{opening}{value} for {meant}"
+    if np.isnan(findings.observed[lines]).all():
+        return f"cannot be read as a {cells.profiles[j].holds}{opening}{quote(shown[0])}"
+    return f"are unlikely for {'its row' if len(lines) == 1 else 'their rows'}, with no known cause"
+
+
+def counted(count: int, clause: str) -> str:
+    """So many values, and a clause whose verb is in the plural."""
+    verb, rest = clause.split(" ", 1)
+    return f"{count_of(count, 'value')} {_SINGULAR.get(verb, verb) if count == 1 else verb} {rest}"

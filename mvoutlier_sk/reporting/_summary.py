@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ import numpy as np
 from .._utils.messages import listing
 from ._columns import Limits
 from ._findings import Findings
-from ._patterns import CELLS, FAULT, QUESTION, Pattern
+from ._patterns import CELLS, FAULT, QUESTION, Pattern, counted
 from ._text import clip, count_of, percent, plain
 
 _MOST_PATTERNS, _MOST_SINGLE, _MOST_QUESTIONS, _MOST_NAMES = 8, 3, 3, 6
@@ -46,20 +46,23 @@ def verdict(contents: Contents) -> str:
         parts.append(
             "No errors found" if contents.columns["judged"].any() else "Nothing could be checked"
         )
+    text = " and ".join(parts)
     if n_questions := len(contents.of_kind(QUESTION)):
-        is_clean = not (n_cells or n_faults)
-        return f"{' and '.join(parts)}, {'but' if is_clean else 'with'} {count_of(n_questions, 'open question')}"
-    return " and ".join(parts)
+        text += (
+            f", {'with' if n_cells or n_faults else 'but'} {count_of(n_questions, 'open question')}"
+        )
+    return text
 
 
 def scope(contents: Contents) -> str:
     """What was looked at, and how much of it has a finding."""
     n_rows, width = contents.shape
-    text = f"{count_of(n_rows, 'row')} and {count_of(width, 'column')}"
+    text = f"{count_of(n_rows, 'row')} and {count_of(width, 'column')} were checked"
     if contents.n_reference is not None:
-        text += f", against a reference of {count_of(contents.n_reference, 'row')}"
+        text += f" against a reference of {count_of(contents.n_reference, 'row')}"
     if count := len(np.unique(contents.findings.rows)):
-        text += f"; {count_of(count, 'row')} ({percent(count / n_rows)}) with a finding"
+        text += f"; {count_of(count, 'row')} ({percent(count / n_rows)})"
+        text += f" {'has' if count == 1 else 'have'} a finding"
     return text
 
 
@@ -71,7 +74,7 @@ def limit_lines(limits: Limits, most: int) -> Iterator[tuple[str, str]]:
             listing((f"{plain(name)} ({why})" for name, why in limits.not_judged), most),
         )
     if limits.unpredicted:
-        heading = "Checked only against their own values, since nothing predicts them"
+        heading = "Predicted by nothing, so that only gross errors show"
         yield heading, listing(map(plain, limits.unpredicted), most)
     if limits.in_question:
         heading = "Not judged where they hold what is an open question in the reference"
@@ -81,7 +84,7 @@ def limit_lines(limits: Limits, most: int) -> Iterator[tuple[str, str]]:
 
 
 def summarize(contents: Contents) -> str:
-    lines = [f"{verdict(contents)}: {scope(contents)}."]
+    lines = [f"{verdict(contents)}. {scope(contents)}."]
     lines += [f"  {line}" for line in _pattern_lines(contents)]
     questions = contents.of_kind(QUESTION)
     lines += [f"Question: {_line(one)}" for one in questions[:_MOST_QUESTIONS]]
@@ -100,7 +103,7 @@ def _pattern_lines(contents: Contents) -> Iterator[str]:
     cells = contents.of_kind(CELLS)
     is_few = sum(one.count for one in cells) <= _MOST_SINGLE
     groups = [one for one in contents.of_kind(FAULT) if not one.is_repeat]
-    groups += [one for one in cells if one.count > 1 and one.cause != "unknown"]
+    groups += _merged([one for one in cells if one.count > 1 and one.cause != "unknown"])
     single = [one for one in cells if one.count == 1 and one.cause != "unknown"]
     unknown = [one for one in cells if one.cause == "unknown"]
     yield from map(_line, groups[:_MOST_PATTERNS])
@@ -119,5 +122,16 @@ def _pattern_lines(contents: Contents) -> Iterator[str]:
         yield f"with no known cause: {counts}"
 
 
+def _merged(patterns: list[Pattern]) -> Iterator[Pattern]:
+    """Columns that differ only in their counts, such as those of one formula, share a line."""
+    alike: dict[str, list[Pattern]] = {}
+    for one in patterns:
+        alike.setdefault(one.text.split(" ", 2)[2], []).append(one)
+    for clause, members in alike.items():
+        label = listing((plain(one.label) for one in members), _MOST_NAMES)
+        text = counted(sum(one.count for one in members), clause)
+        yield replace(members[0], label=label, text=text)
+
+
 def _line(pattern: Pattern) -> str:
-    return f"{plain(pattern.label)}: {clip(pattern.text, _LONGEST_LINE)}"
+    return f"{plain(pattern.label, _LONGEST_LINE // 2)}: {clip(pattern.text, _LONGEST_LINE)}"

@@ -2,6 +2,7 @@
 
 import datetime
 import unicodedata
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -36,7 +37,7 @@ def plain(cell: Any, longest: int = _LONGEST) -> str:
     if is_gap(cell):
         return "missing"
     if isinstance(cell, float | np.floating):
-        return f"{cell:.0f}" if 1e7 <= abs(cell) < 1e15 and cell % 1 == 0 else f"{cell:.7g}"
+        return f"{cell:.0f}" if 1e7 <= abs(float(cell)) < 1e15 and cell % 1 == 0 else f"{cell:.7g}"
     text = str(cell)
     return clip(
         text.removesuffix(" 00:00:00") if isinstance(cell, datetime.date) else text, longest
@@ -46,6 +47,21 @@ def plain(cell: Any, longest: int = _LONGEST) -> str:
 def quote(cell: Any) -> str:
     """Text is quoted, so that its spaces show."""
     return f"'{clip(cell)}'" if isinstance(cell, str) else plain(cell)
+
+
+def contrast(first: Any, second: Any) -> tuple[str, str]:
+    """Two cells, quoted. Long texts that begin alike are shown from near where they differ."""
+    if (
+        isinstance(first, str)
+        and isinstance(second, str)
+        and max(len(first), len(second)) > _LONGEST
+    ):
+        shared = sum(takewhile(bool, map(str.__eq__, first, second)))
+        start = max(shared - _LONGEST // 4, 0)
+        first, second = (
+            clip("…" * bool(start) + text[start:], _LONGEST // 2) for text in (first, second)
+        )
+    return quote(first), quote(second)
 
 
 def count_of(count: int, noun: str) -> str:

@@ -16,7 +16,10 @@ FLAGS = (
     "--disable-component-update --disable-sync --hide-scrollbars --remote-debugging-pipe"
 )
 # Chromium reads from descriptor 3 and writes to 4.
-LAUNCHER = "import os, sys; os.dup2(0, 3); os.dup2(1, 4); os.dup2(2, 1); os.execv(sys.argv[1], sys.argv[1:])"
+LAUNCHER = (
+    "import os, sys; os.dup2(0, 3); os.dup2(1, 4); os.dup2(2, 1); "
+    "os.execv(sys.argv[1], sys.argv[1:])"
+)
 KEY_CODES = {"Tab": 9, "Enter": 13, "ArrowDown": 40}
 PATIENCE = 120  # seconds
 

@@ -1,8 +1,11 @@
 // Sorting and filtering. Without this script every finding is shown, the surest first.
 document.querySelectorAll(".mvo-audit:not([data-ready])").forEach((root) => {
+  root.dataset.ready = "";
+  addEventListener("beforeprint", () => {
+    for (const folded of root.querySelectorAll(".mvo-folded")) folded.open = true;
+  });
   const section = root.querySelector(".mvo-findings");
   if (!section) return;
-  root.dataset.ready = "";
   const PAGE = 25;
   const body = section.querySelector("tbody");
   const rows = [...body.rows];
@@ -35,7 +38,7 @@ document.querySelectorAll(".mvo-audit:not([data-ready])").forEach((root) => {
     }
     body.append(...sorted);
     section.querySelector("[role=status]").textContent =
-      count ? `${count.toLocaleString("en")} of ${rows.length.toLocaleString("en")}` : "No finding matches";
+      count === rows.length ? "" : `${count.toLocaleString("en")} of ${rows.length.toLocaleString("en")}`;
     more.hidden = count <= limit;
     more.textContent = `Show all ${count.toLocaleString("en")}`;
     for (const header of headers) {
