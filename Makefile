@@ -29,9 +29,9 @@ $(VENV)/installed: pyproject.toml
 	$(VENV)/bin/python -m pip install --quiet --no-compile --editable ".[dev]" $(PINS)
 	@touch $@
 
-# The demo needs only two of the extras, so it does not wait for the others.
+# The demo needs only one of the extras, so it does not wait for the others.
 $(DEMO_VENV)/installed: pyproject.toml
 	@echo "Installing into $(DEMO_VENV) ..."
 	@$(PYTHON) -m venv $(DEMO_VENV)
-	@$(DEMO_VENV)/bin/python -m pip install --quiet --no-compile --editable ".[pandas,plot]"
+	@$(DEMO_VENV)/bin/python -m pip install --quiet --no-compile --editable ".[report]"
 	@touch $@

@@ -18,6 +18,7 @@ _IS_DECIMAL = np.isclose(_POWERS, np.round(_POWERS))
 # In tolerances: the distance at which a conversion is looked for, and that which needs none.
 _DISPLACED, _FAR = 2.5, 6.0
 _UNDONE = 0.3  # the share of the distance that undoing a conversion may leave
+_STRETCH = 5.0  # how many times wider or narrower than the training values a batch may be
 _COMPANION = 0.5  # the rank correlation from which one column's drift accounts for another's
 _ALONG = 0.3  # the share of the way that the related column must have gone
 _TREND_REACH = 8.0  # in spreads: how far a trend may carry a column
@@ -102,6 +103,9 @@ def _by_distance(column: BatchColumn, with_others: bool) -> Fault | None:
     if column.known.is_calendar or (known.has_trend and abs(column.shift) < _TREND_REACH):
         return None
     fits = (left < _UNDONE) & (left * column.distance < 2)
+    # A factor stretches the values, where an offset only moves them.
+    width, usual = np.ptp(deciles_of(values)) / _FACTORS, np.ptp(known.deciles)
+    fits &= (width <= _STRETCH * usual) & (usual <= _STRETCH * width)
     if found := _best(column, fits & (np.abs(_POWERS) >= _SUDDEN * with_others), left):
         return found
     outside = float(np.mean((values < known.limits[0]) | (values > known.limits[1])))

@@ -43,16 +43,14 @@ def find_faults(summary: TrainingSummary, profile: TableProfile, X: Matrix) -> l
 
 
 def find_drifting(summary: TrainingSummary, profile: TableProfile, X: Matrix) -> list[int]:
-    """The columns of numbers that follow a trend, or have moved along with a related column."""
+    """The columns that tell the time, follow a trend, or have moved along with a related one."""
     columns = _read_columns(summary, profile, X)[1]
     return [
         j
         for j, one in columns.items()
-        if one.known.distribution is not None
-        and (
-            one.known.distribution.has_trend
-            or (one.distance > 1 and is_accompanied(one, columns, summary.pairs))
-        )
+        if one.known.is_calendar
+        or (one.known.distribution is not None and one.known.distribution.has_trend)
+        or (one.distance > 1 and is_accompanied(one, columns, summary.pairs))
     ]
 
 

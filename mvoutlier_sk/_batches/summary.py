@@ -35,7 +35,7 @@ class ColumnSummary:
     common: FloatArray
     common_peaks: FloatArray  # and last, a bound for any other value
     run: float
-    novelty: float  # the share of the rows whose value occurs in one period only
+    novelty: float  # the share of the rows whose value is new: in its period, or in the later half
     least: float
     is_calendar: bool
     distribution: Distribution | None
@@ -157,11 +157,18 @@ def _summarize(
         common=distinct[common[:_COMMON_VALUES]],
         common_peaks=np.append(peaks[common], 0.0)[: _COMMON_VALUES + 1],
         run=_run(codes, counts, stride),
-        novelty=float(counts[np.count_nonzero(table, axis=0) == 1].sum() / max(len(seen), 1)),
+        novelty=_novelty(table),
         least=float(distinct[0]) if len(distinct) else np.nan,
         is_calendar=is_calendar,
         distribution=Distribution.fit(seen, stride) if is_measured else None,
     )
+
+
+def _novelty(table: IntArray) -> float:
+    """From the count of each value in each period."""
+    earlier, later = np.split(table, [max(len(table) // 2, 1)])
+    alone = table[:, np.count_nonzero(table, axis=0) == 1].sum() / max(table.sum(), 1)
+    return float(max(alone, later[:, ~earlier.any(axis=0)].sum() / max(later.sum(), 1)))
 
 
 def _periods(count: int) -> IntArray:

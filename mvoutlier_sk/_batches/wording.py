@@ -54,7 +54,7 @@ def describe_fault(
             for one in (np.nanmedian(values), known.distribution.deciles[4])
         )
         return f"the values lie around {now}, far from the {before} that was usual before"
-    return f"{share} values do not agree with the rest of their row, as they did before"
+    return f"{share} values are at odds with the rest of their row, unlike those before"
 
 
 def warn_about_faults(summary: TrainingSummary, profile: TableProfile, X: Matrix) -> None:

@@ -8,6 +8,7 @@ from typing import Any, Protocol
 import numpy as np
 from scipy.special import expit
 
+from .._data.cells import cells_at
 from .._data.dataset import Dataset
 from .._errors.cells import WholeTableModel
 from .._models import workloads
@@ -46,6 +47,23 @@ class CellPlotData(PlotData):
         names = [data.name(column) for column in range(log_p.shape[1])]
         return np.where(np.isnan(log_p), np.nan, distances), log_p < self.threshold, names
 
+    def values(self, rows: IntArray, columns: IntArray) -> list[Any]:
+        """Some cells as the caller gave them."""
+        return list(cells_at(self._data.X.source, rows, columns))
+
+    def directions(self, distances: FloatArray) -> FloatArray:
+        """+1 for a cell that is too high, -1 for one too low, and 0 where neither has a meaning."""
+        signs, profile, notes = (
+            np.sign(np.nan_to_num(distances)),
+            self._detector._profile,
+            self._data.X.notes,
+        )
+        if profile is not None and notes is not None:
+            signs[:, [one.holds == "level" for one in profile.columns]] = 0
+            for j, rows in [*notes.unparsed.items(), *notes.off_format.items()]:
+                signs[rows, j] = 0
+        return signs
+
     @classmethod
     def offers(cls, part: str, detector_class: Any) -> bool:
         return part != "distances" and super().offers(part, detector_class)
@@ -54,66 +72,65 @@ class CellPlotData(PlotData):
 class CellwiseDetector(BaseDetector):
     """Find the wrong cells of a table as it comes, with their causes and their repairs.
 
-        Each column is predicted from the rest of its row, by a model that was fitted to the other
-        rows. A cell is flagged if a way of going wrong explains it better: a slipped decimal point,
-        another unit, a lost sign, an offset, a swap of two columns, a code for a missing value, a
-        misspelling, a broken formula or key, or, rarely, no known cause. Numbers, categories and dates
-        are all judged, and there may be more columns than rows.
+    Each column is predicted from the rest of its row, by a model that was fitted to the other
+    rows. A cell is flagged if a way of going wrong explains it better: a slipped decimal point,
+    another unit, a lost sign, an offset, a swap of two columns, a code for a missing value, a
+    misspelling, a broken formula or key, or, rarely, no known cause. Numbers, categories and dates
+    are all judged, and there may be more columns than rows.
 
-        Values that could as well be true, such as many zeros, are not flagged, and are named in an
-        ``OpenQuestionWarning``. A row is an outlier if one of its cells is, unless that cell is only
-        written in another format, letter case or spacing. Its score is those cells' least log p.
+    Values that could as well be true, such as many zeros, are not flagged, and are named in an
+    ``OpenQuestionWarning``. A row is an outlier if one of its cells is, unless that cell is only
+    written in another format, letter case or spacing. Its score is those cells' least log p.
 
-        Parameters
-        ----------
-        alpha : float, default=0.05
-            The level, in the sense that ``cutoff`` gives it.
-        cutoff : str or Cutoff, default="fdr"
-            See :mod:`mvoutlier_sk.cutoffs`. It applies to the cells. "fdr" flags the likeliest errors
-            while their mean chance of being right stays under alpha, and none that is likelier right
-            than wrong. "conformal" and ``QuantileCutoff`` count rows.
-        nan_policy : {"use", "omit", "raise"}, default="use"
-            With "use", a row's other cells are judged. With "omit", a row with a gap is untestable.
-        verbose : int, default=0
-            Show the progress on standard error.
-        roles : dict, optional
-            By column, a role in place of the one that is inferred: "measurement", "category", "date",
-            "identifier", "context" or "ignored".
-        genuine_values : list, or dict of lists by column, optional
-            Values that are never errors, such as 0 for "bought nothing".
-        missing_values : list, or dict of lists by column, optional
-            Values that stand for a gap. They are no findings, and ``OutlierImputer`` blanks them.
+    Parameters
+    ----------
+    alpha : float, default=0.05
+        The level, in the sense that ``cutoff`` gives it.
+    cutoff : str or Cutoff, default="fdr"
+        See :mod:`mvoutlier_sk.cutoffs`. It applies to the cells. "fdr" flags the likeliest errors
+        while their mean chance of being right stays under alpha, and none that is likelier right
+        than wrong. "conformal" and ``QuantileCutoff`` count rows.
+    nan_policy : {"use", "omit", "raise"}, default="use"
+        With "use", a row's other cells are judged. With "omit", a row with a gap is untestable.
+    verbose : int, default=0
+        Show the progress on standard error.
+    roles : dict, optional
+        By column, a role in place of the one that is inferred: "measurement", "category", "date",
+        "identifier", "context" or "ignored".
+    genuine_values : list, or dict of lists by column, optional
+        Values that are never errors, such as 0 for "bought nothing".
+    missing_values : list, or dict of lists by column, optional
+        Values that stand for a gap. They are no findings, and ``OutlierImputer`` blanks them.
 
-        Attributes
-        ----------
-        cell_labels_ : ndarray of shape (n_samples, n_features)
-            -1 for an outlying cell and +1 for any other, such as a gap.
-        cell_pvalues_ : ndarray of shape (n_samples, n_features)
-            The chance that a clean cell looks as wrong; NaN for a cell that is not judged.
-        cell_probabilities_ : ndarray of shape (n_samples, n_features)
-            The chance that each cell is wrong; NaN for a cell that is not judged.
-        roles_ : dict
-            Each column's role, by its label, or by its position if X has no labels.
-        labels_ : ndarray of shape (n_samples,)
-            -1 for a row with an outlying cell and +1 for any other row.
-        statistic_ : ndarray of shape (n_samples,)
-            The largest standardized residual among a row's cells.
-        pvalues_, untestable_ : ndarray of shape (n_samples,)
-            A row's least p-value, adjusted for its number of cells, and a mask of the rows with none.
-        offset_ : float
-            The threshold on a cell's log p.
+    Attributes
+    ----------
+    cell_labels_ : ndarray of shape (n_samples, n_features)
+        -1 for an outlying cell and +1 for any other, such as a gap.
+    cell_pvalues_ : ndarray of shape (n_samples, n_features)
+        The chance that a clean cell looks as wrong; NaN for a cell that is not judged.
+    cell_probabilities_ : ndarray of shape (n_samples, n_features)
+        The chance that each cell is wrong; NaN for a cell that is not judged.
+    roles_ : dict
+        Each column's role, by its label, or by its position if X has no labels.
+    labels_ : ndarray of shape (n_samples,)
+        -1 for a row with an outlying cell and +1 for any other row.
+    statistic_ : ndarray of shape (n_samples,)
+        The largest standardized residual among a row's cells.
+    pvalues_, untestable_ : ndarray of shape (n_samples,)
+        A row's least p-value, adjusted for its number of cells, and a mask of the rows with none.
+    offset_ : float
+        The threshold on a cell's log p.
 
-        Examples
-        --------
-        >>> import numpy as np
-    from scipy.special import expit
-        >>> from mvoutlier_sk import CellwiseDetector
-        >>> rng = np.random.RandomState(0)
-        >>> X = rng.normal(10, 2, size=(200, 1)) + rng.normal(0, 0.2, size=(200, 5))
-        >>> X[7, 2] *= 10
-        >>> CellwiseDetector().fit(X).explain(X)[["row", "column", "cause"]]
-           row column         cause
-        0    7     x2  decimal_slip
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from mvoutlier_sk import CellwiseDetector
+    >>> rng = np.random.RandomState(0)
+    >>> X = rng.normal(10, 2, size=(200, 1)) + rng.normal(0, 0.2, size=(200, 5))
+    >>> X[7, 2] *= 10
+    >>> CellwiseDetector().fit(X).explain(X)[["row", "column", "cause"]]
+       row column         cause
+    0    7     x2  decimal_slip
     """
 
     _plot_data = CellPlotData

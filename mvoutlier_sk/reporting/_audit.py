@@ -57,9 +57,9 @@ def audit(table: Any, *, reference: Any = None, detector: Any = None) -> AuditRe
     >>> report = audit(table)
     >>> report.findings[["row", "column", "value", "suggested", "cause"]]
        row column   value suggested         cause
-    0    7   span  1690.0     169.0  decimal_slip
+    0    7   span  1660.0     166.0  decimal_slip
     >>> float(report.repaired().span[7])
-    169.0
+    166.0
     """
     import_extra("pandas", "pandas", "audit")
     is_frozen = isinstance(detector, FrozenEstimator)

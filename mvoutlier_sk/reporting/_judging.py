@@ -10,27 +10,22 @@ import numpy as np
 
 from .._batches.columns import Fault
 from .._batches.distributions import FEWEST_ROWS
-from .._batches.faults import find_drifting, find_faults
+from .._batches.faults import find_faults
 from .._data.dataset import Dataset, assemble
 from .._data.matrix import CellNotes, Matrix
 from .._data.profile import apply_profile
 from .._errors.questions import Question
 from .._models.results import CellTests, Diagnoses
-from .._utils.arrays import BoolArray, IntArray
+from .._utils.arrays import BoolArray, FloatArray, IntArray
 from .._utils.messages import held_warnings
 from .._utils.parallel import one_blas_thread
 from ..cutoffs import Evidence, _resolve
 from ..detectors._base import _counts_rows
 from ._matching import Matching, match_columns
+from ._model_faults import SET_ASIDE, drifting_columns, mostly_wrong, out_of_step, outgrown_columns
 
-# The models read this as a value that they do not know. NaN would also tell them that the row has
-# a gap, which may mean something, as a cancelled flight has no air time.
-_SET_ASIDE = np.inf
-_MOST_ROWS = 0.5  # a column with a greater share of wrong cells is wrong as a whole
-_MANY_STRAYS = 0.05  # in a drifting column, so many show that the model has fallen behind
 _DOUBTED = 0.2  # of a column's findings, the least share that the reference's rates must doubt too
-_WITHOUT_CAUSE = ("unknown", "contradiction")
-_CONVERTED = ("unit", "decimal_slip")
+_IN_DOUBT = -5.0  # log odds from which a batch's own rates might flag a cell
 
 
 @dataclass(frozen=True)
@@ -69,16 +64,19 @@ def judge_batch(table: Any, detector: Any, *, own_rates: bool) -> Judgement:
     matching, summary = match_columns(table, detector._profile), detector._training_summary
     faults = {one.column: one for one in find_faults(summary, detector._profile, matching.matrix)}
     faults |= {one.column: one for one in matching.faults}
-    drifting = find_drifting(summary, detector._profile, matching.matrix)
+    drifting = drifting_columns(detector, matching.matrix)
     drifted: list[int] = []
     while True:
         data = _without(matching.matrix, [*faults, *drifted], detector)
-        judge, tests = _test(detector, data, own_rates)
+        plain = detector._test_cells(data)
+        judge, tests = _test(detector, data, plain, own_rates)
         flagged = tests.log_pvalues < judge.offset_
         cells = _diagnose(judge, data, flagged)
-        if outgrown := _outgrown(cells, tests, drifting):
+        if outgrown := outgrown_columns(cells, tests, drifting):
             drifted += outgrown
-        elif more := _mostly_wrong(cells, tests):
+        elif more := mostly_wrong(cells, tests) or out_of_step(
+            detector, data, plain, flagged, drifting
+        ):
             faults |= {one.column: one for one in more}
         else:
             break
@@ -103,16 +101,32 @@ def _without(matrix: Matrix, faulty: list[int], detector: Any) -> Dataset:
     data = assemble(matrix, None, None, detector.nan_policy)
     if not len(data.table):
         raise ValueError("audit has no row to judge: each has a gap. Use nan_policy='use'.")
-    values[:, faulty] = _SET_ASIDE
+    values[:, faulty] = SET_ASIDE
     for j in notes["new_levels"]:
         if detector._training_summary.columns[j].is_calendar:
-            values[values[:, j] >= len(detector._profile.columns[j].levels), j] = _SET_ASIDE
+            values[values[:, j] >= len(detector._profile.columns[j].levels), j] = SET_ASIDE
+    if gappy := [j for j in faulty if detector._training_summary.columns[j].gap_share]:
+        _restore_gaps(data, gappy, detector)
     return data
 
 
-def _test(detector: Any, data: Dataset, own_rates: bool) -> tuple[Any, CellTests]:
+def _restore_gaps(data: Dataset, columns: list[int], detector: Any) -> None:
+    """In place. A row that only makes sense with a gap in a lost column may have had one."""
+
+    def doubt(some: Dataset) -> FloatArray:
+        return np.asarray(np.fmax.reduce(detector._test_cells(some).log_odds, axis=1))
+
+    before = doubt(data)
+    rows = np.flatnonzero(before > _IN_DOUBT)
+    if len(rows):
+        positions = data.table.positions[rows]
+        data.X.values[np.ix_(positions, columns)] = np.nan
+        is_no_better = doubt(data.take(rows)) >= before[rows]
+        data.X.values[np.ix_(positions[is_no_better], columns)] = SET_ASIDE
+
+
+def _test(detector: Any, data: Dataset, plain: CellTests, own_rates: bool) -> tuple[Any, CellTests]:
     """A conformal cutoff, or a share, means the reference's rows; and a few rows show no rates."""
-    plain = detector._test_cells(data)
     if not own_rates or _counts_rows(detector.cutoff) or len(data.table) < FEWEST_ROWS:
         return detector, plain
     other = copy.copy(detector)
@@ -139,45 +153,8 @@ def _with_rates_of(known: Any, data: Dataset, plain: CellTests) -> tuple[Any, Ce
     return known.calibrated(posterior, data)
 
 
-def _outgrown(cells: Diagnoses, tests: CellTests, drifting: list[int]) -> list[int]:
-    """The drifting columns whose many findings are likelier the model's fault than theirs."""
-    tested = np.count_nonzero(~np.isnan(tests.log_pvalues), axis=0)
-    strays, changed = (
-        np.bincount(cells.columns[np.isin(cells.causes, causes)], minlength=len(tested))
-        for causes in (_WITHOUT_CAUSE, (*_CONVERTED, "offset"))
-    )
-    is_outgrown = strays > np.maximum(_MANY_STRAYS * tested, FEWEST_ROWS / 2)
-    is_outgrown |= strays + changed > np.maximum(_MOST_ROWS * tested, FEWEST_ROWS / 2)
-    return [j for j in drifting if is_outgrown[j]]
-
-
 def _diagnose(detector: Any, data: Dataset, flagged: BoolArray) -> Diagnoses:
     rows: IntArray = np.flatnonzero(flagged.any(axis=1))
     with one_blas_thread():
         cells = detector._model.locate_errors(data.take(rows), detector.offset_)
     return replace(cells, rows=rows[cells.rows])
-
-
-def _mostly_wrong(cells: Diagnoses, tests: CellTests) -> list[Fault]:
-    """The fault of the column with the greatest share of wrong cells, if those are most."""
-    is_wrong = ~np.broadcast_to(tests.is_cosmetic, tests.log_pvalues.shape)[
-        cells.rows, cells.columns
-    ]
-    tested = np.count_nonzero(~np.isnan(tests.log_pvalues), axis=0)
-    counts = np.bincount(cells.columns[is_wrong], minlength=len(tested))
-    shares = np.where(tested >= FEWEST_ROWS, counts / np.maximum(tested, 1), 0.0)
-    j = int(shares.argmax())
-    if shares[j] <= _MOST_ROWS:
-        return []
-    own, share = is_wrong & (cells.columns == j), float(shares[j])
-    causes, counts = np.unique(cells.causes[own].astype(str), return_counts=True)
-    cause = causes[counts.argmax()] if counts.max() > own.sum() / 2 else "unknown"
-    own &= cells.causes == cause
-    if cause == "swapped_columns":
-        k = int(np.bincount(cells.partners[own]).argmax())
-        return [Fault(j, cause, share, partner=k), Fault(k, cause, share, partner=j)]
-    if cause in _CONVERTED and share > 1 - (1 - _MOST_ROWS) / 2:
-        middle = np.flatnonzero(own)[np.argsort(cells.factors[own])[own.sum() // 2]]
-        return [Fault(j, "unit", factor=cells.factors[middle], offset=cells.offsets[middle])]
-    # Cells with exact repairs stay findings, however many they are.
-    return [Fault(j, "broken_relation", share)] if cause in _WITHOUT_CAUSE else []

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -102,15 +103,15 @@ def _pattern_lines(contents: Contents) -> Iterator[str]:
     """Patterns come before single cells, and cells without a cause share one line."""
     cells = contents.of_kind(CELLS)
     is_few = sum(one.count for one in cells) <= _MOST_SINGLE
-    groups = [one for one in contents.of_kind(FAULT) if not one.is_repeat]
-    groups += _merged([one for one in cells if one.count > 1 and one.cause != "unknown"])
+    groups = [[one] for one in contents.of_kind(FAULT) if not one.is_repeat]
+    groups += _alike([one for one in cells if one.count > 1 and one.cause != "unknown"])
     single = [one for one in cells if one.count == 1 and one.cause != "unknown"]
     unknown = [one for one in cells if one.cause == "unknown"]
-    yield from map(_line, groups[:_MOST_PATTERNS])
+    yield from (_line(_merged(members)) for members in groups[:_MOST_PATTERNS])
     frame = contents.findings.frame
     for one in single[:_MOST_SINGLE]:
         yield f"{_line(one)} (row {plain(frame['row'].iloc[one.lines[0]])})"
-    if rest := groups[_MOST_PATTERNS:] + single[_MOST_SINGLE:]:
+    if rest := [*chain(*groups[_MOST_PATTERNS:]), *single[_MOST_SINGLE:]]:
         names = listing(dict.fromkeys(plain(one.label) for one in rest), _MOST_NAMES)
         yield f"{count_of(len(rest), 'more pattern')} in {names}"
     if is_few:
@@ -122,15 +123,24 @@ def _pattern_lines(contents: Contents) -> Iterator[str]:
         yield f"with no known cause: {counts}"
 
 
-def _merged(patterns: list[Pattern]) -> Iterator[Pattern]:
+def _alike(patterns: list[Pattern]) -> list[list[Pattern]]:
     """Columns that differ only in their counts, such as those of one formula, share a line."""
-    alike: dict[str, list[Pattern]] = {}
+    groups: dict[str, list[Pattern]] = {}
     for one in patterns:
-        alike.setdefault(one.text.split(" ", 2)[2], []).append(one)
-    for clause, members in alike.items():
-        label = listing((plain(one.label) for one in members), _MOST_NAMES)
-        text = counted(sum(one.count for one in members), clause)
-        yield replace(members[0], label=label, text=text)
+        groups.setdefault(_clause(one), []).append(one)
+    return sorted(groups.values(), key=lambda members: -sum(one.count for one in members))
+
+
+def _merged(members: list[Pattern]) -> Pattern:
+    if len(members) == 1:
+        return members[0]
+    label = listing((plain(one.label) for one in members), _MOST_NAMES)
+    text = counted(sum(one.count for one in members), _clause(members[0]))
+    return replace(members[0], label=label, text=text)
+
+
+def _clause(pattern: Pattern) -> str:
+    return pattern.text.split(" ", 2)[2]
 
 
 def _line(pattern: Pattern) -> str:

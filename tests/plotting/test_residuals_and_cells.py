@@ -10,7 +10,7 @@ from mvoutlier_sk.cutoffs import QuantileCutoff
 from mvoutlier_sk.plotting import CellMapDisplay, ChiSquarePlotDisplay, ResidualDisplay
 
 from ..helpers.bent_tables import raw_table
-from ..helpers.plotting_support import close_figures, lines, on_page, points  # noqa: F401
+from ..helpers.plotting_support import close_figures, lines, on_page  # noqa: F401
 from ..helpers.support import REGRESSION_DETECTORS, each, ignoring, regression
 
 
@@ -58,8 +58,25 @@ def test_the_cell_map_shows_the_worst_rows_of_a_long_table():
     table.loc[2000, "b"], table.loc[10, "c"] = -30, 12
     display = CellMapDisplay.from_estimator(mv.CellwiseDetector().fit(table), table)
     assert [label.get_text() for label in display.ax_.get_yticklabels()][:2] == ["2000", "10"]
-    assert points(display.ax_, "too low").tolist() == [[1.5, 0.5]]
-    assert points(display.ax_, "too high").tolist() == [[2.5, 1.5]]
+    written = {text.get_text(): text.get_position() for text in display.ax_.texts}
+    _, b, c = display.ax_.get_xticks()
+    assert written == {"▼ -30": (b, 0.5), "▲ 12": (c, 1.5)}
+
+
+def test_the_cell_map_explains_every_colour_and_gives_text_no_direction():
+    table = pd.DataFrame(np.random.default_rng(0).normal(size=(200, 2)), columns=["a", "b"])
+    table["shop"] = ["$north_$", "south"] * 100
+    table.loc[0, ["a", "b"]], table.loc[1, "b"], table.loc[2, "shop"] = (
+        (40, np.nan),
+        -40,
+        "$NORTH_$",
+    )
+    display = CellMapDisplay.from_estimator(mv.CellwiseDetector().fit(table), table)
+    display.figure_.draw_without_rendering()
+    assert {text.get_text() for text in display.ax_.texts} == {"▲ 40", "▼ -40", "× $NORTH_$"}
+    drawn = set(map(tuple, display.ax_.collections[0].get_facecolors().tolist()))
+    assert len(drawn) == 5
+    assert drawn == {one.get_facecolor() for one in display.ax_.get_legend().get_patches()}
 
 
 def test_the_line_of_the_chi_square_plot_stays_straight_on_compressed_axes():

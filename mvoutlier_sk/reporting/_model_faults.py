@@ -1,0 +1,106 @@
+"""The faults of whole columns that only the model shows, and the drift that it cannot follow."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._batches.columns import Fault
+from .._batches.distributions import FEWEST_ROWS
+from .._batches.faults import find_drifting
+from .._data.dataset import Dataset
+from .._data.matrix import Matrix
+from .._models.results import CellTests, Diagnoses
+from .._utils.arrays import BoolArray, FloatArray
+
+# The models read this as a value that they do not know. NaN would also tell them that the row has
+# a gap, which may mean something, as a cancelled flight has no air time.
+SET_ASIDE = np.inf
+_MOST_ROWS = 0.5  # a column with a greater share of wrong cells is wrong as a whole
+_MANY_STRAYS = 0.05  # in a drifting column, so many show that the model has fallen behind
+_WITHOUT_CAUSE = ("unknown", "contradiction")
+_CONVERTED = ("unit", "decimal_slip")
+_FAR = 3.5  # a standardized residual that hardly one sound cell in a hundred has
+_PREDICTED, _MOST_SUSPECTS = 0.5, 4
+
+
+def drifting_columns(detector: Any, matrix: Matrix) -> list[int]:
+    """With the columns that are predicted from a drifting measurement, and so by extrapolation."""
+    found = find_drifting(detector._training_summary, detector._profile, matrix)
+    measured = {j for j in found if detector._profile.columns[j].role == "measurement"}
+    models = detector._model.posterior.model.columns
+    return [j for j, one in models.items() if j in found or measured.intersection(one.strongest)]
+
+
+def outgrown_columns(cells: Diagnoses, tests: CellTests, drifting: list[int]) -> list[int]:
+    """The drifting columns whose many findings are likelier the model's fault than theirs."""
+    tested = np.count_nonzero(~np.isnan(tests.log_pvalues), axis=0)
+    strays, changed = (
+        np.bincount(cells.columns[np.isin(cells.causes, causes)], minlength=len(tested))
+        for causes in (_WITHOUT_CAUSE, (*_CONVERTED, "offset"))
+    )
+    is_outgrown = strays > np.maximum(_MANY_STRAYS * tested, FEWEST_ROWS / 2)
+    is_outgrown |= strays + changed > np.maximum(_MOST_ROWS * tested, FEWEST_ROWS / 2)
+    return [j for j in drifting if is_outgrown[j]]
+
+
+def mostly_wrong(cells: Diagnoses, tests: CellTests) -> list[Fault]:
+    """The fault of the column with the greatest share of wrong cells, if those are most."""
+    is_wrong = ~np.broadcast_to(tests.is_cosmetic, tests.log_pvalues.shape)[
+        cells.rows, cells.columns
+    ]
+    tested = np.count_nonzero(~np.isnan(tests.log_pvalues), axis=0)
+    counts = np.bincount(cells.columns[is_wrong], minlength=len(tested))
+    shares = np.where(tested >= FEWEST_ROWS, counts / np.maximum(tested, 1), 0.0)
+    j = int(shares.argmax())
+    if shares[j] <= _MOST_ROWS:
+        return []
+    own, share = is_wrong & (cells.columns == j), float(shares[j])
+    causes, counts = np.unique(cells.causes[own].astype(str), return_counts=True)
+    cause = causes[counts.argmax()] if counts.max() > own.sum() / 2 else "unknown"
+    own &= cells.causes == cause
+    if cause == "swapped_columns":
+        k = int(np.bincount(cells.partners[own]).argmax())
+        return [Fault(j, cause, share, partner=k), Fault(k, cause, share, partner=j)]
+    if cause in _CONVERTED and share > 1 - (1 - _MOST_ROWS) / 2:
+        middle = np.flatnonzero(own)[np.argsort(cells.factors[own])[own.sum() // 2]]
+        return [Fault(j, "unit", factor=cells.factors[middle], offset=cells.offsets[middle])]
+    # Cells with exact repairs stay findings, however many they are.
+    return [Fault(j, "broken_relation", share)] if cause in _WITHOUT_CAUSE else []
+
+
+def out_of_step(
+    detector: Any, data: Dataset, tests: CellTests, flagged: BoolArray, drifting: list[int]
+) -> list[Fault]:
+    """A column whose values are each possible, but mostly not in their rows, as after a bad join.
+
+    The columns that it predicts are then off too, so the one is taken without which they are not.
+    """
+    models = detector._model.posterior.model.columns
+    shares = _far_shares(tests, flagged)
+    suspects = [
+        j
+        for j in np.argsort(-shares, kind="stable").tolist()
+        if shares[j] > _MOST_ROWS and j not in drifting and models[j].explained > _PREDICTED
+    ][:_MOST_SUSPECTS]
+
+    def remaining(j: int) -> float:
+        values = data.X.values.copy()
+        values[:, j] = SET_ASIDE
+        without = replace(data, table=replace(data.table, sources=(values,)))
+        return round(float(_far_shares(detector._test_cells(without), flagged).sum()), 1)
+
+    if not suspects:
+        return []
+    j = min(suspects, key=remaining)
+    return [Fault(j, "broken_relation", float(shares[j]))]
+
+
+def _far_shares(tests: CellTests, flagged: BoolArray) -> FloatArray:
+    """Cells that are flagged have an account of their own."""
+    is_tested = ~np.isnan(tests.log_pvalues)
+    counts = np.count_nonzero(is_tested, axis=0)
+    far = np.count_nonzero(is_tested & ~flagged & (np.abs(tests.distances) > _FAR), axis=0)
+    return np.where(counts >= FEWEST_ROWS, far / np.maximum(counts, 1), 0.0)
