@@ -1,7 +1,8 @@
 """Many cells of a column that one conversion explains: a unit, an offset, or a run of slips.
 
 A skewed tail can mimic any conversion. So a batch must explain its cells better than the same
-cells straying, and better than a shoulder: a spread of weaker and stronger conversions.
+cells straying, and better than a shoulder: a spread of weaker and stronger conversions. And
+its rows must be like the others, or they are a kind of their own.
 """
 
 from __future__ import annotations
@@ -9,11 +10,11 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import logsumexp
+from scipy.special import chdtrc, logsumexp
 
 from .._models.table.predictive import TwoPieceT
 from .._models.table.resolution import tidy
-from .._utils.arrays import FloatArray
+from .._utils.arrays import BoolArray, FloatArray, IntArray
 from . import units
 from .mechanisms import LinearChange, Offset, UnitChange
 from .posterior import ColumnErrors, Likelihoods
@@ -23,6 +24,9 @@ _FEWEST_CONVERTED, _FEWEST_SLIPPED = 4, 2  # distinct values, since doses of 1, 
 _SCREENED, _MOST_TRIED = 400, 8
 _SHARES = np.array([0.0005, 0.002, 0.005, 0.01, 0.02, 0.04, 0.07, 0.12, 0.2, 0.3])
 _SHOULDER = np.array([0.4, 0.55, 0.7, 0.85, 1.0, 1.2, 1.45, 1.75])  # powers of a conversion
+# Errors strike any row. Rows that lie so many deviations from the rest in other columns, at this
+# level of significance, are a population.
+_NAMED, _NAMED_LEVEL = 1.0, 1e-3
 _SHOULDER_PRICE = 0.5  # of a batch's price
 
 
@@ -34,6 +38,24 @@ class _Cells:
     clean: TwoPieceT
     weight: float
     n_cells: int
+    inputs: FloatArray  # of all the column's cells
+    rows: IntArray  # of these among them
+
+    def are_named(self, is_member: BoolArray) -> bool:
+        """Whether the members' rows differ from the others in their other measurements too."""
+        count, inputs = np.count_nonzero(is_member), np.clip(self.inputs, -2.5, 2.5)
+        sample = inputs[:2000]
+        spectrum, axes = (
+            np.linalg.eigh(np.atleast_2d(np.cov(sample.T)))
+            if sample.size
+            else (np.empty(0), np.empty((0, 0)))
+        )
+        kept = spectrum > 0.02
+        shift = (inputs[self.rows[is_member]].mean(axis=0) - sample.mean(axis=0)) @ axes[:, kept]
+        squared, dims = np.sum(shift**2 / spectrum[kept]), kept.sum()
+        return bool(
+            squared - dims / count > _NAMED**2 and chdtrc(dims, count * squared) < _NAMED_LEVEL
+        )
 
     def gains(self, log_ratios: FloatArray) -> FloatArray:
         """In log likelihood, from a new component at each of the shares, which is the last axis."""
@@ -62,6 +84,7 @@ def with_batches(
     found: Likelihoods,
     prior: ErrorPrior,
     explained: float,
+    inputs: FloatArray,
 ) -> ColumnErrors:
     """The same errors, but each variant that has shown a batch has that batch's share as its rate."""
     codes, *changes = errors.mechanisms
@@ -70,7 +93,9 @@ def with_batches(
     if len(some) < _FEWEST_SLIPPED:
         return errors
     count, some = len(some), some[np.argsort(values[odd[some]])][:: len(some) // _SCREENED + 1]
-    cells = _Cells(values[odd[some]], clean.take(odd[some]), count / len(some), len(values))
+    cells = _Cells(
+        values[odd[some]], clean.take(odd[some]), count / len(some), len(values), inputs, odd[some]
+    )
     terms = [part[:, some] for _, part in found.mechanisms[1:]]
     prices = [np.full(len(one.rates), prior.slip_price) for one in changes]
     prices[2] = prior.unit_price - np.log(units.WEIGHTS)
@@ -84,7 +109,13 @@ def with_batches(
         every = every.joined(one)  # type: ignore[arg-type]
     base = np.logaddexp(found.clean, errors.log_unexplained(found))[odd[some]]
     shares = _accept(
-        cells, every, np.vstack(terms), np.concatenate(prices), base, found.stray[odd[some]]
+        cells,
+        every,
+        np.vstack(terms),
+        np.concatenate(prices),
+        base,
+        found.stray[odd[some]],
+        len(changes[0].rates) + len(changes[1].rates),
     )
     if not shares.any():
         return errors
@@ -103,8 +134,12 @@ def _accept(
     prices: FloatArray,
     base: FloatArray,
     stray: FloatArray,
+    n_slips: int,
 ) -> FloatArray:
-    """Each variant's share, or 0. The one that gains most over its price is tried first."""
+    """Each variant's share, or 0. The one that gains most over its price is tried first.
+
+    The first ``n_slips`` variants strike single cells, and not whole batches.
+    """
     shares, is_open = np.zeros(len(terms)), np.ones(len(terms), dtype=bool)
     # Cells that simply stray come first, at the share that suits them alone.
     by_straying = cells.gains(stray - base)
@@ -121,9 +156,11 @@ def _accept(
             break
         best, share = options[net.argmax()], _SHARES[gains[net.argmax()].argmax()]
         is_open[best] = False
-        members = cells.values[terms[best] + np.log(share) > base]
-        is_slip = prices[best] <= prices.min()
-        if len(np.unique(members)) < (_FEWEST_SLIPPED if is_slip else _FEWEST_CONVERTED):
+        is_member, is_slip = terms[best] + np.log(share) > base, best < n_slips
+        n_distinct = len(np.unique(cells.values[is_member]))
+        if n_distinct < (_FEWEST_SLIPPED if is_slip else _FEWEST_CONVERTED) or cells.are_named(
+            is_member
+        ):
             continue
         if every.factors[best] > 0:
             rivals = np.array(

@@ -16,6 +16,7 @@ from .swaps import weigh_swaps
 from .table import Cells, TablePosterior
 
 _CLEARLY = 0.8  # a cause is named only if it holds this share of the chance of an error
+_SOME_EXCEPTIONS = 0.005  # fewer are not worth another search, to mask them
 _RELIABLE = 0.5  # a key or formula speaks only if its value is likelier than all others together
 
 
@@ -44,6 +45,8 @@ def diagnose(
     found = []
     for rows, search in posterior.searches(cells, np.flatnonzero(wanted.any(axis=1))):
         odds, masked = log_odds[rows].astype(float), log_odds[rows] > 0
+        if any(one.exception_share > _SOME_EXCEPTIONS for one in search.model.columns.values()):
+            masked |= search.run()[0]
         partners = posterior.swap.apply(search, weigh_swaps(search, odds), odds, masked.copy())
         for j in np.flatnonzero((wanted[rows] & search.tested).any(axis=0)).tolist():
             which = np.flatnonzero(wanted[rows, j] & search.tested[:, j])

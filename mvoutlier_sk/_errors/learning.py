@@ -9,17 +9,18 @@ import numpy as np
 from scipy.special import expit
 
 from .._data.profile import ColumnProfile
+from .._models.scattered import find_scattered_errors
 from .._models.table.design import Basis, Design, Rows
-from .._models.table.features import MOST_DUMMIES, LevelFeatures, NumberFeatures
+from .._models.table.features import BEND, LINE, MOST_DUMMIES, LevelFeatures, NumberFeatures
 from .._models.table.formulas import Formula, find_formulas
 from .._models.table.keys import Key, find_keys
-from .._models.table.levels import fit_level_model
+from .._models.table.levels import LevelModel, fit_level_model
 from .._models.table.marginals import FEWEST_VALUES, Marginal
 from .._models.table.model import TableModel
 from .._models.table.number_fit import NumberFit, Sample, continue_number_fit, start_number_fit
 from .._models.table.numbers import NumberModel
 from .._models.table.selection import InputSearch
-from .._utils.arrays import BoolArray, FloatArray
+from .._utils.arrays import BoolArray, FloatArray, IntArray
 from .._utils.progress import with_progress
 from .posterior import ColumnErrors
 from .priors import CATEGORY_PRIOR, ErrorPrior
@@ -29,8 +30,9 @@ from .spelling import Spelling
 from .swaps import ColumnSwap, weigh_swaps
 
 JUDGED_ROLES = ("measurement", "category", "date", "identifier")
-_ROUNDS = 3
-_STRAY_WEIGHT = 0.25  # in the spread: strays that gather in one place show a noisy group
+_ROUNDS, _FRESH_ROUNDS = 3, 2
+# Exceptions keep some say, and more in the spread: where they gather, a group is noisy.
+_EXCEPTION_WEIGHT, _EXCEPTION_WEIGHT_IN_SPREAD = 0.25, 0.5
 _FORMULA_CANDIDATE = 0.8  # the share of its variance that the other columns must explain
 
 
@@ -73,6 +75,9 @@ class Round:
     log_odds: FloatArray | None = None
     distances: FloatArray | None = None
 
+    def regular(self, column: int) -> FloatArray:
+        return np.clip(1 - self.wrong[:, column] - self.exceptions[:, column], 0, 1)
+
 
 def learn_table(training: Training) -> tuple[Round, dict[int, Spelling]]:
     """The first round finds the gross errors, the second the relations, and the last refines."""
@@ -83,7 +88,7 @@ def learn_table(training: Training) -> tuple[Round, dict[int, Spelling]]:
         marginals[j] = Marginal.fit(
             values[:, j], profile.genuine_values, is_date=profile.holds == "date"
         )
-    masked = np.zeros(values.shape, dtype=bool)
+    training, masked = _start_from_scattered_errors(training, marginals)
     for j, effort in training.efforts.items():
         profile, seen = training.profiles[j], ~np.isnan(values[:, j])
         if j in marginals:
@@ -95,12 +100,44 @@ def learn_table(training: Training) -> tuple[Round, dict[int, Spelling]]:
             first[j] = CATEGORY_PRIOR.for_levels(profile, misspelling)
         else:
             continue
-        masked[seen, j] = doubted_alone(values[seen, j], marginals.get(j), first[j])
+        masked[seen, j] |= doubted_alone(values[seen, j], marginals.get(j), first[j])
     state = Round(marginals, masked, masked.astype(float), np.zeros(values.shape))
     rounds: Any = range(_ROUNDS)
     for number in with_progress(rounds, _ROUNDS, "Rounds") if training.verbose else rounds:
         state = _next_round(training, state, first, number)
     return state, spellings
+
+
+def _start_from_scattered_errors(
+    training: Training, marginals: dict[int, Marginal]
+) -> tuple[Training, BoolArray]:
+    """Where errors are rife in every column, many in one are no sign of exceptions."""
+    values, masked = training.values, np.zeros(training.values.shape, dtype=bool)
+    columns = [
+        j
+        for j, one in marginals.items()
+        if j in training.efforts
+        and training.profiles[j].role == "measurement"
+        and not len(one.common)
+        and one.is_smooth(values[:, j]).mean() > 0.7
+    ]
+    z = [
+        np.where(
+            marginals[j].is_smooth(values[:, j]),
+            marginals[j].transform.forward(values[:, j]),
+            np.nan,
+        )
+        for j in columns
+    ]
+    if not columns or (found := find_scattered_errors(np.transpose(z))) is None:
+        return training, masked
+    masked[:, columns] = found
+    efforts = {
+        j: replace(one, prior=one.prior.rife(float(found.mean())))
+        for j, one in training.efforts.items()
+        if j in columns
+    }
+    return replace(training, efforts=training.efforts | efforts), masked
 
 
 def tested_cells(values: FloatArray, profiles: list[ColumnProfile], model: TableModel) -> BoolArray:
@@ -120,73 +157,86 @@ def _next_round(
 ) -> Round:
     values, profiles = training.values, training.profiles
     # Exceptions belong to the column, however far out they lie.
-    is_clean = (last.wrong < 0.5) | (last.exceptions > 0.5)
-    masked = last.masked & ~is_clean
+    is_clean = ((last.wrong < 0.5) | (last.exceptions > 0.5)) & np.isfinite(values)
     marginals = {}
     for j, one in last.marginals.items():
-        clean = values[
-            is_clean[:, j] & np.isfinite(values[:, j]) & ~np.isin(values[:, j], one.codes), j
-        ]
+        clean = values[is_clean[:, j] & ~np.isin(values[:, j], one.codes), j]
         marginals[j] = one.with_support(clean) if len(clean) >= FEWEST_VALUES / 2 else one
-    is_fresh = number < 2 or last.search is None
-    basis = _fit_basis(training, marginals, is_clean) if is_fresh else last.search.model.basis  # type: ignore[union-attr]
+    last = replace(last, marginals=marginals)
+    if number < _FRESH_ROUNDS:
+        model, rows, fits = _fit_columns(training, last, is_clean, list(first), number)
+    else:
+        model, rows, fits = _refine_columns(training, last)
+    priors = {j: one.prior for j, one in training.efforts.items()}
+    if last.search is not None:
+        learned = list(last.search.errors.values())
+        first = first | {
+            j: priors[j].pooled(learned).for_numbers(marginals[j], profiles[j]) for j in fits
+        }
+    search = Search(model, first, rows, tested_cells(values, profiles, model))
+    return replace(learn_errors(search, last.masked, priors), marginals=marginals, fits=fits)
+
+
+def _fit_columns(
+    training: Training, last: Round, is_clean: BoolArray, judged: list[int], number: int
+) -> tuple[TableModel, Rows, dict[int, NumberFit]]:
+    """From the start. The first round does without relations, terms and models of categories."""
+    values, basis = training.values, _fit_basis(training, last.marginals, is_clean)
     rows = replace(basis.encode(values), log_weights=training.log_weights, given=training.given)
-    relations = last.search.model.relations if last.search else {}
-    if number == 1:
-        relations = _find_relations(training, last, np.where(masked, np.nan, values), marginals)
-    designs = (
-        _choose_designs(training, basis, rows, masked, relations, list(first)) if is_fresh else {}
+    relations = (
+        _find_relations(training, last, np.where(is_clean, values, np.nan)) if number else {}
     )
-    weights = np.where(is_clean, 1 - np.minimum(last.wrong, 1 - last.exceptions), 1 - last.wrong)
-    regular = np.clip(1 - last.wrong - last.exceptions, 0, 1)
-    columns: dict[int, Any] = {}
+    designs = _choose_designs(training, basis, rows, last.masked, relations, judged)
+    weights = 1 - np.where(is_clean, np.minimum(last.wrong, 1 - last.exceptions), last.wrong)
+    columns: dict[int, NumberModel | LevelModel] = {}
     own: dict[int, Any] = {}
     fits = {}
-    for j in first:
-        effort, profile = training.efforts[j], profiles[j]
-        if j not in marginals:
-            if is_fresh:
-                count = len(basis.blocks[j].shares) * (profile.role == "category") * number  # type: ignore[union-attr]
-                columns[j], own[j] = fit_level_model(
-                    j, profile.counts, count, designs[j], basis, rows, masked, weights[:, j]
-                )
-            else:
-                columns[j], own[j] = last.search.model.columns[j], last.search.rows.own[j]  # type: ignore[union-attr, index]
-            continue
-        groupings = {
-            k: len(one.levels)
-            for k, one in enumerate(profiles)
-            if one.holds == "level" and len(one.levels) > MOST_DUMMIES and k not in effort.barred
-        }
-        trust = weights[:, j] if is_fresh else regular[:, j] + _STRAY_WEIGHT * last.exceptions[:, j]
-        sample = Sample(
-            j,
-            marginals[j],
-            profile.holds == "date",
-            basis,
-            rows,
-            masked,
-            groupings,
-            trust,
-            regular[:, j] + last.exceptions[:, j] * 0.5,
-        )
-        if is_fresh:
+    for j in judged:
+        effort, profile, block = training.efforts[j], training.profiles[j], basis.blocks[j]
+        if isinstance(block, LevelFeatures):
+            count = len(block.shares) * (profile.role == "category") * number
+            columns[j], own[j] = fit_level_model(
+                j, profile.counts, count, designs[j], basis, rows, last.masked, weights[:, j]
+            )
+        else:
+            sample = _sample(training, last, j, basis, rows, weights[:, j])
             fits[j] = start_number_fit(
                 sample, designs[j], effort.term_features, effort.term_searches * number
             )
-        else:
-            fits[j] = continue_number_fit(sample, last.fits[j], last.search.model.columns[j])  # type: ignore[union-attr, arg-type]
-        columns[j], own[j] = fits[j].model, fits[j].own
-    rows, model = replace(rows, own=own), TableModel(basis, columns, relations)
-    if last.search is not None:
-        learned, first = list(last.search.errors.values()), dict(first)
-        for j in fits:
-            first[j] = (
-                training.efforts[j].prior.pooled(learned).for_numbers(marginals[j], profiles[j])
-            )
-    search = Search(model, first, rows, tested_cells(values, profiles, model))
-    state = learn_errors(search, masked, {j: one.prior for j, one in training.efforts.items()})
-    return replace(state, marginals=marginals, fits=fits)
+            columns[j], own[j] = fits[j].model, fits[j].own
+    return TableModel(basis, columns, relations), replace(rows, own=own), fits
+
+
+def _refine_columns(
+    training: Training, last: Round
+) -> tuple[TableModel, Rows, dict[int, NumberFit]]:
+    """One more step for each number, in which the exceptions have little say."""
+    assert last.search is not None
+    model, rows, fits = last.search.model, last.search.rows, {}
+    for j, fit in last.fits.items():
+        weights = last.regular(j) + _EXCEPTION_WEIGHT * last.exceptions[:, j]
+        sample = _sample(training, last, j, model.basis, rows, weights)
+        fits[j] = continue_number_fit(
+            sample, fit, model.columns[j].law, model.columns[j].exception_share
+        )  # type: ignore[union-attr]
+    columns = model.columns | {j: fit.model for j, fit in fits.items()}
+    own = (rows.own or {}) | {j: fit.own for j, fit in fits.items()}
+    return replace(model, columns=columns), replace(rows, own=own), fits
+
+
+def _sample(
+    training: Training, last: Round, j: int, basis: Basis, rows: Rows, weights: FloatArray
+) -> Sample:
+    groupings = {
+        k: len(one.levels)
+        for k, one in enumerate(training.profiles)
+        if len(one.levels) > MOST_DUMMIES and k not in training.efforts[j].barred
+    }
+    for_spread = last.regular(j) + _EXCEPTION_WEIGHT_IN_SPREAD * last.exceptions[:, j]
+    is_date = training.profiles[j].holds == "date"
+    return Sample(
+        j, last.marginals[j], is_date, basis, rows, last.masked, groupings, weights, for_spread
+    )
 
 
 def learn_errors(start: Search, masked: BoolArray, priors: dict[int, ErrorPrior]) -> Round:
@@ -198,7 +248,14 @@ def learn_errors(start: Search, masked: BoolArray, priors: dict[int, ErrorPrior]
         if len(which := np.flatnonzero(start.tested[:, j])):
             clean = model.conditional(rows, which, j, masked[which])
             prior = priors[j] if isinstance(one, NumberModel) else CATEGORY_PRIOR
-            learned = learn_rates(values[which, j], clean, errors[j], prior, one.explained)
+            learned = learn_rates(
+                values[which, j],
+                clean,
+                errors[j],
+                prior,
+                one.explained,
+                _measured_inputs(start, j, which, masked),
+            )
             errors[j], exceptions[which, j] = learned.errors, learned.exceptions
             remote[which, j] = learned.remote
             changes: Any = {} if learned.law is None else {"law": learned.law}
@@ -213,6 +270,21 @@ def learn_errors(start: Search, masked: BoolArray, priors: dict[int, ErrorPrior]
     wrong = np.maximum(expit(np.nan_to_num(log_odds, nan=-50.0)), remote)
     masked |= remote > 0.5
     return Round({}, masked, wrong, exceptions, {}, search, swap, log_odds, found.distances)
+
+
+def _measured_inputs(search: Search, column: int, which: IntArray, masked: BoolArray) -> FloatArray:
+    """Not a date or a category: a faulty site or a bad month is an error for all that."""
+    model, basis = search.model, search.model.basis
+    is_open = model.depends[column] & [
+        isinstance(one, NumberFeatures) and not one.is_time for one in basis.blocks
+    ]
+    # A column that was computed from this one may carry its errors.
+    is_open[[one.columns[0] for one in model.relations.get(column, ())]] = False
+    features = np.flatnonzero(is_open[basis.columns] & np.isin(basis.families, [LINE, BEND]))
+    return (
+        search.rows.features[which[:, None], features]
+        * ~masked[which[:, None], basis.columns[features]]
+    )
 
 
 def _fit_basis(training: Training, marginals: dict[int, Marginal], is_clean: BoolArray) -> Basis:
@@ -248,10 +320,10 @@ def _choose_designs(
 
 
 def _find_relations(
-    training: Training, last: Round, values: FloatArray, marginals: dict[int, Marginal]
+    training: Training, last: Round, values: FloatArray
 ) -> dict[int, list[Formula | Key]]:
     assert last.search is not None
-    models, profiles = last.search.model.columns, training.profiles
+    models, profiles, marginals = last.search.model.columns, training.profiles, last.marginals
     is_judged = np.isin(np.arange(len(profiles)), list(models))
     levels = {j: len(one.levels) for j, one in enumerate(profiles) if len(one.levels) > 1}
     is_measurement = np.array([one.role == "measurement" for one in profiles])

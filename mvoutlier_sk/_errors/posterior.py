@@ -23,9 +23,15 @@ class Likelihoods:
     clean: FloatArray
     regular: FloatArray  # of a clean value that follows its row
     stray: FloatArray
+    is_plain: BoolArray  # no point mass and no formula raises its clean likelihood
     is_computed_from: BoolArray | np.bool_
     contradiction: FloatArray | None  # with its rate, where there is a formula or a key
     mechanisms: list[tuple[IntArray, FloatArray]]  # each for only some of the cells
+
+    def exception_odds(self, share: float) -> FloatArray:
+        """The log odds that a clean cell is one of the ``share`` that do not follow their rows."""
+        odds = self.stray - self.regular + np.log(max(share, 1e-12) / (1 - share))
+        return np.where(self.is_plain, odds, -np.inf)
 
 
 @stored("column_errors")
@@ -43,7 +49,8 @@ class ColumnErrors:
         """``values`` has no gaps."""
         regular, stray = clean.log_parts(values)
         log_clean = clean.combine(values, regular, stray)
-        contradiction = None
+        share, contradiction = max(clean.exception_share, 1e-12), None
+        mixture = np.logaddexp(regular + np.log1p(-share), stray + np.log(share))
         if (implied := clean.implied) is not None:
             rates = np.where(implied.agrees(values), 0.0, implied.error_rates)
             near, far = (
@@ -68,6 +75,7 @@ class ColumnErrors:
             log_clean,
             regular,
             stray,
+            log_clean <= mixture + 1e-6,
             np.False_ if implied is None else implied.is_computed_from,
             contradiction,
             found,

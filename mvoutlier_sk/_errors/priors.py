@@ -37,10 +37,10 @@ class ErrorPrior:
     # or offset.
     slip_price: float = 2.0
     unit_price: float = 8.5
-    free_price: float = 15.0
+    free_price: float = 11.0
     # A free factor or offset must part its batch from the rest by so many scales, in a column of
     # which the others explain so much. Otherwise the batch may as well be a kind of row.
-    separation: float = 5.0
+    separation: float = 4.5
     explained: float = 0.5
 
     def for_numbers(self, column: Marginal, profile: ColumnProfile) -> ColumnErrors:
@@ -79,6 +79,12 @@ class ErrorPrior:
             if len(codes) and len(common):
                 mechanisms.append(MissingCode(codes, np.append(np.full(len(codes), _SURE), 0)))
         return ColumnErrors(self.gross, mechanisms)
+
+    def rife(self, share: float) -> ErrorPrior:
+        """For a table that has shown shifted cells in most columns, so one need not prove them."""
+        return replace(
+            self, gross=share, exception_limit=0.4, far_limit=0.4, free_price=0.0, separation=4.0
+        )
 
     def pooled(self, columns: list[ColumnErrors]) -> ErrorPrior:
         """Who slips in one column slips in others, so their rates raise what is expected."""

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from scipy.special import log_expit
 
 from .._models.table.exceptions import error_fraction
 from .._models.table.predictive import Categorical, TwoPieceT
@@ -17,6 +18,7 @@ from .posterior import ColumnErrors, Likelihoods
 from .priors import ErrorPrior
 
 _EM_STEPS = 6
+_FIRST_EXCEPTIONS = 1e-4
 _REGULAR = 4.0  # in scales
 _MOST_IN_A_BATCH = 0.4  # of the rows; a larger group is as likely to be the right one
 
@@ -38,27 +40,25 @@ def learn_rates(
     first: ColumnErrors,
     prior: ErrorPrior,
     explained: float,
+    inputs: FloatArray,
 ) -> Learned:
-    """The EM algorithm, from the errors that ``prior`` expects. ``values`` has no gaps."""
+    """The EM algorithm, from the errors that ``prior`` expects. ``values`` has no gaps.
+
+    ``inputs`` are the features of the other measurements in the same rows.
+    """
     errors, found = first, first.likelihoods(values, clean)
     if isinstance(clean, TwoPieceT) and len(first.mechanisms) > 1:
-        errors = with_batches(values, clean, errors, found, prior, explained)
+        errors = with_batches(values, clean, errors, found, prior, explained, inputs)
         found = found if errors is first else errors.likelihoods(values, clean)
-    n_cells = len(values)
-    # What is left of a clean cell's likelihood once the exceptions are taken out of it.
-    ratio = found.stray - found.regular
-    share = max(clean.exception_share, 1e-12)
-    common = found.clean - np.logaddexp(np.log1p(-share), np.log(share) + ratio)
-    is_plain = (
-        found.clean
-        <= np.logaddexp(found.regular + np.log1p(-share), found.stray + np.log(share)) + 1e-6
-    )
-    is_near = _adjoins(values, clean)
+    n_cells, share, is_near = len(values), clean.exception_share, _adjoins(values, clean)
+    # The clean likelihood without its exceptions, so that their share can change.
+    regular = found.clean + log_expit(-found.exception_odds(share)) - np.log1p(-share)
+    share = max(share, _FIRST_EXCEPTIONS)
     for _ in range(_EM_STEPS):
-        mixing = np.logaddexp(np.log1p(-share), np.log(share) + ratio)
-        found = replace(found, clean=np.where(is_plain, common + mixing, found.clean))
+        odds = found.exception_odds(share)
+        found = replace(found, clean=regular + np.log1p(-share) - log_expit(-odds))
         total = np.logaddexp(errors.log_clean(found), errors.log_wrong(found))
-        exceptions = np.exp(found.clean + np.log(share) + ratio - mixing - total) * is_plain
+        exceptions = np.exp(errors.log_clean(found) + log_expit(odds) - total)
         wrong = -np.expm1(errors.log_clean(found) - total)
         carried = (np.sum(wrong**2 * found.is_computed_from) + 0.5) / (np.sum(wrong**2) + 1)
         total = total - errors.log_carried(found)
@@ -78,7 +78,9 @@ def learn_rates(
         ]
         errors = ColumnErrors(rate * bool(first.gross_rate), mechanisms, min(float(carried), 0.5))
     law = _fit_law(values, clean, errors, found, share) if isinstance(clean, TwoPieceT) else None
-    spared = np.where(is_near, strays - np.minimum(gross, strays) * fraction, strays * (1 - far_fraction))
+    spared = np.where(
+        is_near, strays - np.minimum(gross, strays) * fraction, strays * (1 - far_fraction)
+    )
     return Learned(errors, share, law, spared, strays * ~is_near * far_fraction)
 
 

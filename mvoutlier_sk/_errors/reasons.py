@@ -98,7 +98,7 @@ class Narrator:
         factors, constant = -formula.coefficients[1:] / lead, formula.constant / lead
         terms = sorted(zip(factors.tolist(), others, strict=True), key=lambda term: term[0] < 0)
         if formula.is_product:
-            text = f"{np.exp(constant):.4g}" + "".join(
+            text = f"{tidy(np.exp(constant), 4):.12g}" + "".join(
                 f" {'×' if power > 0 else '/'} {self.labels[k]}"
                 + f"^{abs(power):.3g}" * (abs(power) != 1)
                 for power, k in terms

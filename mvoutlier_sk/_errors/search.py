@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.special import log_expit
 
 from .._models.table.design import Rows
 from .._models.table.marginals import Marginal
@@ -17,6 +18,8 @@ from .posterior import ColumnErrors
 
 _PASSES, _ADDED_AT_ONCE = 8, 6
 _OUTSIDE = -6.0  # a log support; such a cell is masked until the rest of its row bears it out
+# Where the others explain less of a column, its strays are only its own long tail, and inform them.
+_RELATED = 0.5
 LARGEST_LOG_ODDS = 600.0
 
 
@@ -26,11 +29,38 @@ class Weighed:
 
     clean: FloatArray
     wrong: FloatArray
+    exception_odds: FloatArray  # that a clean cell does not follow its row
     distances: FloatArray
+
+    def take(self, rows: IntArray, columns: IntArray | slice = slice(None)) -> Weighed:
+        return Weighed(*(part[rows, columns] for part in vars(self).values()))
 
     @property
     def log_odds(self) -> FloatArray:
         return np.clip(self.wrong - self.clean, -LARGEST_LOG_ODDS, LARGEST_LOG_ODDS)
+
+    @property
+    def regular(self) -> FloatArray:
+        return self.clean + log_expit(-self.exception_odds)
+
+    @property
+    def astray(self) -> FloatArray:
+        """Wrong, or an exception. Either way the cell says nothing about its row."""
+        with np.errstate(invalid="ignore"):
+            return np.logaddexp(self.wrong, self.clean + log_expit(self.exception_odds))
+
+    @property
+    def stray_odds(self) -> FloatArray:
+        return self.astray - self.regular
+
+    def error_odds(self, stray_odds: FloatArray) -> FloatArray:
+        """The log odds of being wrong, for cells that have these of being astray."""
+        against_exception = np.minimum(
+            self.wrong - self.clean - log_expit(self.exception_odds), LARGEST_LOG_ODDS
+        )
+        with np.errstate(invalid="ignore"):
+            found = -np.logaddexp(-stray_odds - log_expit(against_exception), -against_exception)
+        return np.maximum(found, -LARGEST_LOG_ODDS)
 
 
 @dataclass(frozen=True)
@@ -44,7 +74,7 @@ class Search:
 
     def weigh(self, which: IntArray, masked: BoolArray, wanted: BoolArray) -> Weighed:
         """The wanted cells of some rows, each given the cells of its row that are not masked."""
-        found = Weighed(*np.full((3, *masked.shape), np.nan))
+        found = Weighed(*np.full((4, *masked.shape), np.nan))
         wanted = wanted & self.tested[which]
         for j in np.flatnonzero(wanted.any(axis=0)).tolist():
             places = np.flatnonzero(wanted[:, j])
@@ -57,6 +87,10 @@ class Search:
             likelihoods = errors.likelihoods(values, clean)
             found.clean[places, j] = errors.log_clean(likelihoods)
             found.wrong[places, j] = errors.log_wrong(likelihoods)
+            is_related = self.model.columns[j].explained > _RELATED
+            found.exception_odds[places, j] = (
+                likelihoods.exception_odds(clean.exception_share) if is_related else -np.inf
+            )
             found.distances[places, j] = clean.standardize(values)
         return found
 
@@ -78,7 +112,7 @@ class Search:
         masked, active = self.first_suspects.copy(), np.arange(len(self.tested))
         found = self.weigh(active, masked, self.tested)
         for _ in range(_PASSES):
-            changes = self._changes(found.wrong[active] - found.clean[active], masked[active])
+            changes = self._changes(found.take(active).stray_odds, masked[active])
             active, changes = active[changes.any(axis=1)], changes[changes.any(axis=1)]
             if not len(active):
                 break
@@ -111,27 +145,25 @@ class Search:
         The odds of "j is wrong" against "k is wrong" need no far tail of either conditional:
         they are wrong(j | k) clean(k) over wrong(k | j) clean(j).
         """
+        if not masked.any():
+            return np.minimum(found.log_odds, -1e-3)
         rows, cells = np.nonzero(masked)
         each, others = np.arange(len(rows)), masked[rows]
         others[each, cells] = False
         restored = self.weigh(rows, others, self.model.depends.T[cells] & ~others)
-        accused = np.nan_to_num(
-            restored.log_odds - np.maximum(found.log_odds[rows], 0), nan=-np.inf
-        )
-        rivals = accused.argmax(axis=1) if len(rows) else cells
+        accused = restored.stray_odds - np.maximum(found.take(rows).stray_odds, 0)
+        accused[np.isnan(accused)] = -np.inf
+        rivals = accused.argmax(axis=1)
         kept = np.flatnonzero(accused[each, rivals] > 0)
         rows, cells, rivals, others = rows[kept], cells[kept], rivals[kept], others[kept]
         each = np.arange(len(rows))
         others[each, rivals] = True
         exchanged = self.weigh(rows, others, np.eye(masked.shape[1], dtype=bool)[cells])
-        lead = found.wrong[rows, cells] + found.clean[rows, rivals]
-        lead -= restored.wrong[kept, rivals] + exchanged.clean[each, cells]
-        own = np.minimum(
-            found.log_odds[rows, cells], np.logaddexp(lead, exchanged.log_odds[each, cells])
-        )
-        theirs = np.minimum(
-            restored.log_odds[kept, rivals], np.logaddexp(-lead, found.log_odds[rows, rivals])
-        )
+        first, second = found.take(rows, cells), found.take(rows, rivals)
+        first_alone, second_beside = exchanged.take(each, cells), restored.take(kept, rivals)
+        lead = first.astray + second.regular - second_beside.astray - first_alone.regular
+        own = np.minimum(first.stray_odds, np.logaddexp(lead, first_alone.stray_odds))
+        theirs = np.minimum(second_beside.stray_odds, np.logaddexp(-lead, second.stray_odds))
 
         loses = np.flatnonzero((own < 0) & (theirs > 0))
         loses = loses[np.unique(rows[loses], return_index=True)[1]]
@@ -139,7 +171,8 @@ class Search:
         changes[np.arange(len(loses))[:, None], np.c_[cells[loses], rivals[loses]]] = True
         self._apply(found, masked, rows[loses], changes)
         log_odds = found.log_odds
-        log_odds[rows, rivals], log_odds[rows, cells] = theirs, own
+        log_odds[rows, rivals] = second_beside.error_odds(theirs)
+        log_odds[rows, cells] = first.error_odds(own)
         return np.where(masked, log_odds, np.minimum(log_odds, -1e-3))
 
 

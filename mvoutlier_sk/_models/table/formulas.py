@@ -303,11 +303,15 @@ def _computed_first(formula: Formula, values: FloatArray) -> IntArray:
     part = values[:, formula.columns]
     part = part[~np.isnan(part).any(axis=1)]
     variety = [len(np.unique(column)) for column in part.T]
+    # In a ratio, the sizes of its parts cancel.
+    sizes = np.nanstd(formula.terms(values)[0], axis=0)
+    is_ratio = (sizes < np.sort(sizes)[1] / 2) & formula.is_product
     fractions = np.mean(part != np.round(part), axis=0).round(1)
     return np.lexsort(
         (
             -np.abs(np.median(part, axis=0)),
             -np.array(variety),
+            ~is_ratio,
             -fractions * (formula.powers != 1).any(),
             ~is_total,
             -formula.powers,

@@ -101,12 +101,14 @@ def start_number_fit(sample: Sample, design: Design, term_budget: int, rounds: i
     return target.result(location, spread, log_spread, own_spread, law, 0.0)
 
 
-def continue_number_fit(sample: Sample, last: NumberFit, model: NumberModel) -> NumberFit:
-    """One more step under new weights and masks. ``model`` has the latest residual law."""
-    target = _Target(sample, model.transform)
-    location = target.step(target.pruned(last.location), last.log_spread, model.law)
+def continue_number_fit(
+    sample: Sample, last: NumberFit, law: ResidualLaw, exception_share: float
+) -> NumberFit:
+    """One more step under new weights and masks."""
+    target = _Target(sample, last.model.transform)
+    location = target.step(target.pruned(last.location), last.log_spread, law)
     spread, log_spread, own_spread = target.refit_spread(location, last.log_spread)
-    return target.result(location, spread, log_spread, own_spread, model.law, model.exception_share)
+    return target.result(location, spread, log_spread, own_spread, law, exception_share)
 
 
 class _Target:

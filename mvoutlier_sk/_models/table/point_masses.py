@@ -28,7 +28,7 @@ _FEWEST_OTHERS = 10
 _BEYOND = 0.03  # the share of the values, presumably errors, that may lie past a column's end
 _NEAR = 0.35  # in deviations: about as much of a tail as a cap cuts off
 _ALONE = 4.0  # times its neighbours' count, for a value to be no continuation of them
-_FAR = 3.0  # times the range of the other values
+_FAR, _REMOTE = 3.0, 1.5  # times the range of the other values: for one cell, and for many
 # So many deviations below the median, zero is no value of the column: a pulse or a blood pressure
 # is 5 or more above it, and an area or an income 3 at most.
 _ZERO_IS_FAR = 4.2
@@ -121,8 +121,9 @@ def _is_code(value: float, count: int, others: FloatArray, is_usual: bool) -> bo
     near = max(_NEAR * span / 3.8, distance / 4)
     neighbors = np.count_nonzero(np.abs(others - value) <= near)
     if not is_usual:
-        # Without the looks of a code, it must be remote on the scale of ratios too.
-        is_remote = distance > _FAR * span and not 0 < low * low / high < value < high * high / low
+        # Without the looks of a code, it must lie well past all but the odd wrong value.
+        least, most = np.quantile(others, [0.005, 0.995], method="nearest")
+        is_remote = max(least - value, value - most) > _REMOTE * (most - least)
         is_smooth = len(np.unique(others)) >= 2 * _FEWEST_OTHERS
         return bool(is_remote and is_smooth and count > _ALONE * neighbors)
     distinct, counts = np.unique(others, return_counts=True)
