@@ -4,18 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from itertools import combinations, permutations
+from typing import Any
 
 import numpy as np
 
 from .._data.columns.levels import level_number
 from .._utils.arrays import FloatArray
 from .columns import BatchColumn, Fault
+from .distributions import deciles_of, find_step
 from .summary import Pairs
 
 _MOST_DISPLACED = 30  # every pair of them is tried
 _CLOSER = 0.5  # exchanging them back must leave at most this share of the distance
 _STRICT_ORDER = 0.8  # as of a day's high and low
 _CORRELATION_MISS = 0.3  # the sum of squares by which correlations must have changed, beyond chance
+_STRETCH = 4.0  # how much the distance between two exchanged columns may have changed
 _BELONGS, _FOREIGN = 0.8, 0.3  # shares of a column's cells
 
 
@@ -76,8 +79,25 @@ def _of_numbers(
         # Both may have drifted, but one column that is far off by itself has another fault.
         is_even = back.max() < 2 * (1 + back.min()) or (back < _CLOSER * own).all()
         is_no_worse = (back < np.minimum(own + 1, 1.2 * own + 0.5)).all()
-        if is_closer or ((j, k) in gains and is_even and is_no_worse):
+        is_restored = (j, k) in gains and is_even and is_no_worse
+        if is_closer or (is_restored and _are_mirrored(columns[j], columns[k])):
             yield float(np.log((back.sum() + 1) / (own.sum() + 1))) - gains.get((j, k), 0), j, k
+
+
+def _are_mirrored(first: BatchColumn, second: BatchColumn) -> bool:
+    """Whether the two lie about as far apart as before, and each has the other's step.
+
+    One column in another unit reverses an order too.
+    """
+    known: list[Any] = [first.known.distribution, second.known.distribution]
+    values = [known[0].comparable(second.ordered), known[1].comparable(first.ordered)]
+    before = known[0].distance(known[1].deciles)
+    now = np.abs(np.subtract(*(known[0].scaled(deciles_of(one)) for one in values))).mean()
+    slack = 0.05 * known[0].spread
+    is_as_far = now < _STRETCH * before + slack and before < _STRETCH * now + slack
+    steps = [sorted([one.step, find_step(part)]) for one, part in zip(known, values, strict=True)]
+    ratios = np.array([greater / less for less, greater in steps if less])
+    return bool(is_as_far and np.allclose(ratios, np.round(ratios), 0, 0.01))
 
 
 def _relation_gains(known: Pairs, sample: FloatArray) -> dict[tuple[int, int], float]:

@@ -17,7 +17,7 @@ _LEFT, _RIGHT, _TOP, _BOTTOM = 48, 306, 22, 150  # of the plot, in a picture of 
 _OFF_SCALE = 12  # how far outside the plot a value is drawn that would dwarf all others
 _REACH = 2.0  # in ranges of the sound values: how far the axis stretches for a marked one
 _CLOSE = 0.2  # in those ranges too
-_MOST_REPAIRS = 12
+_MOST_REPAIRS, _LONGEST_LABEL = 12, 5
 _POSITION = ColumnProfile("context", "", "number", cell_type="int", is_whole=True)
 
 
@@ -123,8 +123,8 @@ def draw_scatter(figure: Scatter) -> dict[str, Any]:
         "marks": list(dict.fromkeys(zip(across.tolist(), up.tolist(), strict=True))),
         "repairs": list(zip(across[shown], up[shown], y.place(repairs[shown]), strict=True)),
         "beyond": [
-            (float(up[side][0]), _beyond_label(figure.profile, marked[1, side]))
-            for side in (up < _TOP, up > _BOTTOM)
+            (float(up[side][0]), _beyond_label(figure.profile, marked[1, side], is_above))
+            for side, is_above in ((up < _TOP, True), (up > _BOTTOM, False))
             if side.any()
         ],
         "x_ticks": [
@@ -150,13 +150,18 @@ def _are_close(sound: FloatArray, marked: FloatArray) -> bool:
     return bool(np.median(np.abs(marked[1] - marked[0])) < _CLOSE * np.ptp(sound[1]))
 
 
-def _beyond_label(profile: ColumnProfile, values: FloatArray) -> str:
-    """The nearest of the values that are off the scale, and a sign that others lie farther."""
-    nearest = float(values[np.abs(values).argmin()])
-    label = _tick_label(profile, float(f"{nearest:.4g}") if profile.holds == "number" else nearest)
-    if profile.holds == "number" and abs(nearest) < 1e6:
-        label = f"{nearest:.6g}" if nearest % 1 == 0 else label
-    return label + "…" * (len(np.unique(values)) > 1)
+def _beyond_label(profile: ColumnProfile, values: FloatArray, is_above: bool) -> str:
+    """The one value that is off the scale, or a bound for several."""
+    nearest = float(np.clip(values.min() if is_above else values.max(), -1e300, 1e300))
+    sign = ("≥ " if is_above else "≤ ") * (len(np.unique(values)) > 1)
+    if profile.holds != "number":
+        return sign + _tick_label(profile, nearest)
+    exact = f"{nearest:.7g}"
+    if len(exact) <= _LONGEST_LABEL - len(sign):
+        return sign + exact
+    digit = 10 ** (np.floor(np.log10(abs(nearest))) - 1)
+    rounding = np.round if not sign else np.floor if is_above else np.ceil
+    return sign + _tick_label(profile, float(rounding(nearest / digit) * digit))
 
 
 def draw_bars(figure: Bars) -> list[dict[str, Any]]:

@@ -58,7 +58,7 @@ class Pattern:
 
 
 def find_patterns(judgement: Judgement, findings: Findings) -> list[Pattern]:
-    """Whole columns, then groups with a cause, those without, and the questions; largest first."""
+    """Whole columns, the largest group of each cause, the other groups, and the questions."""
     labels = [judgement.data.column_label(j) for j in range(len(judgement.matching.places))]
     cells = findings.cells
     causes, codes = np.unique(cells.causes.astype(str), return_inverse=True)
@@ -69,7 +69,9 @@ def find_patterns(judgement: Judgement, findings: Findings) -> list[Pattern]:
         j, cause = int(cells.columns[lines[0]]), str(cells.causes[lines[0]])
         text = counted(len(lines), _describe_cells(judgement, findings, lines, labels))
         groups.append(Pattern(CELLS, j, labels[j], cause, len(lines), text, lines))
-    groups.sort(key=lambda one: (one.cause == "unknown", -one.count, one.column))
+    groups.sort(key=lambda one: (-one.count, one.column))
+    largest = {one.cause: one for one in reversed(groups)}
+    groups.sort(key=lambda one: (one.cause == "unknown", one is not largest[one.cause]))
     return [
         *(_of_fault(judgement, one, labels) for one in judgement.faults),
         *groups,
