@@ -102,6 +102,9 @@ def _by_distance(column: BatchColumn, with_others: bool) -> Fault | None:
     known, values, left = _undo(column)
     if column.known.is_calendar or (known.has_trend and abs(column.shift) < _TREND_REACH):
         return None
+    median = float(values[len(values) // 2])
+    if (share := float(np.mean(values == median))) > 0.5 and column.known.peak(median) < 0.05:
+        return Fault(column.place, "constant", share, median)  # a fill value, in most rows
     fits = (left < _UNDONE) & (left * column.distance < 2)
     # A factor stretches the values, where an offset only moves them.
     width, usual = np.ptp(deciles_of(values)) / _FACTORS, np.ptp(known.deciles)

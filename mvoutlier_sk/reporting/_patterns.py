@@ -11,6 +11,7 @@ import numpy as np
 
 from .._batches.columns import Fault
 from .._batches.wording import describe_fault
+from .._data.columns.decoding import spell
 from .._errors.questions import Question
 from .._errors.reasons import Narrator
 from .._errors.units import describe_conversion
@@ -154,7 +155,10 @@ def _describe_cells(
         return f"differ from most rows with the same {labels[relation.column]}"
     opening = ": " if len(lines) == 1 else ", as in "
     if cause in _REPAIRABLE:
-        value, meant = contrast(shown[0], findings.frame["suggested"].iloc[first])
+        meant = findings.frame["suggested"].iloc[first]
+        if cause == "format" and cells.profiles[j].holds != "number":
+            meant = spell(cells.profiles[j], cells.suggested[first])
+        value, meant = contrast(shown[0], meant)
         return f"{_REPAIRABLE[cause]}{opening}{value} for {meant}"
     if np.isnan(findings.observed[lines]).all():
         return f"cannot be read as a {cells.profiles[j].holds}{opening}{quote(shown[0])}"

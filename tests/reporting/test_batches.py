@@ -89,6 +89,13 @@ def test_every_method_warns_and_no_label_depends_on_the_batch():
     assert_allclose(monitor().score_samples(batch[:10]), scores[:10], rtol=1e-5)
 
 
+def test_a_fill_value_in_most_rows_is_named_with_its_share():
+    batch = next_batch()
+    batch.loc[30:, "weight"] = 0
+    with pytest.warns(BatchFaultWarning, match="In 'weight', 75% of the values are 0"):
+        monitor().predict(batch)
+
+
 def test_later_dates_new_keys_and_a_single_day_are_no_fault():
     batch = next_batch().assign(seen=pd.Timestamp("2025-06-01"))
     assert (monitor().predict(batch) == 1).all()
