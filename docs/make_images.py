@@ -32,9 +32,9 @@ def photograph_audit() -> None:
     with TemporaryDirectory() as folder, chdir(folder), Browser() as browser:
         runpy.run_path(str(DOCS.parent / "examples" / "diamonds.py"))
         browser.open(Path("audit.html").read_text("utf-8"), width=1060)
-        # Down to the end of the second row of patterns.
+        # Down to the end of the first row of patterns.
         cards = "[...document.querySelectorAll('.mvo-card')]"
-        bottom = browser.run(f"{cards}.slice(0, 6).pop().getBoundingClientRect().bottom")
+        bottom = browser.run(f"{cards}.slice(0, 3).pop().getBoundingClientRect().bottom")
         browser.screenshot(DOCS / "images" / "audit.png", round(bottom) + 12)
 
 

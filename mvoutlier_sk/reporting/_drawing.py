@@ -68,8 +68,12 @@ class Axis:
         if self.is_log:
             powers = np.arange(np.ceil(self.low), self.high)
             values = 10 ** powers[:: len(powers) // 5 + 1]
+        elif profile.holds != "number":
+            values = self.low + (self.high - self.low) * np.array([0.15, 0.85])
+            per_day = 1 if self.high - self.low > 4 else 1440 if profile.holds != "date" else 24
+            values = np.unique(np.round(values * per_day) / per_day)
         else:
-            rough = max((self.high - self.low) / (5.5 if profile.holds == "number" else 2), 1e-300)
+            rough = max((self.high - self.low) / 5.5, 1e-300)
             digit = 10 ** np.floor(np.log10(rough))
             step = digit * next(size for size in (1, 2, 5, 10, 20) if size * digit >= rough)
             values = step * (np.ceil(self.low / step) + np.arange(7))
@@ -80,7 +84,7 @@ class Axis:
 
 def _tick_label(profile: ColumnProfile, value: float) -> str:
     if profile.holds != "number":
-        return clip(show(profile, value), 11).removesuffix("…")
+        return clip(show(profile, value).split(",")[0], 11).removesuffix("…")
     for size, suffix in (1e12, None), (1e9, "G"), (1e6, "M"), (1e4, "k"):
         if abs(value) >= size:
             return (
