@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -47,6 +48,7 @@ class Effort:
     term_searches: int = 1
     prior: ErrorPrior = field(default_factory=ErrorPrior)
     barred: tuple[int, ...] = ()  # columns that it may not use
+    start: Callable[[FloatArray], BoolArray] | None = None  # the rows that its first fit ignores
 
 
 @dataclass(frozen=True)
@@ -91,6 +93,10 @@ def learn_table(training: Training) -> tuple[Round, dict[int, Spelling]]:
     training, masked = _start_from_scattered_errors(training, marginals)
     for j, effort in training.efforts.items():
         profile, seen = training.profiles[j], ~np.isnan(values[:, j])
+        if j in marginals and effort.start:
+            masked[:, j] |= effort.start(values) & marginals[j].is_smooth(values[:, j])
+            kept = values[~masked[:, j], j]
+            marginals[j] = Marginal.fit(kept, profile.genuine_values, is_date=False)
         if j in marginals:
             first[j] = effort.prior.for_numbers(marginals[j], profile)
         elif profile.holds == "level" and seen.sum() >= FEWEST_VALUES:

@@ -283,10 +283,16 @@ class _Target:
         residuals = (
             z - ridge.predict(fit.features, None, ridge.own_share(fit.features, z, weights)).mean
         )
-        merits = []
+        merits, blocks, is_signed = [], self.sample.basis.blocks, len(options) == 2
+        is_level = [j >= 0 and isinstance(blocks[j], LevelFeatures) for j in fit.design.parents[0]]
         for one, errors in zip(options, residuals[rows].T, strict=True):
             slopes = one.log_slope(self.values[rows])
             sizes = np.sqrt(errors**2 + np.minimum(marginal.step * np.exp(slopes), 10) ** 2 / 12)
+            # A noisy group is the spread's to describe, and no reason for a logarithm.
+            groups = np.c_[np.ones(len(sizes)), fit.features[rows][:, is_level]]
+            logs = np.log(sizes + 0.1 * sizes.mean() + 1e-9)
+            by_group = groups @ np.linalg.lstsq(groups, logs - logs.mean(), rcond=1e-8)[0]
+            sizes = sizes * np.exp(-by_group) if is_signed else sizes
             # Errors that have not been found yet lie among the largest.
             kept = sizes <= np.quantile(sizes, 0.97)
             merit = slopes[kept].mean() - np.log(sizes[kept].mean() + 1e-9)
