@@ -90,11 +90,16 @@ def write_cells(
     return write_table(X, changes, _parsed_columns(X, profile, changes) if parse_text else {})
 
 
+def as_array(rows: Any) -> NDArray[Any]:
+    """Of a list, whose numbers stay numbers beside text."""
+    array = np.asarray(rows)
+    return np.array(rows, dtype=object) if array.dtype.kind in "US" else array
+
+
 def with_cells(data: Any, rows: IntArray, columns: IntArray, values: FloatArray) -> Any:
     """``write_cells`` for plain numbers without a profile. A list comes back as an array."""
     if isinstance(data, list | tuple):
-        array = np.asarray(data)
-        data = np.array(data, dtype=object) if array.dtype.kind in "US" else array
+        data = as_array(data)
     return write_table(data, _changes(lambda _: _PLAIN_NUMBERS, rows, columns, values), {})
 
 

@@ -27,6 +27,8 @@ _SHOULDER = np.array([0.4, 0.55, 0.7, 0.85, 1.0, 1.2, 1.45, 1.75])  # powers of 
 # Errors strike any row. Rows that lie so many deviations from the rest in other columns, at this
 # level of significance, are a population.
 _NAMED, _NAMED_LEVEL = 1.0, 1e-3
+# A known unit must be the very factor of its batch, to within this log likelihood.
+_NEARBY, _MISFIT = np.array([0, -0.2, -0.1, -0.05, 0.05, 0.1, 0.2]), 6.0
 _SHOULDER_PRICE = 0.5  # of a batch's price
 
 
@@ -70,11 +72,25 @@ class _Cells:
         is_part = (self.values * np.sign(self.clean.median) >= 0) & (np.abs(self.values) < size)
         return np.where(is_part, -np.log(size), -np.inf)
 
+    def misfit(self, every: LinearChange, variant: int, base: FloatArray) -> float:
+        """What a slightly weaker or stronger conversion would gain over this one."""
+        factor = every.factors[variant]
+        powers = 1 + _NEARBY / max(abs(np.log(factor)), 1.0)
+        gains = self.gains(self._log_powers(factor, every.offsets[variant], powers) - base).max(
+            axis=1
+        )
+        return float(gains.max() - gains[0])
+
     def log_shoulder(self, factor: float, offset: float) -> FloatArray:
-        factors = factor**_SHOULDER
-        offsets = offset * (_SHOULDER if factor == 1 else (factors - 1) / (factor - 1))
+        return logsumexp(self._log_powers(factor, offset, _SHOULDER), axis=0) - np.log(
+            len(_SHOULDER)
+        )
+
+    def _log_powers(self, factor: float, offset: float, powers: FloatArray) -> FloatArray:
+        factors = factor**powers
+        offsets = offset * (powers if factor == 1 else (factors - 1) / (factor - 1))
         true = LinearChange(factors, offsets, 0 * factors).true_values(self.values)
-        return logsumexp(self.clean.logpdf(true) - np.log(len(factors) * factors)[:, None], axis=0)
+        return np.asarray(self.clean.logpdf(true) - np.log(factors)[:, None])
 
 
 def with_batches(
@@ -96,10 +112,14 @@ def with_batches(
     cells = _Cells(
         values[odd[some]], clean.take(odd[some]), count / len(some), len(values), inputs, odd[some]
     )
+    # What breaks a formula is a contradiction, whatever the amount.
+    is_computed = clean.implied is not None and np.mean(clean.implied.exceptions < 0.05) > 0.5
     terms = [part[:, some] for _, part in found.mechanisms[1:]]
     prices = [np.full(len(one.rates), prior.slip_price) for one in changes]
     prices[2] = prior.unit_price - np.log(units.WEIGHTS)
-    for free in _free_changes(cells, prior) if explained >= prior.explained else ():
+    for free in (
+        _free_changes(cells, prior) if explained >= prior.explained and not is_computed else ()
+    ):
         place = 2 if isinstance(free, UnitChange) else 3
         changes[place] = changes[place].joined(free)  # type: ignore[attr-defined]
         terms[place] = np.vstack([terms[place], free.log_likelihood(cells.values, cells.clean)])
@@ -116,7 +136,16 @@ def with_batches(
         base,
         found.stray[odd[some]],
         len(changes[0].rates) + len(changes[1].rates),
+        every.rates > 0,
     )
+    # Too large in some rows and too small in as many others is a relation with several branches.
+    is_unit = (
+        (shares > 0)
+        & (every.factors != 1)
+        & (np.arange(len(shares)) >= len(changes[0].rates) + len(changes[1].rates))
+    )
+    if len(set(every.factors[is_unit] > 1)) > 1 and explained < prior.explained:
+        shares[is_unit] = 0.0
     if not shares.any():
         return errors
     parts = np.split(shares, np.cumsum([len(one.rates) for one in changes])[:-1])
@@ -135,6 +164,7 @@ def _accept(
     base: FloatArray,
     stray: FloatArray,
     n_slips: int,
+    is_known: BoolArray,
 ) -> FloatArray:
     """Each variant's share, or 0. The one that gains most over its price is tried first.
 
@@ -171,6 +201,8 @@ def _accept(
                 for one in (base, wider)
             )
             if lead < _SHOULDER_PRICE * prices[best]:
+                continue
+            if is_known[best] and not is_slip and cells.misfit(every, best, wider) > _MISFIT:
                 continue
         shares[best] = share
         base, wider = (np.logaddexp(one, terms[best] + np.log(share)) for one in (base, wider))

@@ -18,7 +18,7 @@ from .._utils.arrays import BoolArray, FloatArray, IntArray
 from .diagnosis import Diagnosis, diagnose
 from .learning import JUDGED_ROLES, Effort
 from .reasons import Narrator
-from .significance import NullOdds
+from .significance import SURE, NullOdds
 from .table import Cells, TablePosterior
 
 # How a cell is written needs no model. The exception is a column whose own usage varies.
@@ -46,8 +46,12 @@ class WholeTableModel:
         cls, posterior: TablePosterior, data: Dataset
     ) -> tuple[WholeTableModel, CellTests]:
         """With the p-values that these rows give, and their tests."""
-        log_odds, distances, is_cosmetic = _weigh(posterior, data)
-        null = NullOdds.fit(log_odds[~np.isnan(log_odds)].astype(float))
+        log_odds, distances, is_contested = posterior.weigh_contests(read_cells(data))
+        log_odds, distances, is_cosmetic = _with_notes(posterior, data, log_odds, distances)
+        tested = ~np.isnan(log_odds)
+        null = NullOdds.fit(
+            log_odds[tested].astype(float), (is_contested & (log_odds < SURE))[tested]
+        )
         model = cls(posterior, null)
         return model, model._tests(log_odds, distances, is_cosmetic)
 
@@ -61,7 +65,9 @@ class WholeTableModel:
         return float(self.null.log_pvalue(np.zeros(1))[0])
 
     def test_cells(self, data: Dataset) -> CellTests:
-        return self._tests(*_weigh(self.posterior, data))
+        return self._tests(
+            *_with_notes(self.posterior, data, *self.posterior.weigh(read_cells(data)))
+        )
 
     def _tests(
         self, log_odds: FloatArray, distances: FloatArray, is_cosmetic: BoolArray
@@ -137,10 +143,6 @@ def as_diagnoses(
         partners=part("partner", np.intp),
         profiles=posterior.profiles,
     )
-
-
-def _weigh(posterior: TablePosterior, data: Dataset) -> tuple[FloatArray, FloatArray, BoolArray]:
-    return _with_notes(posterior, data, *posterior.weigh(read_cells(data)))
 
 
 def _with_notes(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -51,7 +51,14 @@ def diagnose(
         for j in np.flatnonzero((wanted[rows] & search.tested).any(axis=0)).tolist():
             which = np.flatnonzero(wanted[rows, j] & search.tested[:, j])
             found += _diagnose_column(search, j, which, masked[which], partners[which, j], rows)
-    return found
+    # A cell that may well be right gets no exact repair, whatever the cause would be.
+    least = np.log(_CLEARLY / (1 - _CLEARLY))
+    return [
+        one
+        if log_odds[one.row, one.column] > least or one.cause == "missing_code"
+        else replace(one, cause="unknown", suggested=one.guess)
+        for one in found
+    ]
 
 
 def _diagnose_column(
@@ -84,6 +91,9 @@ def _diagnose_column(
             causes[some], suggested[some] = one.cause, one.repair(values[some], variant, marginal)  # type: ignore[arg-type]
             if isinstance(one, LinearChange):
                 changes[:, some] = [[one.factors[variant]], [one.offsets[variant]]]
+    if marginal is not None:
+        is_total = values == marginal.total
+        causes[is_total], suggested[is_total] = "unknown", guesses[is_total]
     swapped = np.flatnonzero(partners >= 0)
     causes[swapped], places[swapped] = "swapped_columns", partners[swapped]
     suggested[swapped] = search.rows.values[which[swapped], partners[swapped]]

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.special import expit
 
 from .._data.profile import ColumnProfile
+from .._models.modes import second_mode
 from .._models.scattered import find_scattered_errors
 from .._models.table.design import Basis, Design, Rows
 from .._models.table.features import BEND, LINE, MOST_DUMMIES, LevelFeatures, NumberFeatures
@@ -34,6 +35,8 @@ JUDGED_ROLES = ("measurement", "category", "date", "identifier")
 _ROUNDS, _FRESH_ROUNDS = 3, 2
 # Exceptions keep some say, and more in the spread: where they gather, a group is noisy.
 _EXCEPTION_WEIGHT, _EXCEPTION_WEIGHT_IN_SPREAD = 0.25, 0.5
+_BORNE_OUT = 3.0  # in scales
+_MODE_IS_APART = 4.0  # in robust deviations of the residuals
 _FORMULA_CANDIDATE = 0.8  # the share of its variance that the other columns must explain
 
 
@@ -76,6 +79,7 @@ class Round:
     swap: ColumnSwap | None = None
     log_odds: FloatArray | None = None
     distances: FloatArray | None = None
+    uncontested: FloatArray | None = None  # the log odds, if no other cell could take the blame
 
     def regular(self, column: int) -> FloatArray:
         return np.clip(1 - self.wrong[:, column] - self.exceptions[:, column], 0, 1)
@@ -88,7 +92,10 @@ def learn_table(training: Training) -> tuple[Round, dict[int, Spelling]]:
         if profile.holds in ("level", "nothing") or np.isfinite(values[:, j]).sum() < FEWEST_VALUES:
             continue
         marginals[j] = Marginal.fit(
-            values[:, j], profile.genuine_values, is_date=profile.holds == "date"
+            values[:, j],
+            profile.genuine_values,
+            is_date=profile.holds == "date",
+            in_days=profile.holds != "number",
         )
     training, masked = _start_from_scattered_errors(training, marginals)
     for j, effort in training.efforts.items():
@@ -166,7 +173,14 @@ def _next_round(
     is_clean = ((last.wrong < 0.5) | (last.exceptions > 0.5)) & np.isfinite(values)
     marginals = {}
     for j, one in last.marginals.items():
-        clean = values[is_clean[:, j] & ~np.isin(values[:, j], one.codes), j]
+        kept = is_clean[:, j] & ~np.isin(values[:, j], one.codes)
+        if last.distances is not None:
+            # A few far values do not vouch for each other. Only their rows can.
+            kept &= ~(
+                one.isolated(np.where(kept, values[:, j], np.nan))
+                & (np.abs(last.distances[:, j]) > _BORNE_OUT)
+            )
+        clean = values[kept, j]
         marginals[j] = one.with_support(clean) if len(clean) >= FEWEST_VALUES / 2 else one
     last = replace(last, marginals=marginals)
     if number < _FRESH_ROUNDS:
@@ -205,12 +219,30 @@ def _fit_columns(
                 j, profile.counts, count, designs[j], basis, rows, last.masked, weights[:, j]
             )
         else:
-            sample = _sample(training, last, j, basis, rows, weights[:, j])
+            sample = _sample(training, last, j, basis, rows, weights[:, j] * ~_second_mode(last, j))
             fits[j] = start_number_fit(
                 sample, designs[j], effort.term_features, effort.term_searches * number
             )
             columns[j], own[j] = fits[j].model, fits[j].own
     return TableModel(basis, columns, relations), replace(rows, own=own), fits
+
+
+def _second_mode(last: Round, column: int) -> BoolArray:
+    """A fit that lies between two modes sees neither as apart, so the next follows the larger."""
+    found = np.zeros(len(last.masked), dtype=bool)
+    if column in last.fits and last.search is not None and not len(last.marginals[column].common):
+        fit, values = last.fits[column], last.search.rows.values[:, column]
+        rows = np.flatnonzero(
+            last.marginals[column].is_smooth(values) & (last.wrong[:, column] < 0.5)
+        )
+        transform, median = (
+            last.marginals[column].tail_transforms[1],
+            fit.model.transform.backward(fit.location.mean[rows]),
+        )
+        found[rows] = second_mode(
+            transform.forward(values[rows]) - transform.forward(median), _MODE_IS_APART, 0.01
+        )
+    return found
 
 
 def _refine_columns(
@@ -238,7 +270,9 @@ def _sample(
         for k, one in enumerate(training.profiles)
         if len(one.levels) > MOST_DUMMIES and k not in training.efforts[j].barred
     }
-    for_spread = last.regular(j) + _EXCEPTION_WEIGHT_IN_SPREAD * last.exceptions[:, j]
+    for_spread = (last.regular(j) + _EXCEPTION_WEIGHT_IN_SPREAD * last.exceptions[:, j]) * (
+        weights > 0
+    )
     is_date = training.profiles[j].holds == "date"
     return Sample(
         j, last.marginals[j], is_date, basis, rows, last.masked, groupings, weights, for_spread
@@ -275,7 +309,18 @@ def learn_errors(start: Search, masked: BoolArray, priors: dict[int, ErrorPrior]
     swap.apply(search, evidence, log_odds, masked)
     wrong = np.maximum(expit(np.nan_to_num(log_odds, nan=-50.0)), remote)
     masked |= remote > 0.5
-    return Round({}, masked, wrong, exceptions, {}, search, swap, log_odds, found.distances)
+    return Round(
+        {},
+        masked,
+        wrong,
+        exceptions,
+        {},
+        search,
+        swap,
+        log_odds,
+        found.distances,
+        np.where(masked, found.log_odds, log_odds),
+    )
 
 
 def _measured_inputs(search: Search, column: int, which: IntArray, masked: BoolArray) -> FloatArray:

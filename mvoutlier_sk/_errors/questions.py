@@ -6,7 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._models.modes import second_mode
 from .._models.table.numbers import NumberModel
+from .._models.table.resolution import tidy
 from .._storage import stored
 from .._utils.arrays import BoolArray, FloatArray
 from . import units
@@ -15,6 +17,7 @@ from .search import Search
 
 _NAMED = 0.6  # the share of a point mass's variance that the row explains, for a population
 _FEWEST_LEVELS, _FEWEST_ROWS = 4, 5
+_MODE_IS_APART = 7.0  # in robust deviations, so that the two do not overlap
 _USUAL_UNIT = 0.2  # with every conversion on offer, one would fit by chance
 _LEVEL_FITS = (
     0.6  # its quartiles, converted, lie within so many of the others' interquartile ranges
@@ -25,8 +28,9 @@ _LEVEL_IS_APART = 2.0  # times the range of the other levels' medians and of the
 @stored("question")
 @dataclass(frozen=True)
 class Question:
-    """Whether ``value`` is a code in ``column``; or, with a ``grouping``, whether the rows at that
-    column's level ``value`` were recorded as factor × true value + offset.
+    """Whether ``value`` is a code in ``column``. Or whether some rows were recorded as factor ×
+    true value + offset: those at the level ``value`` of a ``grouping``, or those from ``value`` on,
+    to one ``side``.
     """
 
     column: int
@@ -36,8 +40,11 @@ class Question:
     grouping: int = -1
     factor: float = 1.0
     offset: float = 0.0
+    side: int = 0
 
     def concerns(self, values: FloatArray) -> BoolArray:
+        if self.side:
+            return self.side * values[:, self.column] >= self.side * self.value
         place = self.column if self.grouping < 0 else self.grouping
         return (values[:, place] == self.value) & ~np.isnan(values[:, self.column])
 
@@ -46,7 +53,7 @@ def find_questions(state: Round, scale: float) -> list[Question]:
     """``scale`` is the number of the table's rows for each training row."""
     search, found = state.search, []
     assert search is not None
-    values = np.where(state.masked, np.nan, search.rows.values)
+    values = np.where(state.wrong > 0.5, np.nan, search.rows.values)
     for j, model in search.model.columns.items():
         if not isinstance(model, NumberModel):
             continue
@@ -66,7 +73,32 @@ def find_questions(state: Round, scale: float) -> list[Question]:
             ):
                 found.append(one)
                 break
+        else:
+            found += _second_mode(search, model, values[:, j], scale)
     return found
+
+
+def _second_mode(
+    search: Search, model: NumberModel, values: FloatArray, scale: float
+) -> list[Question]:
+    """Values that lie apart from their column, and that nothing in their rows accounts for."""
+    rows = np.flatnonzero(model.marginal.is_smooth(values) & (values > 0))
+    if model.is_date or len(model.marginal.common) or len(rows) < 0.9 * np.isfinite(values).sum():
+        return []
+    is_apart = second_mode(np.log(values[rows]), _MODE_IS_APART)
+    apart, usual = values[rows[is_apart]], values[rows[~is_apart]]
+    if (
+        not is_apart.any()
+        or model.explained > _NAMED
+        or _is_named(search, model.column, np.isin(values, apart))
+    ):
+        return []
+    factor = tidy(np.median(apart) / np.median(usual), 3)
+    side = 1 if factor > 1 else -1
+    bound = float(side * np.min(side * apart))
+    return [
+        Question(model.column, "unit", round(len(apart) * scale), bound, factor=factor, side=side)
+    ]
 
 
 def _is_named(search: Search, column: int, at_mass: BoolArray) -> bool:

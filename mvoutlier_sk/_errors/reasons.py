@@ -41,6 +41,8 @@ class Narrator:
                 return f"{value} is a usual code for a missing value, far from the other levels."
             return f"Rows like this one{self._given(j, ' in ')} have {repair}, and hardly ever {value}."
         usual = self._usual(found)
+        if found.value == self.posterior.model.columns[j].marginal.total:  # type: ignore[union-attr]
+            return f"{usual}; {value} is the sum of all the column's other values."
         endings = {
             "decimal_slip": f"{value} is {_SLIPS.get(found.factor)} {repair}",
             "sign": f"{value} is {repair} with the wrong sign",
@@ -56,6 +58,8 @@ class Narrator:
     def question(self, one: Question) -> tuple[str, str]:
         """The question, and the code that answers it either way."""
         label, name = self.labels[one.column], str(self.labels[one.column])
+        if one.side:
+            return self._second_mode(one)
         if one.grouping < 0:
             value = self._show(one.column, one.value)
             return (
@@ -70,6 +74,15 @@ class Narrator:
             f"{name}: the {one.count:,} values where {grouping} is {level} may be true, or "
             f"{describe_conversion(one.factor, one.offset)}.",
             f"{cells} = {change} / {one.factor:.7g} if they are in another unit",
+        )
+
+    def _second_mode(self, one: Question) -> tuple[str, str]:
+        label, bound = self.labels[one.column], self._show(one.column, one.value)
+        cells = f"table.loc[table[{label!r}] {'>=' if one.side > 0 else '<='} {bound}, {label!r}]"
+        return (
+            f"{label}: {one.count:,} values of {bound} or {'more' if one.side > 0 else 'less'} lie "
+            f"apart from the rest, and may be true, or {describe_conversion(one.factor, 0.0)}.",
+            f"{cells} /= {one.factor:.7g} if they are in another unit",
         )
 
     def _usual(self, found: Diagnosis) -> str:

@@ -20,6 +20,8 @@ _PASSES, _ADDED_AT_ONCE = 8, 6
 _OUTSIDE = -6.0  # a log support; such a cell is masked until the rest of its row bears it out
 # Where the others explain less of a column, its strays are only its own long tail, and inform them.
 _RELATED = 0.5
+# Each error's density is spread wide on purpose, which blurs the contest of two cells.
+_SHARPNESS = 1.5
 LARGEST_LOG_ODDS = 600.0
 
 
@@ -162,6 +164,7 @@ class Search:
         first, second = found.take(rows, cells), found.take(rows, rivals)
         first_alone, second_beside = exchanged.take(each, cells), restored.take(kept, rivals)
         lead = first.astray + second.regular - second_beside.astray - first_alone.regular
+        lead *= _SHARPNESS
         own = np.minimum(first.stray_odds, np.logaddexp(lead, first_alone.stray_odds))
         theirs = np.minimum(second_beside.stray_odds, np.logaddexp(-lead, second.stray_odds))
 

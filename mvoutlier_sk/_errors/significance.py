@@ -8,9 +8,12 @@ import numpy as np
 from scipy.special import log_expit
 
 from .._storage import stored
-from .._utils.arrays import FloatArray
+from .._utils.arrays import BoolArray, FloatArray
 
 _KNOTS = 300
+
+SURE = 4.0
+"""Log odds beyond reasonable doubt."""
 
 
 @stored("null_odds")
@@ -26,8 +29,15 @@ class NullOdds:
     log_pvalues: FloatArray
 
     @classmethod
-    def fit(cls, log_odds: FloatArray) -> NullOdds:
+    def fit(cls, log_odds: FloatArray, is_contested: BoolArray | None = None) -> NullOdds:
+        """A contested cell is no false alarm, even if the error proves to be its neighbour's."""
         distinct, counts = np.unique(log_odds, return_counts=True)
+        if is_contested is not None:
+            places, shares = (
+                np.searchsorted(distinct, log_odds[is_contested]),
+                np.exp(log_expit(-SURE) - log_expit(-log_odds[is_contested])),
+            )
+            counts = counts - np.bincount(places, 1 - shares, len(distinct))
         if not len(distinct):
             return cls(np.zeros(1), np.zeros(1))
         tails = np.logaddexp.accumulate((log_expit(-distinct) + np.log(counts))[::-1])[::-1]

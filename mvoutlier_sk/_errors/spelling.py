@@ -20,7 +20,7 @@ _LETTERS_PER_EDIT = 5
 _NEAR_BY_LENGTH = (0.6, 0.1, 0.015, 0.004, 0.002)
 _EXCHANGED, _DOUBLED, _AT_AN_END = 0.03, 0.1, 4.0
 # One misspelling recurs about so often: the first, plus the second for each row that is spelt right.
-_RECURRENCE, _RECURRENCE_PER_ROW, _MOST_FOR_RECURRING = 0.4, 4e-4, 6.0
+_RECURRENCE, _RECURRENCE_PER_ROW, _MOST_FOR_RECURRING = 0.4, 4e-4, 4.0
 
 
 @stored("spelling")

@@ -20,12 +20,14 @@ from .posterior import ColumnErrors
 from .priors import ErrorPrior
 from .questions import Question, find_questions
 from .search import Search
+from .significance import SURE
 from .spelling import Spelling
 from .swaps import ColumnSwap, weigh_swaps
 
 # More rows cost time, and a few dozen coefficients for each column gain little from them.
 _TRAINING_CELLS, _FEWEST_TRAINING_ROWS, _MOST_TRAINING_ROWS = 250_000, 2_000, 20_000
 _BLOCK_CELLS, _MOST_BLOCK_ROWS = 2**19, 2**14
+_LARGEST = 1e150
 _BEYOND_CHANCE = 10.0  # rows that repeat so many times as often as chance has it are copies
 
 
@@ -63,6 +65,7 @@ class TrainingOdds:
     keys: IntArray
     log_odds: FloatArray
     distances: FloatArray
+    is_contested: BoolArray  # it or another cell of its row is surely wrong
 
 
 @stored("table_posterior")
@@ -98,20 +101,19 @@ class TablePosterior:
         keys = cells.keys()
         rows = _training_rows(cells.values, keys, profiles)
         sample = cells.take(rows)
-        values = np.asfortranarray(sample.values)
+        values = _bounded(sample.values)
         training = Training(
             values, profiles, efforts, sample.log_weights, sample.given or {}, verbose
         )
         state, spellings = learn_table(training)
-        assert (
-            state.search
-            and state.swap
-            and state.log_odds is not None
-            and state.distances is not None
-        )
+        assert state.search is not None
+        assert state.swap is not None
         distinct, first = np.unique(keys[rows], return_index=True)
+        log_odds, distances, uncontested = (
+            np.asarray(part)[first] for part in (state.log_odds, state.distances, state.uncontested)
+        )
         kept = TrainingOdds(
-            distinct, *map(_narrow, (state.log_odds[first], state.distances[first]))
+            distinct, _narrow(log_odds), _narrow(distances), _is_contested(log_odds, uncontested)
         )
         questions = find_questions(state, len(cells.values) / len(rows))
         model, errors = state.search.model, state.search.errors
@@ -128,19 +130,14 @@ class TablePosterior:
         errors = dict(start.errors)
         for j, one in self.model.columns.items():
             if isinstance(one, NumberModel):
-                own = (
-                    Marginal.fit(values, self.profiles[j].genuine_values, is_date=one.is_date).codes
-                    if np.isfinite(values := start.rows.values[:, j]).sum() >= FEWEST_VALUES
-                    else np.empty(0)
-                )
-                codes = np.union1d(one.marginal.codes, own[one.marginal.log_support(own) < 0])
-                marginal = replace(
-                    one.marginal, codes=codes, code_shares=np.full(len(codes), prior.code)
+                marginal = _with_codes_of(
+                    one, start.rows.values[:, j], self.profiles[j], prior.code
                 )
                 errors[j] = prior.for_numbers(marginal, self.profiles[j])
         start = replace(start, errors=errors)
         state = learn_errors(start, start.run()[0], dict.fromkeys(errors, prior))
-        assert state.search and state.swap
+        assert state.search is not None
+        assert state.swap is not None
         columns = {
             j: replace(
                 one,
@@ -165,15 +162,22 @@ class TablePosterior:
         )
 
     def weigh(self, cells: Cells) -> tuple[FloatArray, FloatArray]:
-        """Each cell's log odds of being wrong, and its standardized residual; NaN without a test."""
+        """Each cell's log odds of being wrong and its standardized residual; NaN without a test."""
+        return self.weigh_contests(cells)[:2]
+
+    def weigh_contests(self, cells: Cells) -> tuple[FloatArray, FloatArray, BoolArray]:
+        """Also the cells that are the likeliest of several, one of which is surely wrong."""
         keys, known = cells.keys(), self.training
         places = np.searchsorted(known.keys, keys).clip(max=len(known.keys) - 1)
-        log_odds, distances = known.log_odds[places], known.distances[places]
+        log_odds, distances, is_contested = (
+            part[places] for part in (known.log_odds, known.distances, known.is_contested)
+        )
         for rows, search in self.searches(cells, np.flatnonzero(known.keys[places] != keys)):
             masked, found, odds = search.run()
             self.swap.apply(search, weigh_swaps(search, odds), odds, masked)
             log_odds[rows], distances[rows] = _narrow(odds), _narrow(found.distances)
-        return log_odds, distances
+            is_contested[rows] = _is_contested(odds, found.log_odds)
+        return log_odds, distances, is_contested
 
     def searches(self, cells: Cells, rows: IntArray) -> Iterator[tuple[IntArray, Search]]:
         """Some of the rows at a time, so that their features stay small."""
@@ -181,7 +185,7 @@ class TablePosterior:
         size = min(max(_BLOCK_CELLS // len(self.profiles), 1), _MOST_BLOCK_ROWS)
         for some in (rows[start : start + size] for start in range(0, len(rows), size)):
             block = cells.take(some)
-            values = np.asfortranarray(block.values)
+            values = _bounded(block.values)
             encoded = replace(
                 self.model.basis.encode(values),
                 log_weights=block.log_weights,
@@ -207,6 +211,28 @@ class TablePosterior:
             )
             errors[j] = replace(errors[j], mechanisms=[both, *others])
         return errors
+
+
+def _with_codes_of(
+    model: NumberModel, values: FloatArray, profile: ColumnProfile, rate: float
+) -> Marginal:
+    """With the codes that other rows show beyond the column's support."""
+    codes = model.marginal.codes
+    if np.isfinite(values).sum() >= FEWEST_VALUES:
+        new = Marginal.fit(values, profile.genuine_values, is_date=model.is_date).codes
+        codes = np.union1d(codes, new[model.marginal.log_support(new) < 0])
+    return replace(model.marginal, codes=codes, code_shares=np.full(len(codes), rate))
+
+
+def _is_contested(log_odds: FloatArray, uncontested: FloatArray) -> BoolArray:
+    return (log_odds > 0) & (log_odds < SURE) & (uncontested > SURE)
+
+
+def _bounded(values: FloatArray) -> FloatArray:
+    """By columns, and so that no product of a value and a unit's factor overflows."""
+    return np.asfortranarray(
+        np.where(np.isinf(values), values, np.clip(values, -_LARGEST, _LARGEST))
+    )
 
 
 def _narrow(values: FloatArray) -> FloatArray:

@@ -10,6 +10,8 @@ from scipy.special import expit
 
 from .._data.cells import cells_at
 from .._data.dataset import Dataset
+from .._data.matrix import Matrix
+from .._data.regression import without_unread_gaps
 from .._errors.cells import WholeTableModel
 from .._models import workloads
 from .._models.results import CellEstimates, CellTests, log_sidak
@@ -19,13 +21,14 @@ from .._utils.messages import warn
 from .._utils.parallel import one_blas_thread
 from .._utils.parameters import check_verbose
 from .._utils.workload import Workload
-from ..cutoffs import Cutoff, FDRCutoff
+from ..cutoffs import Cutoff, Evidence, FDRCutoff
 from ..exceptions import OpenQuestionWarning, TooFewRowsError
 from ._base import BaseDetector
 from ._plot_data import PlotData
 from ._reading import InputSpec
 from ._row_scores import RowScores
 
+_CLEARANCE = 0.1  # in log p, so that rounding cannot flag that cell
 _MOST_COLUMNS = 2_000  # choosing each column's inputs takes their square in time and in memory
 
 
@@ -213,6 +216,24 @@ class CellwiseDetector(BaseDetector):
         if isinstance(cutoff, FDRCutoff) and isinstance(self._model, WholeTableModel):
             return min(offset, self._model.even_odds)
         return offset
+
+    def _set_threshold(self, cutoff: Cutoff, evidence: Evidence) -> None:
+        """Any threshold short of the next training cell flags the same ones. Under "fdr" it goes
+        nearly there, and at most to even odds, so that a clean table makes no dull monitor.
+        """
+        super()._set_threshold(cutoff, evidence)
+        if isinstance(cutoff, FDRCutoff) and isinstance(self._model, WholeTableModel):
+            passing = np.min(
+                self._cell_scores, where=self._cell_scores >= self.offset_, initial=0.0
+            )
+            self.offset_ = max(
+                self.offset_, min(float(passing) - _CLEARANCE, self._model.even_odds)
+            )
+
+    def _assemble(self, X: Matrix, y: Matrix | None, sample_weight: Any) -> Dataset:
+        if self._profile is not None and self.nan_policy != "use":
+            X = without_unread_gaps(X, self._profile)
+        return super()._assemble(X, y, sample_weight)
 
     def _describe(self, data: Dataset, rows: RowScores) -> None:
         counts = np.maximum(np.sum(~np.isnan(self._cell_scores), axis=1), 1.0)

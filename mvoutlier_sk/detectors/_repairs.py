@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._data.cells import with_cells, write_cells
+from .._data.cells import as_array, with_cells, write_cells
 from .._data.dataset import Dataset
 from .._data.profile import TableProfile
 from .._models.results import CellEstimates, Diagnoses
@@ -42,4 +42,5 @@ def write_repairs(X: Any, data: Dataset, cells: CellEstimates, fill: str) -> Any
     if not isinstance(cells, Diagnoses):
         return with_cells(X, rows, columns, values)
     profiles = [cells.profiles[place] for place in np.argsort(data.table.columns)]
-    return write_cells(X, TableProfile(profiles), rows, columns, values)
+    repaired = write_cells(X, TableProfile(profiles), rows, columns, values)
+    return as_array(repaired) if isinstance(X, list | tuple) else repaired

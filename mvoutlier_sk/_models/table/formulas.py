@@ -204,15 +204,17 @@ def _accepted(
     """In its simplest form that holds: exact before rounded, and whole coefficients first."""
     whole = np.round(2 * formula.coefficients) / 2
     is_whole = np.abs(formula.coefficients - whole) < 0.02 * np.abs(whole)
+    count = len(formula.columns)
+    rounded = np.vstack([np.zeros(count), np.eye(count)[: 4 * (count <= 4)], np.ones(count)])
     options = [
         _centered(replace(formula, coefficients=coefficients, half_steps=steps), values)
-        for steps in (0 * formula.half_steps, formula.half_steps)
+        for steps in rounded * formula.half_steps
         for coefficients in (np.where(is_whole, whole, formula.coefficients), formula.coefficients)
     ]
     shares = [_holding_share(option, values) for option in options]
     best = next(place for place, share in enumerate(shares) if share >= max(shares) - _SIMPLEST)
     # With several free coefficients and some tolerance, any smooth relation would pass.
-    is_loose = best >= 2 and len(formula.columns) > 2 and not (best == 2 and is_whole.all())
+    is_loose = best >= 2 and len(formula.columns) > 2 and not (best % 2 == 0 and is_whole.all())
     if shares[best] < _HOLDS or is_loose:
         return None
     formula = _with_rare_terms(options[best], values, grids, numbers)
@@ -295,7 +297,9 @@ def _with_rare_terms(
 
 
 def _computed_first(formula: Formula, values: FloatArray) -> IntArray:
-    """A total stands alone on its side of a sum. Otherwise the computed column repeats least."""
+    """A total stands alone on its side of a sum. Otherwise the computed column is the only one
+    that was rounded, or else has fractions, is a ratio, or repeats least.
+    """
     signs = np.sign(formula.coefficients)
     is_total = (
         np.array([np.sum(signs == sign) == 1 for sign in signs]) & (formula.powers == 1).all()
@@ -315,5 +319,6 @@ def _computed_first(formula: Formula, values: FloatArray) -> IntArray:
             -fractions * (formula.powers != 1).any(),
             ~is_total,
             -formula.powers,
+            (formula.half_steps == 0) & (np.count_nonzero(formula.half_steps) == 1),
         )
     )

@@ -23,7 +23,8 @@ _FEW_DISTINCT = 12
 _MANY_DIGITS = 5e4
 # The support ends so many mean excesses past the third most extreme clean value, where the most
 # extreme of an exponential tail lies 19 times in 20. It then fades as a Pareto tail of this index.
-_EDGE_RANK, _MARGIN, _FADING = 3, 4.0, 5.0
+_EDGE_RANK, _MARGIN, _FADING = 3, 3.5, 9.0
+_GAP = 4.0  # in mean excesses; an exponential tail leaves one so wide once in fifty
 _LEAST_TAIL_SCALE = 0.05  # of the column's spread, since a bound may move a little
 _REACH = 0.6  # of the range: how far past the regular values an exception may lie
 _WRONG_SIGN = np.log(1e-5)
@@ -44,6 +45,7 @@ class Marginal:
     mass_shares: FloatArray
     codes: FloatArray
     code_shares: FloatArray
+    total: float  # among the codes: a value that is the sum of all the others, or NaN
     doubtful: FloatArray
     zero_is_possible: bool
     common: FloatArray  # the values of a column that has few
@@ -55,12 +57,32 @@ class Marginal:
     sign: float  # that of all clean values, or 0
 
     @classmethod
-    def fit(cls, values: FloatArray, declared: tuple[float, ...], *, is_date: bool) -> Marginal:
+    def fit(
+        cls,
+        values: FloatArray,
+        declared: tuple[float, ...],
+        *,
+        is_date: bool,
+        in_days: bool = False,
+    ) -> Marginal:
         values = values[np.isfinite(values)]
         grid = find_grid(values[np.abs(values) < 1e15])
         grid = min(grid, 1.0) if is_date else grid
+        if in_days or is_date:
+            grid = _whole_seconds(grid)
         found = find_point_masses(values, grid, declared, is_date=is_date)
         plain = values[~np.isin(values, found.codes)]
+        if (
+            not is_date
+            and not np.isnan(total := _column_total(plain, grid))
+            and total not in declared
+        ):
+            found, plain = (
+                replace(found, codes=np.append(found.codes, total)),
+                plain[plain != total],
+            )
+        else:
+            total = np.nan
         smooth = plain[~np.isin(plain, found.genuine)]
         smooth = smooth if len(smooth) else plain
         distinct, counts = np.unique(plain, return_counts=True)
@@ -85,6 +107,7 @@ class Marginal:
             mass_shares=_shares(plain, found.genuine),
             codes=found.codes,
             code_shares=_shares(values, found.codes),
+            total=total,
             doubtful=found.doubtful,
             zero_is_possible=found.zero_is_possible,
             common=distinct[is_common],
@@ -144,6 +167,19 @@ class Marginal:
         if self.zero_is_possible and self.transform.power != 1 and not self.transform.shift:
             smooth &= values != 0
         return smooth
+
+    def isolated(self, values: FloatArray) -> BoolArray:
+        """The few values at either end that a gap parts from the others, as no smooth tail would."""
+        found, smooth = np.zeros(len(values), dtype=bool), self.is_smooth(values)
+        few, count = max(5, smooth.sum() // 100), int(np.clip(smooth.sum() / 10, 10, 200))
+        for sign, transform in zip((-1, 1), self.tail_transforms, strict=True):
+            z = np.where(smooth, sign * transform.forward(values), -np.inf)
+            top = -np.sort(-z)[: few + count]
+            if np.isfinite(top[-1]) and len(top) == few + count:
+                scale = max(np.mean(top[few:] - top[-1]), self.tail_scales[max(sign, 0)] / 4)
+                gaps = np.flatnonzero(-np.diff(top[: few + 1]) > _GAP * scale)
+                found |= z >= top[gaps[-1]] if len(gaps) else False
+        return found
 
     def adjoins(self, values: FloatArray, regular: FloatArray) -> BoolArray:
         """Whether values lie within reach of the regular ones."""
@@ -221,6 +257,22 @@ def _common_sign(values: FloatArray, step: float) -> float:
         if inside > 8 * (outside + 1) or not inside:
             return sign
     return 0.0
+
+
+def _column_total(values: FloatArray, grid: float) -> float:
+    """What a sheet's last row holds. So large a value that it is no coincidence."""
+    if np.count_nonzero(values) < FEWEST_VALUES or np.abs(values).max() > 1e100:
+        return np.nan
+    largest, tolerance = values[np.abs(values).argmax()], grid * np.sqrt(len(values)) / 2
+    is_sum = abs(values.sum() - 2 * largest) <= min(tolerance, 1e-3 * abs(largest)) + 1e-6 * abs(
+        largest
+    )
+    return float(largest) if is_sum and np.sum(values == largest) == 1 else np.nan
+
+
+def _whole_seconds(days: float) -> float:
+    seconds = days * 86_400
+    return round(seconds) / 86_400 if abs(seconds - round(seconds)) < 1e-4 * seconds else days
 
 
 def _off_grid_share(values: FloatArray, grid: float) -> float:

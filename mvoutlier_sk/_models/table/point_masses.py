@@ -65,17 +65,15 @@ def find_point_masses(
     if len(others) < _FEWEST_OTHERS:
         stands_out[:] = False
         others = np.sort(values[~np.isin(values, distinct[suspect])])
-    is_outer = (
-        (distinct < others.min(initial=np.inf)) | (distinct > np.quantile(others, 1 - _BEYOND))
-        if len(others)
-        else suspect
+    # A 97 or a 98 among ordinary values is no code, and counts as a neighbour of 99.
+    is_outer = np.array(
+        [not np.any(np.abs(others - value) <= 3 * step) for value in distinct[suspect]], dtype=bool
     )
+    outer = distinct[suspect][is_outer]
     genuine, codes, doubtful = list(declared), [], []
     for j in np.flatnonzero((suspect | stands_out) & is_free & ((distinct != 0) | is_date)):
         value = distinct[j]
-        rest = np.sort(
-            values[~np.isin(values, distinct[suspect & (is_outer | (distinct == value))])]
-        )
+        rest = np.sort(values[~np.isin(values, [value, *outer])])
         if len(others) and _is_code(value, counts[j], rest if suspect[j] else others, suspect[j]):
             codes.append(value)
         elif stands_out[j]:

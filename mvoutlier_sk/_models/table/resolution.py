@@ -5,26 +5,34 @@ import numpy as np
 from ..._utils.arrays import BoolArray, FloatArray
 
 _ON_GRID = 0.85  # the rest may be errors, or were recorded more finely
-_SLACK = 1e-3  # of a grid step; float32 and text both round more finely than that
+_SLACK, _FLOAT_ERROR = 1e-2, 1e-6  # of a grid step, at most; and of a value, as in float32
 _MOST_VALUES = 500
 _MOST_STEPS = 1e9  # beyond so many steps from zero, a float cannot show that it is on a grid
 
 
 def on_grid(values: FloatArray, grid: float) -> BoolArray:
     steps = values / grid
-    return np.asarray(np.abs(steps - np.round(steps)) < _SLACK)
+    return np.asarray(
+        np.abs(steps - np.round(steps))
+        < np.clip(_FLOAT_ERROR * np.abs(steps), _SLACK / 100, _SLACK)
+    )
 
 
 def find_grid(values: FloatArray) -> float:
     """The largest step of which nearly all the values are multiples, or 0."""
-    values = np.sort(values[values != 0])
+    # A code or a heap may be most of the values, and says nothing about the others.
+    distinct, counts = np.unique(values[values != 0], return_counts=True)
+    values = np.repeat(
+        distinct,
+        np.minimum(counts, max(2 * np.median(counts), 1) if len(counts) else 1).astype(np.intp),
+    )
     values = values[:: len(values) // _MOST_VALUES + 1]
     if not len(values):
         return 0.0
     size, gaps = float(np.median(np.abs(values))), np.diff(np.unique(values))
     steps = list(10.0 ** (np.floor(np.log10(size)) - np.arange(9)))
     if len(gaps) > 2:
-        steps.append(tidy(float(np.quantile(gaps, 0.25, method="lower")), 7))
+        steps.append(tidy(float(np.quantile(gaps, 0.25, method="lower")), 9))
     for step in sorted(steps, reverse=True):
         fits = on_grid(values, step) & (np.abs(values) > step / 2)
         if size < _MOST_STEPS * step and fits.mean() >= _ON_GRID:
