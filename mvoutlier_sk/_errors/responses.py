@@ -11,8 +11,8 @@ import numpy as np
 from .._data.dataset import Dataset
 from .._data.profile import ColumnProfile
 from .._models.regressors import CrossFitted, RegressorSettings
-from .._models.relevance import relevant_predictors
 from .._models.results import Band, Diagnoses, RowTests
+from .._models.screening import Screening, relevant_predictors, shifted_rows
 from .._models.table.marginals import FEWEST_VALUES
 from .._models.table.predictive import TwoPieceT
 from .._storage import stored
@@ -37,6 +37,7 @@ _NAMED = ErrorPrior(
 _RESPONSE = Effort(inputs=24, term_features=120, term_searches=2, prior=_NAMED)
 # A response need not determine its predictor, so that one's model is too rough to show an offset.
 _PREDICTOR = Effort(6, 0, 0, ErrorPrior(gross=2e-4, explained=np.inf))
+_PAST_AN_ANTIMODE = 2.0  # in scales: all the separation that a batch with a mode of its own needs
 _FEW_RESPONSES = 3  # more are judged as the columns of an audit are
 _MOST_PREDICTORS = 3  # each that is judged takes half as long as a response
 _SCREENED_ROWS = 2_000
@@ -248,9 +249,19 @@ def _efforts(cells: Cells, profiles: list[ColumnProfile], n_predictors: int) -> 
             f"The flexible model needs a response with values in at least {FEWEST_VALUES} rows. "
             "Use model='linear', or add rows."
         )
+    screening = Screening(cells.values[distinct[:_SCREENED_ROWS]], profiles, n_predictors)
     # No predictor can be masked within the caller's regressor.
-    most = 0 if cells.given else _MOST_PREDICTORS
-    sample = cells.values[distinct[:_SCREENED_ROWS]]
-    predictors = relevant_predictors(sample, profiles, n_predictors, most)
-    effort = _RESPONSE if len(responses) <= _FEW_RESPONSES else Effort()
-    return dict.fromkeys(sorted(predictors), _PREDICTOR) | dict.fromkeys(responses, effort)
+    predictors = relevant_predictors(screening, 0 if cells.given else _MOST_PREDICTORS)
+    efforts = dict.fromkeys(sorted(predictors), _PREDICTOR)
+    if len(responses) > _FEW_RESPONSES:
+        return efforts | dict.fromkeys(responses, Effort())
+    return efforts | {j: _effort_for_response(screening, n_predictors, j) for j in responses}
+
+
+def _effort_for_response(screening: Screening, n_predictors: int, column: int) -> Effort:
+    def start(values: FloatArray) -> BoolArray:
+        return shifted_rows(Screening(values, screening.profiles, n_predictors), column)
+
+    if not shifted_rows(screening, column).any():
+        return _RESPONSE
+    return replace(_RESPONSE, start=start, prior=replace(_NAMED, separation=_PAST_AN_ANTIMODE))

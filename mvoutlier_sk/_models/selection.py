@@ -6,8 +6,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.special import pdtrc
 
 from .._checks import misfit
+from .._checks.clusters import high_leverage_cluster
 from .._checks.findings import Finding, failures
 from .._checks.weights import precision_exponent
 from .._data.dataset import Dataset
@@ -26,6 +28,9 @@ from .linear import LinearDesign, complete_rows
 # A few flags within six deviations may be the end of a long tail, and without them the check is
 # weak. Cut off like that, normal errors reach this p-value once in twenty, and t(4) mostly does.
 _FEW_FLAGS, _NEAR, _HINT_OF_A_TAIL = 0.05, -20.0, 0.2
+# As log p, about 5 and 6.5 deviations. Normal errors put a twentieth of the flags before the first.
+_ADJOINING, _NEXT, _FALSE_SHARE, _FEWEST_ADJOINING = -14.0, -23.0, 0.05, 3
+_MOST_SEARCHED = 20_000  # rows; among more, no cluster has the leverage to seem near
 _MOSTLY_COMPLETE = 0.5  # the linear fit speaks for the table only if it sees so many of its rows
 
 
@@ -96,6 +101,9 @@ def select_model(linear: RawLinearFit | None, findings: list[Finding], verbose: 
     hints = [f for f in findings if f.check == "heavy_tails" and f.pvalue < _HINT_OF_A_TAIL]
     if not failed and hints and _has_a_few_near_flags(linear):
         failed = hints
+    if not failed and _flags_continue_the_tail(linear):
+        report(verbose, "The flagged rows continue the tail of the others")
+        return "flexible"
     named = ", ".join(f"{finding.check} ({finding.column})" for finding in failed)
     report(verbose, f"Checks failed: {named}" if failed else "Checks passed")
     return "flexible" if failed else "linear"
@@ -104,3 +112,18 @@ def select_model(linear: RawLinearFit | None, findings: list[Finding], verbose: 
 def _has_a_few_near_flags(linear: RawLinearFit) -> bool:
     flagged = linear.outliers
     return bool(flagged.mean() < _FEW_FLAGS and (linear.log_pvalues[flagged] > _NEAR).any())
+
+
+def _flags_continue_the_tail(linear: RawLinearFit) -> bool:
+    """The kept rows of a long tail can look normal. Outliers stand apart, and a tail thins out."""
+    flagged, table = linear.outliers, linear.rows.table
+    if flagged.sum() < _FEWEST_ADJOINING:
+        return False
+    log_p = linear.log_pvalues[flagged]
+    if table.n_predictors and len(table) <= _MOST_SEARCHED:
+        # The leverage of a remote cluster brings all of its rows near at once.
+        remote = high_leverage_cluster(table.read()[: table.n_predictors], flagged)
+        log_p = np.where(remote[flagged], -np.inf, log_p)
+    near, following = np.sum(log_p > _ADJOINING), np.sum((log_p <= _ADJOINING) & (log_p > _NEXT))
+    by_chance = pdtrc(max(near - 1, 0), _FALSE_SHARE * len(log_p))
+    return bool(near >= max(_FEWEST_ADJOINING, following) and by_chance < misfit.WARNING_LEVEL)

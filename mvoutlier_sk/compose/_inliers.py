@@ -12,6 +12,7 @@ from .._utils.messages import listing, warn
 from .._utils.wrappers import last_step, unwrap
 from ..detectors._base import BaseDetector
 from ..exceptions import MostRowsFlaggedWarning, TooFewRowsError, TooFewRowsWarning
+from ._guard import warn_if_many_dropped
 from ._memory import fit_with_memory
 
 _FEWEST_ROWS = 3  # of two rows, neither is the odd one out
@@ -38,6 +39,8 @@ def find_inliers(detector: Any, X: Any, y: Any, params: dict[str, Any], memory: 
             f"{flagged}. Outliers are a minority, so good rows are being dropped. {advice}",
             MostRowsFlaggedWarning,
         )
+    else:
+        warn_if_many_dropped(detector, X, y, params.get("sample_weight"))
     return inliers
 
 

@@ -13,6 +13,7 @@ from .._checks import misfit
 from .._data import regression
 from .._data.dataset import Dataset, warn_if_labels
 from .._data.matrix import Matrix, read_matrix
+from .._data.profile import ColumnProfile
 from .._data.regression import RegressionColumns
 from .._data.schema import Schema
 from .._distributions.tails import one_sided
@@ -28,8 +29,9 @@ from .._models.linear import (
 from .._models.regressors import RegressorSettings
 from .._models.results import Band, CellEstimates, RowTests
 from .._models.selection import RawLinearFit, fit_raw_linear, select_model
+from .._models.table.point_masses import looks_like_code
 from .._robust import searches
-from .._utils.arrays import FloatArray, IntArray
+from .._utils.arrays import BoolArray, FloatArray, IntArray
 from .._utils.messages import held_warnings, warn
 from .._utils.parallel import shared_seed
 from .._utils.parameters import check_choice, read_numbers, require
@@ -411,6 +413,23 @@ class AdaptiveRegressionDetector(TrimmedRegressionDetector):
         cells = super()._locate_errors(self._as_fitted(data))
         origins = [*self._design.columns, *range(data.table.n_predictors, len(data.table.columns))]
         return replace(cells, columns=np.array(origins)[cells.columns])
+
+    def _read_with_profiles(
+        self, X: Any, y: Any, sample_weight: Any
+    ) -> tuple[Dataset, list[ColumnProfile]]:
+        assert self._columns is not None
+        data = self._read_rows(X, y, sample_weight)
+        return self._recoded(data), self._columns.of(data)
+
+    def _has_known_cause(self, recoded: Dataset, flagged: BoolArray) -> BoolArray:
+        """An offset does not count, since a kind of row that no column names has one too."""
+        known, rows = np.zeros_like(flagged), np.flatnonzero(flagged)
+        if isinstance(self._flexible, ResponsesPosterior):
+            cells = self._flexible.locate_errors(recoded.take(rows), self._ordinary_level)
+            known[rows[cells.rows[~np.isin(cells.causes, ["unknown", "offset"])]]] = True
+        else:
+            known[rows] = looks_like_code(recoded.table.take(rows).read_responses()).any(axis=0)
+        return known
 
     def _candidates(self, data: Dataset) -> Iterator[tuple[IntArray, LinearCandidates]]:
         for rows, candidates in super()._candidates(data):
