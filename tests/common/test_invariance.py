@@ -1,11 +1,13 @@
 """Properties that the methods have in theory, on generated data."""
 
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from mvoutlier_sk import ResidualRobustDistanceDetector
+from mvoutlier_sk import AdaptiveRegressionDetector, CellwiseDetector, ResidualRobustDistanceDetector
+from mvoutlier_sk.datasets import load_diamonds
 
 from ..helpers.support import DETECTORS, build, each, regression
 
@@ -68,3 +70,30 @@ def test_batches_do_not_matter_and_inputs_are_not_modified(cls, problem):
     whole = detector.score_samples(X, Y)
     assert_allclose(detector.score_samples(X[batch], Y[batch]), whole[batch], rtol=1e-9, atol=1e-12)
     assert_array_equal(detector.predict(X[:22], Y[:22]), detector.labels_)
+
+@pytest.fixture(scope="module")
+def stones():
+    """With wrong prices, some of them near the right ones."""
+    table = load_diamonds(as_frame=True).frame.sample(500, random_state=0).reset_index(drop=True)
+    table["price"] *= np.r_[[2.54, 1 / 2.54, 1.5, 10] * 5, np.ones(480)]
+    return table
+
+
+VARIANTS = {
+    "units": lambda table: table.assign(carat=table.carat * 0.2, price=table.price / 1000),
+    "offset": lambda table: table.assign(depth=table.depth + 1000),
+    "column order": lambda table: table[table.columns[::-1]],
+    "float32": lambda table: table.astype(dict.fromkeys(table.select_dtypes(float), "float32")),
+    "repeated rows": lambda table: table.loc[table.index.repeat(1 + table.index % 4)],
+}
+
+
+@pytest.mark.parametrize(
+    "detector", [AdaptiveRegressionDetector(responses=["price"]), CellwiseDetector()], ids=["adaptive", "cellwise"]
+)
+def test_the_learned_models_change_at_most_two_flags_of_a_real_table(detector, stones):
+    expected = set(stones.index[detector.fit_predict(stones) == -1])
+    assert len(expected & set(range(20))) >= 15
+    for name, change in VARIANTS.items():
+        table = change(stones)
+        assert len(expected ^ set(table.index[detector.fit_predict(table) == -1])) <= 2, name

@@ -26,6 +26,7 @@ def test_every_library_gives_one_result():
         assert_allclose(found.pvalues_, expected.pvalues_, rtol=1e-4)
 
 
+@pytest.mark.filterwarnings("ignore::mvoutlier_sk.exceptions.BatchFaultWarning")
 def test_an_unseen_level_or_a_gap_widens_the_test_but_keeps_it():
     frame = raw_table()
     detector = Detector(responses=["price"]).fit(frame)

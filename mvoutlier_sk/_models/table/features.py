@@ -14,7 +14,7 @@ from ..._utils.arrays import BoolArray, FloatArray, IntArray
 from ..gaussian.transforms import PowerTransform
 from .marginals import Marginal, candidate_transforms
 
-INTERCEPT, LINE, BEND, GAP, WEEK, YEAR, DAY, PRODUCT, WAVE = range(9)
+INTERCEPT, LINE, BEND, GAP, WEEK, YEAR, DAY, PRODUCT, WAVE, HOUR, MONTH = range(11)
 """Families of features. Each has a prior variance of its own in each column."""
 
 MOST_DUMMIES = 16
@@ -25,6 +25,7 @@ _FEWEST_AT_AN_END, _SHARE_AT_AN_END = 5, 0.02  # fewer rows do not show how a re
 _FEWEST_GAPS = 8  # for their effect to be learned
 _LINE_LIMIT = 1e3  # standardized; keeps a fill value's square finite
 _STRAIGHT_REACH = 2.0  # standardized; values beyond are drawn in like a logarithm
+_FEWEST_PASSES = 5  # rows for each hour or month, for it to have an effect of its own
 _YEAR = 365.2425
 
 
@@ -87,7 +88,7 @@ class NumberFeatures:
 
     @property
     def families(self) -> list[int]:
-        sizes = {WEEK: 7, YEAR: 6, DAY: 8}
+        sizes = {WEEK: 7, YEAR: 6, DAY: 8, HOUR: 24, MONTH: 12}
         return [
             *[LINE] * (1 + len(self.masses)),
             *[BEND] * (len(self.knots) + (self.other_transform is not None)),
@@ -175,12 +176,20 @@ def _cycles(days: FloatArray) -> tuple[int, ...]:
         YEAR: span > 1.5 * _YEAR and np.ptp((days + 30) % _YEAR) > 60,
         DAY: span > 1.5 and len(np.unique(np.round(days % 1 * 24))) > 2,
     }
+    # Waves cannot follow one hour or one month that differs from its neighbours.
+    tests[HOUR] = tests[DAY] and span >= _FEWEST_PASSES and len(days) >= 24 * _FEWEST_PASSES
+    tests[MONTH] = tests[YEAR] and len(days) >= 12 * _FEWEST_PASSES
     return tuple(cycle for cycle, holds in tests.items() if holds)
 
 
 def _cycle_features(days: FloatArray, cycle: int) -> list[Any]:
     if cycle == WEEK:
         return [np.floor(days) % 7 == weekday for weekday in range(7)]
+    if cycle == HOUR:
+        return list(np.floor(days * 24 + 1e-6) % 24 == np.arange(24)[:, None])
+    if cycle == MONTH:
+        dates = np.floor(np.clip(days, -1e7, 1e7)).astype(np.int64).astype("datetime64[D]")
+        return list(dates.astype("datetime64[M]").astype(np.int64) % 12 == np.arange(12)[:, None])
     angle = 2 * np.pi * (days % _YEAR / _YEAR if cycle == YEAR else days % 1)
     orders = range(1, 4 if cycle == YEAR else 5)
     return [wave(k * angle) / k for k in orders for wave in (np.cos, np.sin)]
