@@ -12,12 +12,13 @@ import numpy as np
 
 from .._models.table.numbers import NumberModel
 from .._models.table.predictive import TwoPieceT
+from .._storage import stored
 from .._utils.arrays import BoolArray, FloatArray, IntArray
 from .search import LARGEST_LOG_ODDS, Search
 
-# In residual scales. A predictor counts only if it moves the prediction so far, and the response
-# misses that prediction by so much. Otherwise it does no harm, or the response bears it out.
+# In residual scales: how far a predictor must move the prediction, and the response miss it.
 _MOVE, _MISS = 2.0, 3.0
+_BORNE_OUT = 2.0  # in log likelihood, what the response gains from a predictor that it confirms
 _OTHER_SIDE = -30.0  # the most log odds of a value on the side that is not tested
 
 
@@ -29,8 +30,66 @@ class RowEvidence:
     distances: FloatArray
 
 
-def responses_of(search: Search, n_predictors: int) -> list[int]:
-    return [j for j in search.model.columns if j >= n_predictors]
+@stored("row_criteria")
+@dataclass(frozen=True)
+class RowCriteria:
+    """``harmless`` has, by predictor, the range in which a straight line would hardly move."""
+
+    n_predictors: int
+    alternative: str
+    harmless: dict[int, FloatArray]
+
+    def weigh(self, search: Search) -> RowEvidence:
+        first, nothing = self.n_predictors, np.zeros_like(search.tested)
+        wanted = search.tested & (np.arange(nothing.shape[1]) >= first)
+        found = search.weigh(np.arange(len(nothing)), nothing, wanted)
+        distances = np.nan_to_num(found.distances[:, first:])
+        total = _log_sum(self.on_side(found.log_odds[:, first:], distances))
+
+        judged = [j for j in search.model.columns if j < first]
+        # Beyond the training values the prediction is unsure, and the distance hides a miss.
+        is_far = (search.rows.excess > 0) | self._is_far(search.rows.values)
+        rows = np.flatnonzero((np.abs(distances) > _MISS).any(1) | is_far[:, judged].any(1))
+        if judged and len(rows):
+            harmful = self.harmful_predictors(search, rows)
+            odds = search.weigh(rows, nothing[rows], harmful).log_odds
+            total[rows] = np.logaddexp(total[rows], _log_sum(odds))
+        total = np.where(wanted.any(axis=1), np.minimum(total, LARGEST_LOG_ODDS), np.nan)
+        return RowEvidence(total, np.abs(distances).max(axis=1))
+
+    def on_side(self, log_odds: FloatArray, distances: FloatArray) -> FloatArray:
+        """A value on the other side is the less suspect, the farther it lies."""
+        if self.alternative == "two-sided":
+            return log_odds
+        is_toward = (distances > 0) == (self.alternative == "greater")
+        away = _OTHER_SIDE - np.log1p(np.abs(distances)) + 0 * log_odds
+        return np.where(is_toward, np.maximum(log_odds, _OTHER_SIDE), away)
+
+    def harmful_predictors(self, search: Search, rows: IntArray) -> BoolArray:
+        """In some rows, those that lead this model, or a straight line, away from a response."""
+        found = np.zeros((len(rows), search.tested.shape[1]), dtype=bool)
+        search = _without_benefit_of_doubt(search, self.n_predictors)
+        is_far = self._is_far(search.rows.values[rows])
+        for j in (j for j in search.model.columns if j >= self.n_predictors):
+            places = np.flatnonzero(search.tested[rows, j])
+            clean, y = given_all(search, rows[places], j), search.rows.values[rows[places], j]
+            z = clean.standardize(y)
+            misses = {"greater": z, "less": -z}.get(self.alternative, np.abs(z)) > _MISS
+            for k in (k for k in search.model.columns if k < self.n_predictors):
+                if len(some := np.flatnonzero(misses | is_far[places, k])):
+                    one, other = clean.take(some), given_all(search, rows[places[some]], j, k)
+                    moves = np.abs(other.location - one.location) > _MOVE * one.scales.mean(axis=0)
+                    is_borne_out = one.logpdf(y[some]) > other.logpdf(y[some]) + _BORNE_OUT
+                    found[places[some], k] |= misses[some] & moves
+                    found[places[some], k] |= is_far[places[some], k] & ~is_borne_out
+        return found
+
+    def _is_far(self, values: FloatArray) -> BoolArray:
+        """A one-sided test asks only on which side the response misses."""
+        found = np.zeros(values.shape, dtype=bool)
+        for j, (low, high) in self.harmless.items() if self.alternative == "two-sided" else ():
+            found[:, j] = (values[:, j] < low) | (values[:, j] > high)
+        return found
 
 
 def given_all(search: Search, which: IntArray, column: int, without: int = -1) -> TwoPieceT:
@@ -41,52 +100,8 @@ def given_all(search: Search, which: IntArray, column: int, without: int = -1) -
     return found
 
 
-def weigh_rows(search: Search, n_predictors: int, alternative: str) -> RowEvidence:
-    every, nothing = np.arange(len(search.tested)), np.zeros_like(search.tested)
-    wanted = search.tested & (np.arange(nothing.shape[1]) >= n_predictors)
-    found = search.weigh(every, nothing, wanted)
-    distances = np.nan_to_num(found.distances[:, n_predictors:])
-    log_odds = on_side(found.log_odds[:, n_predictors:], distances, alternative)
-    total = np.logaddexp.reduce(np.nan_to_num(log_odds, nan=-np.inf), axis=1)
-
-    judged = [j for j in search.model.columns if j < n_predictors]
-    # Beyond the training values the prediction is unsure, and the distance hides a miss.
-    is_beyond = search.rows.excess[:, judged].any(axis=1)
-    rows = np.flatnonzero((np.abs(distances) > _MISS).any(axis=1) | is_beyond)
-    if judged and len(rows):
-        harmful = harmful_predictors(search, rows, n_predictors, alternative)
-        odds = np.nan_to_num(search.weigh(rows, nothing[rows], harmful).log_odds, nan=-np.inf)
-        total[rows] = np.logaddexp(total[rows], np.logaddexp.reduce(odds, axis=1))
-    total = np.where(wanted.any(axis=1), np.minimum(total, LARGEST_LOG_ODDS), np.nan)
-    return RowEvidence(total, np.abs(distances).max(axis=1))
-
-
-def on_side(log_odds: FloatArray, distances: FloatArray, alternative: str) -> FloatArray:
-    """A value on the other side is the less suspect, the farther it lies."""
-    if alternative == "two-sided":
-        return log_odds
-    is_toward = (distances > 0) == (alternative == "greater")
-    away = _OTHER_SIDE - np.log1p(np.abs(distances)) + 0 * log_odds
-    return np.where(is_toward, np.maximum(log_odds, _OTHER_SIDE), away)
-
-
-def harmful_predictors(
-    search: Search, rows: IntArray, n_predictors: int, alternative: str
-) -> BoolArray:
-    """In some rows, the judged predictors that lead a prediction away from its response."""
-    found = np.zeros((len(rows), search.tested.shape[1]), dtype=bool)
-    search = _without_benefit_of_doubt(search, n_predictors)
-    for j in responses_of(search, n_predictors):
-        places = np.flatnonzero(search.tested[rows, j])
-        clean = given_all(search, rows[places], j)
-        misses = clean.standardize(search.rows.values[rows[places], j])
-        misses = {"greater": misses, "less": -misses}.get(alternative, np.abs(misses))
-        places, clean = places[misses > _MISS], clean.take(np.flatnonzero(misses > _MISS))
-        for k in search.model.columns if len(places) else ():
-            if k < n_predictors and search.model.depends[j, k]:
-                moves = given_all(search, rows[places], j, without=k).location - clean.location
-                found[places, k] |= np.abs(moves) > _MOVE * clean.scales.mean(axis=0)
-    return found
+def _log_sum(log_odds: FloatArray) -> FloatArray:
+    return np.asarray(np.logaddexp.reduce(np.where(np.isnan(log_odds), -np.inf, log_odds), axis=1))
 
 
 def _without_benefit_of_doubt(search: Search, n_predictors: int) -> Search:

@@ -21,7 +21,7 @@ from .._utils.parallel import one_blas_thread
 from ..exceptions import TooFewRowsError
 from .cells import as_diagnoses, narrate, read_cells
 from .diagnosis import diagnose
-from .evidence import RowEvidence, given_all, harmful_predictors, on_side, weigh_rows
+from .evidence import RowCriteria, RowEvidence, given_all
 from .learning import Effort
 from .posterior import ColumnErrors
 from .priors import ErrorPrior
@@ -39,7 +39,7 @@ _RESPONSE = Effort(inputs=24, term_features=120, term_searches=2, prior=_NAMED)
 _PREDICTOR = Effort(6, 0, 0, ErrorPrior(gross=2e-4, explained=np.inf))
 _PAST_AN_ANTIMODE = 2.0  # in scales: all the separation that a batch with a mode of its own needs
 _FEW_RESPONSES = 3  # more are judged as the columns of an audit are
-_MOST_PREDICTORS = 3  # each that is judged takes half as long as a response
+_MOST_PREDICTORS = 5  # each that is judged takes half as long as a response
 _SCREENED_ROWS = 2_000
 # The band's ends are looked for at these distances, in residual scales, and then bisected.
 _REACHES, _BISECTIONS = np.r_[0.5:8:0.5, 8 * 1.3 ** np.arange(30)], 20
@@ -57,9 +57,9 @@ class OwnRows:
     predictions: dict[int, FloatArray]  # by response: the locations, and the spreads
 
     @classmethod
-    def of(cls, search: Search, keys: IntArray, n_predictors: int, alternative: str) -> OwnRows:
+    def of(cls, search: Search, keys: IntArray, criteria: RowCriteria) -> OwnRows:
         keys, first = np.unique(keys, return_index=True)
-        found = weigh_rows(search, n_predictors, alternative)
+        found, n_predictors = criteria.weigh(search), criteria.n_predictors
         fits = {j: given_all(search, first, j) for j in search.model.columns if j >= n_predictors}
         predictions = {j: np.array([one.location, one.spread]) for j, one in fits.items()}
         return cls(keys, found.log_odds[first], found.distances[first], predictions)
@@ -76,7 +76,7 @@ class ResponsesPosterior:
     posterior: TablePosterior
     own: OwnRows
     null: NullOdds
-    alternative: str
+    criteria: RowCriteria
     log_weight_unit: float
     regressor: CrossFitted | None
 
@@ -108,13 +108,14 @@ class ResponsesPosterior:
         unit = 0.0 if weights is None else float(np.median(np.log(weights)))
         cells = _read(data, unit, regressor)
         with one_blas_thread():
-            efforts = _efforts(cells, profiles, first)
+            efforts, harmless = _efforts(cells, profiles, first)
+            criteria = RowCriteria(first, alternative, harmless)
             posterior, search, rows = TablePosterior.fit_with_search(
                 cells, profiles, efforts, verbose
             )
-            own = OwnRows.of(search, cells.take(rows).keys(), first, alternative)
-            model = cls(posterior, own, NullOdds.fit(np.empty(0)), alternative, unit, regressor)
-            found = model._weigh(cells, first)
+            own = OwnRows.of(search, cells.take(rows).keys(), criteria)
+            model = cls(posterior, own, NullOdds.fit(np.empty(0)), criteria, unit, regressor)
+            found = model._weigh(cells)
         return replace(model, null=NullOdds.fit(found.log_odds[~np.isnan(found.log_odds)])), found
 
     @property
@@ -131,7 +132,7 @@ class ResponsesPosterior:
     def test(self, data: Dataset, alternative: str) -> RowTests:
         cells = self._cells(data)
         with one_blas_thread():
-            return self._tests(self._weigh(cells, data.table.n_predictors))
+            return self._tests(self._weigh(cells))
 
     def band(self, data: Dataset, response: int, log_level: float, alternative: str) -> Band:
         column, cells = data.table.n_predictors + response, self._cells(data)
@@ -171,7 +172,7 @@ class ResponsesPosterior:
     def _eligible(self, data: Dataset, cells: Cells) -> BoolArray:
         found, first = np.ones(cells.values.shape, dtype=bool), data.table.n_predictors
         for rows, search in self.posterior.searches(cells, np.arange(len(found))):
-            harmful = harmful_predictors(search, np.arange(len(rows)), first, self.alternative)
+            harmful = self.criteria.harmful_predictors(search, np.arange(len(rows)))
             found[rows, :first] = harmful[:, :first]
         if self.regressor is not None:
             # A wrong response has moved the others' locations, which no mask can undo.
@@ -182,11 +183,11 @@ class ResponsesPosterior:
     def _cells(self, data: Dataset) -> Cells:
         return _read(data, self.log_weight_unit, self.regressor)
 
-    def _weigh(self, cells: Cells, n_predictors: int) -> RowEvidence:
+    def _weigh(self, cells: Cells) -> RowEvidence:
         places, is_own = self.own.find(cells)
         log_odds, distances = self.own.log_odds[places], self.own.distances[places]
         for rows, search in self.posterior.searches(cells, np.flatnonzero(~is_own)):
-            found = weigh_rows(search, n_predictors, self.alternative)
+            found = self.criteria.weigh(search)
             log_odds[rows], distances[rows] = found.log_odds, found.distances
         return RowEvidence(log_odds, distances)
 
@@ -202,7 +203,7 @@ class ResponsesPosterior:
             some = clean.take(rows)
             found = errors.likelihoods(values, some)
             log_odds = errors.log_wrong(found) - errors.log_clean(found)
-            log_odds = on_side(log_odds, some.standardize(values), self.alternative)
+            log_odds = self.criteria.on_side(log_odds, some.standardize(values))
             return self.null.log_pvalue(log_odds) >= log_level
 
         return passes
@@ -240,7 +241,10 @@ def _read(data: Dataset, log_weight_unit: float, regressor: CrossFitted | None) 
     return replace(cells, given=dict(enumerate(regressor.locations(data), data.table.n_predictors)))
 
 
-def _efforts(cells: Cells, profiles: list[ColumnProfile], n_predictors: int) -> dict[int, Effort]:
+def _efforts(
+    cells: Cells, profiles: list[ColumnProfile], n_predictors: int
+) -> tuple[dict[int, Effort], dict[int, FloatArray]]:
+    """For the columns that are judged; and the harmless range of each such predictor."""
     distinct = np.unique(cells.keys(), return_index=True)[1]
     counts = np.isfinite(cells.values[:, n_predictors:]).sum(axis=0)
     responses = (n_predictors + np.flatnonzero(counts >= FEWEST_VALUES)).tolist()
@@ -254,8 +258,10 @@ def _efforts(cells: Cells, profiles: list[ColumnProfile], n_predictors: int) -> 
     predictors = relevant_predictors(screening, 0 if cells.given else _MOST_PREDICTORS)
     efforts = dict.fromkeys(sorted(predictors), _PREDICTOR)
     if len(responses) > _FEW_RESPONSES:
-        return efforts | dict.fromkeys(responses, Effort())
-    return efforts | {j: _effort_for_response(screening, n_predictors, j) for j in responses}
+        return efforts | dict.fromkeys(responses, Effort()), predictors
+    return efforts | {
+        j: _effort_for_response(screening, n_predictors, j) for j in responses
+    }, predictors
 
 
 def _effort_for_response(screening: Screening, n_predictors: int, column: int) -> Effort:

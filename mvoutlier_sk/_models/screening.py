@@ -14,7 +14,7 @@ from .table.marginals import FEWEST_VALUES
 _RIDGE = 0.05  # shares an effect among collinear columns, as the model itself will
 _EVIDENT = 9.0  # χ² beyond its degrees of freedom; a weaker effect may be chance
 _USUAL_REACH, _FARTHEST_REACH = 4.0, 100.0  # of a wrong value, in its column's deviations
-_SMALLEST_MOVE = 1.0  # in residual scales
+_SMALLEST_MOVE, _HARMFUL_MOVE = 1.0, 3.0  # in residual scales
 _MOST_FEATURES = 600
 # A second mode rises by so many standard errors from an antimode below this share of its height.
 _RISE, _DEPTH = 2.5, 0.65
@@ -41,19 +41,32 @@ class Screening:
         return np.linalg.solve(self._gram, self.features @ targets.T)
 
 
-def relevant_predictors(screening: Screening, most: int) -> list[int]:
-    """Those that could move a prediction most if they were wrong."""
+def relevant_predictors(screening: Screening, most: int) -> dict[int, FloatArray]:
+    """Those that could move a prediction most if they were wrong.
+
+    Each has the range of values within which a straight line moves by a few residual scales.
+    """
     values, profiles, targets = screening.values, screening.profiles, screening.targets
     features, columns, slopes = screening.features, screening.columns, screening.slopes(targets)
     noise = np.var(targets - slopes.T @ features, axis=1) + 1e-6
-    moves = {}
+    moves, effects = {}, {}
     for j in np.unique(columns).tolist():
         own = columns == j
         effect = np.max(np.var(slopes[own].T @ features[own], axis=1) / noise)
         if effect * len(values) > own.sum() + _EVIDENT:
-            moves[j] = np.sqrt(effect) * _reach(values[:, j], profiles[j])
+            effects[j] = float(np.sqrt(effect))
+            moves[j] = effects[j] * _reach(values[:, j], profiles[j])
     ranked = sorted(moves, key=lambda j: -moves[j])
-    return [j for j in ranked if moves[j] > _SMALLEST_MOVE][:most]
+    chosen = [j for j in ranked if moves[j] > _SMALLEST_MOVE][:most]
+    return {j: _harmless_range(values[:, j], profiles[j], effects[j]) for j in chosen}
+
+
+def _harmless_range(column: FloatArray, profile: ColumnProfile, effect: float) -> FloatArray:
+    if profile.role != "measurement":
+        return np.array([-np.inf, np.inf])
+    low, middle, high = np.nanquantile(column, [0.1, 0.5, 0.9]).tolist()
+    reach = _HARMFUL_MOVE / effect * (high / 2.56 - low / 2.56) or np.inf
+    return np.array([min(middle - reach, low), max(middle + reach, high)])
 
 
 def shifted_rows(screening: Screening, column: int) -> BoolArray:

@@ -6,7 +6,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from mvoutlier_sk import AdaptiveRegressionDetector, CellwiseDetector, ResidualRobustDistanceDetector
+from mvoutlier_sk import (
+    AdaptiveRegressionDetector,
+    CellwiseDetector,
+    ResidualRobustDistanceDetector,
+)
 from mvoutlier_sk.datasets import load_diamonds
 
 from ..helpers.support import DETECTORS, build, each, regression
@@ -71,6 +75,7 @@ def test_batches_do_not_matter_and_inputs_are_not_modified(cls, problem):
     assert_allclose(detector.score_samples(X[batch], Y[batch]), whole[batch], rtol=1e-9, atol=1e-12)
     assert_array_equal(detector.predict(X[:22], Y[:22]), detector.labels_)
 
+
 @pytest.fixture(scope="module")
 def stones():
     """With wrong prices, some of them near the right ones."""
@@ -89,7 +94,9 @@ VARIANTS = {
 
 
 @pytest.mark.parametrize(
-    "detector", [AdaptiveRegressionDetector(responses=["price"]), CellwiseDetector()], ids=["adaptive", "cellwise"]
+    "detector",
+    [AdaptiveRegressionDetector(responses=["price"]), CellwiseDetector()],
+    ids=["adaptive", "cellwise"],
 )
 def test_the_learned_models_change_at_most_two_flags_of_a_real_table(detector, stones):
     expected = set(stones.index[detector.fit_predict(stones) == -1])

@@ -30,7 +30,11 @@ def test_a_species_is_expected_as_it_is():
 
 @pytest.mark.parametrize(
     ("step", "is_low"),
-    [("D", lambda t: t.day_of_week >= 5), ("h", lambda t: t.hour == 3), ("3D", lambda t: t.month == 8)],
+    [
+        ("D", lambda t: t.day_of_week >= 5),
+        ("h", lambda t: t.hour == 3),
+        ("3D", lambda t: t.month == 8),
+    ],
     ids=["weekends", "an hour", "a month"],
 )
 def test_what_the_calendar_names_is_kept(step, is_low):

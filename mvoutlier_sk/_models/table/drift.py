@@ -8,6 +8,7 @@ from .features import BEND, LINE, WAVE, NumberFeatures
 
 _SLOPE_DOUBT = 0.15  # beyond its range, a line holds to within this share of the way
 _PERIODS = 24
+_CAUTION = 1.5  # on a walk's variance, of which a series holds only a few independent steps
 
 
 def variance_growth(
@@ -46,11 +47,16 @@ def _wandering(times: FloatArray, series: FloatArray) -> tuple[float, float]:
     span = float(np.ptp(times)) if len(times) else 0.0
     if not span:
         return 0.0, 0.0
-    periods = np.round((times - times.min()) / span * (_PERIODS - 1)).astype(np.intp)
+    periods = np.round((times - times.min()) / span * (_PERIODS - 1))
+    periods = np.unique(periods, return_inverse=True)[1]
     counts = np.bincount(periods)
-    when, level = (
-        np.bincount(periods, part)[counts > 0] / counts[counts > 0] for part in (times, series)
-    )
-    lags = range(1, min(len(when), _PERIODS // 4 + 1))
-    rates = [np.mean((level[k:] - level[:-k]) ** 2 / (when[k:] - when[:-k])) for k in lags]
-    return float(max(rates)), float(((level[-1] - level[0]) / (when[-1] - when[0])) ** 2)
+    when, level = (np.bincount(periods, part) / counts for part in (times, series))
+    # The means of a series that stays put differ too, by their own noise.
+    noise = np.sum((series - level[periods]) ** 2) / max(len(series) - len(counts), 1) / counts
+    rates = [
+        np.mean(((level[k:] - level[:-k]) ** 2 - noise[k:] - noise[:-k]) / (when[k:] - when[:-k]))
+        for k in range(1, min(len(when), _PERIODS // 4 + 1))
+    ]
+    rate = np.mean(rates[len(rates) // 2 :])  # the longer lags, which averaging shortens least
+    trend = ((level[-1] - level[0]) ** 2 - noise[-1] - noise[0]) / (when[-1] - when[0]) ** 2
+    return _CAUTION * max(float(rate), 0.0), max(float(trend), 0.0)
