@@ -22,6 +22,8 @@ class OutlierFilteredRegressor(RegressorMixin, FilteredModel):
 
     If the rows are too few for the detector, all are kept with a ``TooFewRowsWarning``. If it
     flags more than half there is a ``MostRowsFlaggedWarning``, and if it flags all, an error.
+    The default detector gives a ``ManyRowsDroppedWarning`` before over a twentieth of the rows, or
+    most of a level, go for no known cause.
 
     Parameters
     ----------
@@ -55,9 +57,9 @@ class OutlierFilteredRegressor(RegressorMixin, FilteredModel):
     >>> rng = np.random.RandomState(0)
     >>> X = rng.uniform(size=(100, 1))
     >>> y = 3 * X[:, 0] + rng.normal(scale=0.1, size=100)
-    >>> y[:20] += 5
+    >>> y[:4] += 5
     >>> model = OutlierFilteredRegressor().fit(X, y)
-    >>> print(model.inlier_mask_[:20].sum(), model.regressor_.coef_.round(1))
+    >>> print(model.inlier_mask_[:4].sum(), model.regressor_.coef_.round(1))
     0 [3.]
     >>> model.predict(X).shape
     (100,)

@@ -50,6 +50,7 @@ FOREIGN = [
 ]
 
 
+@pytest.mark.filterwarnings("ignore::mvoutlier_sk.exceptions.ManyRowsDroppedWarning")
 def test_default_regressor_is_least_squares_without_the_planted_cluster():
     X, Y, truth = make_contaminated_regression(contamination=0.2, random_state=0)
     model = OutlierFilteredRegressor().fit(X, Y)

@@ -61,6 +61,7 @@ def design(frame):
     return pd.get_dummies(frame, dtype=float).to_numpy()
 
 
+@pytest.mark.filterwarnings("ignore::mvoutlier_sk.exceptions.ManyRowsDroppedWarning")
 def test_stock_pipeline_scores_as_a_fit_to_the_clean_rows_does(routing):
     X, Y = sites()
     clean = np.arange(len(X)) % 6 != 0

@@ -104,6 +104,7 @@ def test_passthrough_keeps_every_row(cls, routing):
     assert len(kept_rows(cls(detector="passthrough").fit(X, y, np.ones(60)))) == 60
 
 
+@pytest.mark.filterwarnings("ignore::mvoutlier_sk.exceptions.ManyRowsDroppedWarning")
 def test_a_search_can_ask_whether_to_filter():
     X, Y = regression(n=120, m=1, outliers=range(0, 120, 6))
     grid, scoring = {"detector": ["passthrough", None]}, "neg_mean_absolute_error"
