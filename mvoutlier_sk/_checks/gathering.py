@@ -29,7 +29,7 @@ class Gathering:
 
 def find_gathering(flagged: BoolArray, groups: FloatArray | IntArray) -> Gathering:
     """By the exact tail of each group's count, since some groups expect less than one flag."""
-    names, bins = np.unique(np.nan_to_num(groups, nan=GAP), return_inverse=True)
+    names, bins = np.unique(np.nan_to_num(groups.astype(float), nan=GAP), return_inverse=True)
     if len(names) < 2 or not flagged.any():
         return Gathering(names[:0], np.zeros_like(flagged), np.nan, np.nan)
     sizes, hits = np.bincount(bins), np.bincount(bins, flagged)

@@ -51,11 +51,20 @@ class RowCriteria:
         is_far = (search.rows.excess > 0) | self._is_far(search.rows.values)
         rows = np.flatnonzero((np.abs(distances) > _MISS).any(1) | is_far[:, judged].any(1))
         if judged and len(rows):
-            harmful = self.harmful_predictors(search, rows)
-            odds = search.weigh(rows, nothing[rows], harmful).log_odds
-            total[rows] = np.logaddexp(total[rows], _log_sum(odds))
+            total[rows] = np.logaddexp(total[rows], self._weigh_predictors(search, rows))
         total = np.where(wanted.any(axis=1), np.minimum(total, LARGEST_LOG_ODDS), np.nan)
         return RowEvidence(total, np.abs(distances).max(axis=1))
+
+    def _weigh_predictors(self, search: Search, rows: IntArray) -> FloatArray:
+        """The harmful ones, without any harmless one that is likelier wrong and accuses them."""
+        harmful = self.harmful_predictors(search, rows)
+        wanted = harmful.any(axis=1)[:, None] & (np.arange(harmful.shape[1]) < self.n_predictors)
+        odds = search.weigh(rows, np.zeros_like(wanted), wanted).log_odds
+        worst = _log_sum(np.where(harmful, odds, np.nan))
+        masked = ~harmful & (odds > np.maximum(worst, 0)[:, None])
+        again = np.flatnonzero(masked.any(axis=1))
+        worst[again] = _log_sum(search.weigh(rows[again], masked[again], harmful[again]).log_odds)
+        return worst
 
     def on_side(self, log_odds: FloatArray, distances: FloatArray) -> FloatArray:
         """A value on the other side is the less suspect, the farther it lies."""

@@ -124,6 +124,7 @@ def _flags_continue_the_tail(linear: RawLinearFit) -> bool:
         # The leverage of a remote cluster brings all of its rows near at once.
         remote = high_leverage_cluster(table.read()[: table.n_predictors], flagged)
         log_p = np.where(remote[flagged], -np.inf, log_p)
-    near, following = np.sum(log_p > _ADJOINING), np.sum((log_p <= _ADJOINING) & (log_p > _NEXT))
+    near = int(np.sum(log_p > _ADJOINING))
+    following = int(np.sum(log_p > _NEXT)) - near
     by_chance = pdtrc(max(near - 1, 0), _FALSE_SHARE * len(log_p))
     return bool(near >= max(_FEWEST_ADJOINING, following) and by_chance < misfit.WARNING_LEVEL)

@@ -238,16 +238,17 @@ class AdaptiveRegressionDetector(TrimmedRegressionDetector):
         return super()._read_training_data(X, y, sample_weight, spec)
 
     def _learn_columns(self, X: Any, spec: InputSpec) -> Matrix:
-        assert self._columns is not None and spec.declared is not None
+        assert self._columns is not None
         matrix, self._profile, self._columns = regression.learn_regression(
-            X, _named(spec.responses), spec.declared, self._columns.profiles
+            X, _named(spec.responses), spec.declared or {}, self._columns.profiles
         )
         self._schema, labels = self._profile.schema(), matrix.names or range(matrix.values.shape[1])
         self.roles_ = {label: self._columns.profiles[j].role for j, label in enumerate(labels)}
         return matrix
 
     def _find_responses(self, spec: InputSpec, X: Matrix, y: Any) -> tuple[bool, list[int]]:
-        assert self._columns is not None and self._profile is not None
+        assert self._columns is not None
+        assert self._profile is not None
         takes_y, columns = super()._find_responses(spec, X, y)
         if not takes_y and _named(spec.responses) is None:
             columns = regression.default_responses(self._columns.profiles, self._profile)
@@ -302,7 +303,8 @@ class AdaptiveRegressionDetector(TrimmedRegressionDetector):
                 self._design, self._weight_exponent = linear.design, linear.weight_exponent
                 rows = self._keep_fit(linear.rows, linear.fit)
                 if self.model != "flexible" and linear.is_representative:
-                    findings = linear.check(data, coded=self._columns and self._columns.codes(data))
+                    coded = self._columns.codes(data) if self._columns else None
+                    findings = linear.check(data, coded=coded)
         if self.model == "auto":
             self.model_ = select_model(linear, findings, self.verbose) if may_choose else "linear"
         else:

@@ -3,6 +3,7 @@
 import joblib
 import numpy as np
 import pandas as pd
+import pytest
 from imblearn.over_sampling import SMOTE
 from imblearn.pipeline import make_pipeline as make_imbalanced_pipeline
 from numpy.testing import assert_allclose, assert_array_equal

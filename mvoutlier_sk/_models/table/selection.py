@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -93,9 +94,9 @@ def _frequency_tests(
         bins = np.minimum(block.position(values[seen, j]) * n_bins, n_bins - 1).astype(np.intp)
         sums = np.bincount(bins, residuals[seen], n_bins)
         energy = dct(sums) ** 2 / (2 * max(len(bins), 1))
-        top = min(_FINEST_ORDER, np.count_nonzero(sums) - 1, len(bins) // 4)
-        edges = [0, *(edge for edge in 2 ** np.arange(2, 9) if edge <= top)]
-        bands = [Term(WAVE, j, j, int(a), int(b)) for a, b in zip(edges, edges[1:], strict=False)]
+        top = min(_FINEST_ORDER, int(np.count_nonzero(sums)) - 1, len(bins) // 4)
+        edges = [0, *(edge for edge in (2**k for k in range(2, 9)) if edge <= top)]
+        bands = [Term(WAVE, j, j, low, high) for low, high in pairwise(edges)]
         for place, band in enumerate(bands):
             total = energy[band.low + 1 : band.high + 1].sum()
             tests.append((chdtrc(band.high - band.low, total), -total, bands[: place + 2]))
