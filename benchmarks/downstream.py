@@ -1,4 +1,4 @@
-"""What cleaning does for a regressor on real tables: ``python benchmarks/downstream.py [section ...]``.
+"""What cleaning does for a regressor: ``python benchmarks/downstream.py [section ...]``.
 
 It prints the tables of docs/filtering.md. The tables are those of tables.py, as published.
 """

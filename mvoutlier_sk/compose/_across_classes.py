@@ -1,118 +1,151 @@
-"""What a class's own detector cannot know: which rows are a kind of their own, or mislabelled."""
+"""Which rows the default filter of a classifier drops, once all classes are seen together."""
 
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
-from scipy.stats import rankdata
-from sklearn.neighbors import NearestNeighbors
+from scipy.special import expit, logit
 
-from .._checks.sample import sample_rows
-from .._data.containers import take_rows
 from .._data.schema import learn_schema
-from .._utils.arrays import BoolArray, FloatArray
+from .._utils.arrays import BoolArray, FloatArray, IntArray
+from .._utils.memory import fit_or_load
 from .._utils.messages import held_warnings, warn, within
+from ..cutoffs import FDRCutoff
 from ..detectors._robust_distance import RobustDistanceDetector
-from ..exceptions import ModelMisfitWarning
+from ..exceptions import ManyRowsDroppedWarning, ModelMisfitWarning
+from ._class_odds import RowOdds, weigh_rows
 
+# At the default alpha a label must be likelier wrong than right. A small class that overlaps a
+# large one has many labels in doubt, so the good rows that are expected among those dropped must
+# also stay under a share of their class, or of the dropped. All three limits move with alpha.
+_DEFAULT_ALPHA, _LOST_OF_A_CLASS, _GOOD_OF_THE_DROPPED = 0.025, 0.01, 0.15
 # Entry errors seldom reach a twentieth of a class; a variety, a site or a price tier often does.
-_SUBCLASS_SHARE, _FEWEST_IN_A_SUBCLASS = 0.05, 4
-_AT_HOME = np.log(0.05)  # a log p-value that 19 in 20 of a class's own rows reach
+_MANY, _FEWEST = 0.05, 5
+_WORTH_REPAIRING = 0.2  # of a class
+# Where a class's rows have this mean chance of their own label, its outliers have these prior odds
+# of a wrong one, times the share of them that lie among other classes. Where classes overlap, an
+# outlier says nothing about the label.
+_DISTINCT, _WRONG_AMONG_OUTLIERS = 0.8, 0.5
 
-# A row is mislabelled if it is among the outer fifth of its class at the default alpha, and nine
-# of its ten nearest rows are of one other class (Wilson, 1972). Chosen on the tuning tables.
-_OUTER, _OUTER_PER_ALPHA, _NEIGHBOURS, _OF_ONE_CLASS = 0.2, 8, 10, 9
-_AMONG_THEIR_OWN = 0.7  # of a class, at least; or else the classes overlap and that means nothing
-_MOST_SEARCHED = 5_000  # rows, for the time
+
+def is_adaptive(detector: Any) -> bool:
+    """Any other detector has the last word."""
+    return isinstance(detector, RobustDistanceDetector) and detector.calibration == "adaptive"
+
+
+def has_numbers(X: Any) -> bool:
+    with held_warnings():
+        return bool(learn_schema(X)[1].numbers)
 
 
 def settle_across_classes(
-    detectors: dict[Any, Any], X: Any, codes: Any, inliers: BoolArray
-) -> BoolArray:
-    """The rows to keep. Other detectors than the adaptive distance have the last word."""
-    if not any(map(_is_adaptive, detectors.values())):
-        return inliers
-    matrix, schema = learn_schema(X)
-    numbers = np.asarray(matrix.values[:, schema.numbers], dtype=float)
-    subclasses = _find_subclasses(detectors, X, codes, inliers, _is_wild(numbers, inliers))
-    return subclasses | (inliers & ~_find_mislabelled(detectors, numbers, codes))
+    detector: Any,
+    X: Any,
+    labels: list[Any],
+    codes: IntArray,
+    flagged: BoolArray,
+    spared: BoolArray,
+    memory: Any,
+) -> tuple[BoolArray, FloatArray]:
+    """The rows to keep, and the chance that each label is wrong.
 
-
-def _find_mislabelled(detectors: dict[Any, Any], numbers: FloatArray, codes: Any) -> BoolArray:
-    found = np.zeros(len(codes), dtype=bool)
-    if len(codes) <= _NEIGHBOURS or len(detectors) == 1:
-        return found
-    ranks = rankdata(numbers, axis=0, nan_policy="omit") / (~np.isnan(numbers)).sum(axis=0).clip(1)
-    ranks = np.nan_to_num(ranks, nan=0.5)
-    searched = sample_rows(ranks.T, _MOST_SEARCHED, None).positions
-    search = NearestNeighbors(n_neighbors=min(_NEIGHBOURS + 1, len(searched))).fit(ranks[searched])
-
-    def classes_around(rows: Any) -> Any:
-        nearest = searched[search.kneighbors(ranks[rows], return_distance=False)]
-        itself_last = np.argsort(nearest == rows[:, None], axis=1, kind="stable")
-        return np.sort(codes[np.take_along_axis(nearest, itself_last, axis=1)[:, :-1]], axis=1)
-
-    for code, detector in enumerate(detectors.values()):
-        if not _is_adaptive(detector):
-            continue
-        members, judges = np.flatnonzero(codes == code), searched[codes[searched] == code]
-        outer = members[detector.pvalues_ < min(_OUTER_PER_ALPHA * detector.alpha, _OUTER)]
-        if not (len(outer) and len(judges)):
-            continue
-        if np.mean((classes_around(judges) == code).mean(axis=1) > 0.5) >= _AMONG_THEIR_OWN:
-            around = classes_around(outer)
-            usual = around[:, around.shape[1] // 2]
-            found[outer] = (usual != code) & (
-                (around == usual[:, None]).sum(axis=1) >= _OF_ONE_CLASS
-            )
-    return found
-
-
-def _find_subclasses(
-    detectors: dict[Any, Any], X: Any, codes: Any, inliers: BoolArray, wild: BoolArray
-) -> BoolArray:
-    """The flagged rows that are too many for errors, and that do not look mislabelled.
-
-    The adaptive calibration learns one cloud for each class, and a real class may be several.
+    ``flagged`` marks the outliers of their own class, and ``spared`` the rows that must stay.
     """
-    found = np.zeros(len(inliers), dtype=bool)
-    for code, (label, detector) in enumerate(detectors.items()):
-        if not _is_adaptive(detector):
-            continue
-        members = np.flatnonzero(codes == code)
-        flagged = ~(inliers | wild)[members]
-        if flagged.sum() < max(_SUBCLASS_SHARE * len(members), _FEWEST_IN_A_SUBCLASS):
-            continue
-        others = [one for one in detectors.values() if one is not detector and _is_adaptive(one)]
-        elsewhere = _at_home_elsewhere(others, take_rows(X, members), inliers[members])
-        apart = members[flagged & ~elsewhere]
-        if 2 * len(apart) > flagged.sum():
-            found[apart] = True
-            with within(f"class {label!r}"):
-                warn(
-                    f"{len(apart):,} of the {len(members):,} rows lie apart from the rest, and "
-                    "do not look mislabelled. So many are more often a kind of their own than "
-                    f"errors, so they are kept. detectors_[{label!r}].labels_ marks them; if they "
-                    "are errors, drop them before the fit.",
-                    ModelMisfitWarning,
-                )
-    return found
+    if memory is None:
+        odds = weigh_rows(X, codes)
+    else:
+        inputs = weigh_rows.__name__, X, codes
+        odds = fit_or_load(memory, SimpleNamespace(), inputs, lambda: weigh_rows(X, codes))
+    if odds is None:
+        return ~flagged, np.full(len(codes), np.nan)
+    # Under another cutoff the caller has chosen how many rows of a class go.
+    is_chosen = not (isinstance(detector.cutoff, FDRCutoff) or detector.cutoff == "fdr")
+    log_odds = _with_flags(odds, flagged & (not is_chosen), codes)
+    mislabelled = np.zeros(len(codes), dtype=bool)
+    spoiled = (_has_wrong_cell(odds, flagged, detector.alpha) | odds.is_remote) & ~spared
+    dropped = flagged & is_chosen
+    for code, label in enumerate(labels):
+        members = codes == code
+        mislabelled[members & ~spared] = _are_mislabelled(
+            log_odds[members & ~spared], detector.alpha
+        )
+        apart = _find_kinds(odds, spoiled & ~mislabelled & members, members.sum())
+        with within(f"class {label!r}"):
+            if _may_drop(mislabelled[members], (spoiled & ~apart)[members]):
+                dropped |= members & (mislabelled | spoiled & ~apart)
+                _warn_if_many_kept((flagged & ~dropped)[members], label)
+    return ~dropped, expit(log_odds)
 
 
-def _is_wild(numbers: FloatArray, inliers: BoolArray) -> BoolArray:
-    """Whether a value lies outside the kept rows of all classes, by more than their whole range."""
-    low, high = np.fmin.reduce(numbers[inliers]), np.fmax.reduce(numbers[inliers])
-    return np.asarray(((numbers < 2 * low - high) | (numbers > 2 * high - low)).any(axis=1))
+def _with_flags(odds: RowOdds, flagged: BoolArray, codes: IntArray) -> FloatArray:
+    """The log odds of a wrong label, given also that the row is an outlier of its class.
+
+    Many wrong labels of one kind look like an overlap of two classes. It is the empty space between
+    them and their supposed class that gives them away.
+    """
+    is_distinct = np.bincount(codes, odds.chances) >= _DISTINCT * np.bincount(codes)
+    outliers = flagged & is_distinct[codes] & ~odds.is_plain & ~odds.is_remote
+    strays = outliers & (odds.chances < 0.5)
+    shares = np.bincount(codes, strays) / np.maximum(np.bincount(codes, outliers), 1)
+    log_odds = odds.label.copy()
+    raised = np.log(_WRONG_AMONG_OUTLIERS * shares[codes[strays]]) - logit(odds.chances[strays])
+    log_odds[strays] = np.maximum(log_odds[strays], raised)
+    return log_odds
 
 
-def _at_home_elsewhere(others: list[Any], rows: Any, inliers: BoolArray) -> BoolArray:
-    at_home = np.zeros(len(inliers), dtype=bool)
-    for other in others:
-        with held_warnings():
-            fits = other.score_samples(rows) > _AT_HOME
-        # A class that would take most of the ordinary rows as well is no evidence of a wrong label.
-        at_home |= fits & (fits[inliers].mean() < 0.5)
-    return at_home
+def _are_mislabelled(log_odds: FloatArray, alpha: float) -> BoolArray:
+    """Of the rows of one class. Equal rows share their fate."""
+    factor = alpha / _DEFAULT_ALPHA
+    ranked = np.sort(log_odds[log_odds > -np.log(factor)])[::-1]
+    counts = np.arange(1, len(ranked) + 1)
+    limits = factor * np.maximum(_LOST_OF_A_CLASS * len(log_odds), _GOOD_OF_THE_DROPPED * counts)
+    too_dear = ranked[np.cumsum(expit(-ranked)) > limits]
+    return np.asarray(log_odds > too_dear.max(initial=-np.log(factor)))
 
 
-def _is_adaptive(detector: Any) -> bool:
-    return isinstance(detector, RobustDistanceDetector) and detector.calibration == "adaptive"
+def _has_wrong_cell(odds: RowOdds, flagged: BoolArray, alpha: float) -> BoolArray:
+    """It must be likelier wrong than right; and be among the surest, whose mean chance of being
+    right stays under alpha, or else lie in an outlier of its class.
+    """
+    ranked = np.sort(odds.features)[::-1]
+    means = np.cumsum(expit(-ranked)) / np.arange(1, len(ranked) + 1)
+    is_sure = odds.features >= np.min(ranked[means <= alpha], initial=np.inf)
+    return (odds.features > 0) & (is_sure | flagged)
+
+
+def _find_kinds(odds: RowOdds, spoiled: BoolArray, n_members: int) -> BoolArray:
+    """Many rows of a class that differ in one column, with values that other rows have too."""
+    usual = spoiled & ~odds.is_plain & ~odds.is_remote
+    counts = np.bincount(odds.columns, usual)
+    return usual & (counts[odds.columns] >= max(_MANY * n_members, _FEWEST))
+
+
+def _may_drop(mislabelled: BoolArray, spoiled: BoolArray) -> bool:
+    """Values that most of a class has are that class's own, and may be all that tells it apart."""
+    count = np.count_nonzero(mislabelled | spoiled)
+    counted = f"{count:,} of the {len(spoiled):,} rows"
+    if 2 * count > len(spoiled):
+        warn(
+            f"{counted} look wrong beside the other classes. Errors are a minority, so they are "
+            "kept. CellwiseDetector names the cells.",
+            ModelMisfitWarning,
+        )
+        return False
+    if np.sum(spoiled & ~mislabelled) >= max(_WORTH_REPAIRING * len(spoiled), _FEWEST):
+        warn(
+            f"{counted} are dropped, many of them for a wrong feature. An OutlierImputer before "
+            "this step would repair those cells and keep the rows.",
+            ManyRowsDroppedWarning,
+        )
+    return True
+
+
+def _warn_if_many_kept(apart: BoolArray, label: Any) -> None:
+    if apart.sum() >= max(_MANY * len(apart), _FEWEST):
+        warn(
+            f"{apart.sum():,} of the {len(apart):,} rows lie apart from the rest, and "
+            "do not look mislabelled. So many are more often a kind of their own than "
+            f"errors, so they are kept. detectors_[{label!r}].labels_ marks them; if they "
+            "are errors, drop them before the fit.",
+            ModelMisfitWarning,
+        )

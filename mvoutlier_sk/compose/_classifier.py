@@ -10,10 +10,11 @@ from sklearn.utils import Tags
 from sklearn.utils.metaestimators import available_if
 
 from .._data import containers
+from .._utils.arrays import BoolArray, IntArray
 from .._utils.memory import read_memory
 from .._utils.messages import within
 from ..detectors._robust_distance import RobustDistanceDetector
-from ._across_classes import settle_across_classes
+from ._across_classes import has_numbers, is_adaptive, settle_across_classes
 from ._filtered import FilteredModel
 from ._inliers import find_inliers_or_keep_all
 
@@ -31,20 +32,49 @@ def _classifier_has(method: str) -> Callable[[Any], bool]:
     return check
 
 
+def _fit_classes(
+    detector: Any, X: Any, labels: list[Any], codes: IntArray, params: dict[str, Any], memory: Any
+) -> tuple[dict[Any, Any], BoolArray]:
+    """A clone of the detector for each class, and the rows that these do not flag."""
+    detectors, inliers = {}, np.empty(len(codes), dtype=bool)
+    for code, label in enumerate(labels):
+        members = np.flatnonzero(codes == code)
+        rows, share = (
+            containers.take_rows(X, members),
+            containers.take_parameters(params, X, members),
+        )
+        with within(f"class {label!r}"):
+            detectors[label], inliers[members] = find_inliers_or_keep_all(
+                clone(detector, safe=False), rows, None, share, memory
+            )
+    return detectors, inliers
+
+
+def _find_spared(detectors: dict[Any, Any], codes: IntArray) -> BoolArray:
+    """The classes that are too small, and the rows that ``nan_policy`` omits."""
+    spared = np.zeros(len(codes), dtype=bool)
+    for code, one in enumerate(detectors.values()):
+        if one is None:
+            spared[codes == code] = True
+        elif is_adaptive(one) and one.nan_policy == "omit":
+            spared[codes == code] = one.untestable_
+    return spared
+
+
 class OutlierFilteredClassifier(ClassifierMixin, FilteredModel):
-    """Drop the training rows that are outliers of their own class, and fit a classifier.
+    """Drop the training rows with a wrong label or a wrong feature, and fit a classifier.
 
-    Each class has a detector of its own, which sees X alone. So a rare class is not taken for
-    outliers, while a row that lies among another class, as a mislabelled one does, is dropped.
+    Each class has a detector of its own, which sees X alone, so a rare class is not taken for
+    outliers.
 
-    With the adaptive calibration, which is the default, the classes are also compared. A row on
-    the edge of its class is dropped if its nearest rows are of another. And a class may hold
-    several kinds of row: flagged rows that make up 5% of it, and look neither mislabelled nor wild,
-    are kept with a ``ModelMisfitWarning``.
+    With the adaptive ``RobustDistanceDetector``, which is the default, one model of the whole table
+    then decides. A row is dropped if its label is likelier wrong than right given its features, or
+    if a feature is wrong given the rest of the row and its class. A larger ``detector__alpha``
+    drops more. The features may all be categories. Any other detector has the last word.
 
     A class with too few rows for the detector is kept whole, with a ``TooFewRowsWarning``. If
-    more than half of a class is flagged there is a ``MostRowsFlaggedWarning``, and if all of it
-    is, an error.
+    another detector flags more than half of a class there is a ``MostRowsFlaggedWarning``, and if
+    it flags all of it, an error.
 
     Parameters
     ----------
@@ -65,9 +95,12 @@ class OutlierFilteredClassifier(ClassifierMixin, FilteredModel):
         A clone of the classifier, fitted on the kept rows.
     detectors_ : dict
         For each class, the clone of the detector that was fitted on its rows. None for a class
-        that was too small, or for "passthrough".
+        that was too small, for "passthrough", or for the default if X has no numbers.
     inlier_mask_ : ndarray of shape (n_samples,)
         True for the kept rows. A row that the detector could not test is kept.
+    wrong_label_probabilities_ : ndarray of shape (n_samples,)
+        The chance that each training label is wrong. NaN under another detector, and in a class
+        that has under five rows or is not among the 50 largest.
     classes_ : ndarray of shape (n_classes,)
         The classes, in the order of the columns of ``predict_proba``.
     n_features_in_ : int
@@ -97,7 +130,7 @@ class OutlierFilteredClassifier(ClassifierMixin, FilteredModel):
         self.memory = memory
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None, **params: Any) -> Self:
-        """Fit a detector within each class, and the classifier on the rows that none flags.
+        """Judge the training rows, and fit the classifier on those that are kept.
 
         Parameters
         ----------
@@ -117,24 +150,25 @@ class OutlierFilteredClassifier(ClassifierMixin, FilteredModel):
         labels, classes, codes = containers.read_classes(y)
         routed, memory = self._route_fit(sample_weight, params), read_memory(self.memory)
 
-        detectors, inliers = {}, np.empty(len(labels), dtype=bool)
-        for code, label in enumerate(classes.tolist()):
-            members = np.flatnonzero(codes == code)
-            share = containers.take_parameters(routed["detector"], X, members)
-            with within(f"class {label!r}"):
-                detectors[label], inliers[members] = find_inliers_or_keep_all(
-                    clone(detector, safe=False),
-                    containers.take_rows(X, members),
-                    None,
-                    share,
-                    memory,
-                )
-        inliers = settle_across_classes(detectors, X, codes, inliers)
+        names, is_settled = classes.tolist(), is_adaptive(detector)
+        if is_settled and not has_numbers(X):
+            detector._check_parameters()
+            detectors, inliers = dict.fromkeys(names), np.ones(len(codes), dtype=bool)
+            spared = ~inliers
+        else:
+            detectors, inliers = _fit_classes(detector, X, names, codes, routed["detector"], memory)
+            spared = _find_spared(detectors, codes)
+        probabilities = np.full(len(codes), np.nan)
+        if is_settled:
+            inliers, probabilities = settle_across_classes(
+                detector, X, names, codes, ~inliers, spared, memory
+            )
         targets = y if np.ndim(y) == 1 else labels
         self._fit_model(classifier, X, targets, routed["classifier"], inliers)
 
         containers.check_columns(self, X, reset=True)
         self.classifier_, self.detectors_, self.inlier_mask_ = classifier, detectors, inliers
+        self.wrong_label_probabilities_ = probabilities
         self.classes_ = getattr(classifier, "classes_", classes)
         return self
 
