@@ -13,6 +13,7 @@ from .._batches.faults import find_drifting
 from .._data.dataset import Dataset
 from .._data.matrix import Matrix
 from .._models.results import CellTests, Diagnoses
+from .._models.table.numbers import NumberModel
 from .._utils.arrays import BoolArray, FloatArray
 
 # The models read this as a value that they do not know. NaN would also tell them that the row has
@@ -23,6 +24,7 @@ _MANY_STRAYS = 0.05  # in a drifting column, so many show that the model has fal
 _WITHOUT_CAUSE = ("unknown", "contradiction")
 _CONVERTED = ("unit", "decimal_slip")
 _FAR = 3.5  # a standardized residual that hardly one sound cell in a hundred has
+_DRIFT = 5.0  # how far a relation may have moved, in such residuals
 _PREDICTED, _MOST_SUSPECTS = 0.5, 4
 
 
@@ -79,7 +81,12 @@ def out_of_step(
     The columns that it predicts are then off too, so the one is taken without which they are not.
     """
     models = detector._model.posterior.model.columns
-    shares = _far_shares(tests, flagged)
+    # A category has no residual, and neither has a value at a point mass.
+    counted = np.zeros_like(flagged)
+    for j, one in models.items():
+        if isinstance(one, NumberModel):
+            counted[:, j] = one.marginal.is_smooth(data.X.values[data.table.positions, j])
+    shares = _far_shares(tests, counted, flagged)
     suspects = [
         j
         for j in np.argsort(-shares, kind="stable").tolist()
@@ -90,7 +97,7 @@ def out_of_step(
         values = data.X.values.copy()
         values[:, j] = SET_ASIDE
         without = replace(data, table=replace(data.table, sources=(values,)))
-        return round(float(_far_shares(detector._test_cells(without), flagged).sum()), 1)
+        return round(float(_far_shares(detector._test_cells(without), counted, flagged).sum()), 1)
 
     if not suspects:
         return []
@@ -98,9 +105,12 @@ def out_of_step(
     return [Fault(j, "broken_relation", float(shares[j]))]
 
 
-def _far_shares(tests: CellTests, flagged: BoolArray) -> FloatArray:
-    """Cells that are flagged have an account of their own."""
-    is_tested = ~np.isnan(tests.log_pvalues)
-    counts = np.count_nonzero(is_tested, axis=0)
-    far = np.count_nonzero(is_tested & ~flagged & (np.abs(tests.distances) > _FAR), axis=0)
-    return np.where(counts >= FEWEST_ROWS, far / np.maximum(counts, 1), 0.0)
+def _far_shares(tests: CellTests, counted: BoolArray, flagged: BoolArray) -> FloatArray:
+    """Flagged cells have an account of their own, and a modest shift of all residuals is drift."""
+    counted = counted & ~np.isnan(tests.log_pvalues)
+    shares = np.zeros(counted.shape[1])
+    for j in np.flatnonzero(counted.sum(axis=0) >= FEWEST_ROWS):
+        residuals = tests.distances[counted[:, j], j]
+        residuals = residuals - np.clip(np.median(residuals), -_DRIFT, _DRIFT)
+        shares[j] = np.mean((np.abs(residuals) > _FAR) & ~flagged[counted[:, j], j])
+    return shares
