@@ -44,7 +44,7 @@ class RowCriteria:
         wanted = search.tested & (np.arange(nothing.shape[1]) >= first)
         found = search.weigh(np.arange(len(nothing)), nothing, wanted)
         distances = np.nan_to_num(found.distances[:, first:])
-        total = _log_sum(self.on_side(found.log_odds[:, first:], distances))
+        total = log_sum(self.on_side(found.log_odds[:, first:], distances))
 
         judged = [j for j in search.model.columns if j < first]
         # Beyond the training values the prediction is unsure, and the distance hides a miss.
@@ -60,10 +60,10 @@ class RowCriteria:
         harmful = self.harmful_predictors(search, rows)
         wanted = harmful.any(axis=1)[:, None] & (np.arange(harmful.shape[1]) < self.n_predictors)
         odds = search.weigh(rows, np.zeros_like(wanted), wanted).log_odds
-        worst = _log_sum(np.where(harmful, odds, np.nan))
+        worst = log_sum(np.where(harmful, odds, np.nan))
         masked = ~harmful & (odds > np.maximum(worst, 0)[:, None])
         again = np.flatnonzero(masked.any(axis=1))
-        worst[again] = _log_sum(search.weigh(rows[again], masked[again], harmful[again]).log_odds)
+        worst[again] = log_sum(search.weigh(rows[again], masked[again], harmful[again]).log_odds)
         return worst
 
     def on_side(self, log_odds: FloatArray, distances: FloatArray) -> FloatArray:
@@ -109,7 +109,7 @@ def given_all(search: Search, which: IntArray, column: int, without: int = -1) -
     return found
 
 
-def _log_sum(log_odds: FloatArray) -> FloatArray:
+def log_sum(log_odds: FloatArray) -> FloatArray:
     return np.asarray(np.logaddexp.reduce(np.where(np.isnan(log_odds), -np.inf, log_odds), axis=1))
 
 

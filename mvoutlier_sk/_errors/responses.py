@@ -21,7 +21,7 @@ from .._utils.parallel import one_blas_thread
 from ..exceptions import TooFewRowsError
 from .cells import as_diagnoses, narrate, read_cells
 from .diagnosis import diagnose
-from .evidence import RowCriteria, RowEvidence, given_all
+from .evidence import RowCriteria, RowEvidence, given_all, log_sum
 from .learning import Effort
 from .posterior import ColumnErrors
 from .priors import ErrorPrior
@@ -44,6 +44,7 @@ _SCREENED_ROWS = 2_000
 # The band's ends are looked for at these distances, in residual scales, and then bisected.
 _REACHES, _BISECTIONS = np.r_[0.5:8:0.5, 8 * 1.3 ** np.arange(30)], 20
 _FAR_RESIDUAL = 4.0
+_UNLIKELY = -2.0  # log odds, of a row's cells together
 
 
 @stored("own_rows")
@@ -189,6 +190,10 @@ class ResponsesPosterior:
         for rows, search in self.posterior.searches(cells, np.flatnonzero(~is_own)):
             found = self.criteria.weigh(search)
             log_odds[rows], distances[rows] = found.log_odds, found.distances
+        # A cell that is an exception to its relation, and no error, must not accuse the others.
+        rows = np.flatnonzero(log_odds > _UNLIKELY)
+        by_cells = log_sum(self.posterior.weigh(cells.take(rows))[0]) if len(rows) else rows
+        log_odds[rows] = np.where(by_cells < _UNLIKELY, by_cells, log_odds[rows])
         return RowEvidence(log_odds, distances)
 
     def _tests(self, found: RowEvidence) -> RowTests:
@@ -202,8 +207,8 @@ class ResponsesPosterior:
         def passes(rows: IntArray, values: FloatArray) -> BoolArray:
             some = clean.take(rows)
             found = errors.likelihoods(values, some)
-            log_odds = errors.log_wrong(found) - errors.log_clean(found)
-            log_odds = self.criteria.on_side(log_odds, some.standardize(values))
+            both_sides = errors.log_wrong(found) - errors.log_clean(found)
+            log_odds = self.criteria.on_side(both_sides, some.standardize(values))
             return self.null.log_pvalue(log_odds) >= log_level
 
         return passes

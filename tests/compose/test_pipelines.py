@@ -66,7 +66,8 @@ def design(frame):
 def test_stock_pipeline_scores_as_a_fit_to_the_clean_rows_does(routing):
     X, Y = sites()
     clean = np.arange(len(X)) % 6 != 0
-    pipeline = encoded(OutlierFilteredRegressor()).set_params(last__detector__alpha=1e-6)
+    pipeline = encoded(OutlierFilteredRegressor())
+    pipeline.set_params(last__detector__alpha=1e-6, last__detector__model="linear")
     expected = []
     for train, test in FOLDS.split(X):
         train = train[clean[train]]
