@@ -74,6 +74,7 @@ class TrainingSummary:
     columns: list[ColumnSummary]
     pairs: Pairs
     keys: IntArray  # the sorted hashes of the sampled rows
+    keyed: list[int]  # the columns that are hashed, which are all that are read
     n_rows: int
     sampled_share: float
 
@@ -93,14 +94,15 @@ class TrainingSummary:
             columns.append(_summarize(values, one, is_calendar[j], n_rows / len(values)))
         paired = [j for j, one in enumerate(columns) if one.distribution and not is_calendar[j]]
         paired = paired[:_MOST_PAIRED]
-        keys = np.unique(_keys(sample))
-        return cls(columns, Pairs.of(sample, paired), keys, n_rows, len(sample) / n_rows)
+        keyed = [j for j, one in enumerate(profile.columns) if one.holds != "nothing"]
+        keys = np.unique(_keys(sample[:, keyed]))
+        return cls(columns, Pairs.of(sample, paired), keys, keyed, n_rows, len(sample) / n_rows)
 
     def recognizes(self, values: FloatArray) -> bool:
         """Whether these are training rows, such as the flagged ones, and so no new batch."""
         if len(values) > self.n_rows:
             return False
-        keys = np.unique(_keys(spaced_rows(values, _MOST_SAMPLED)))
+        keys = np.unique(_keys(spaced_rows(values, _MOST_SAMPLED)[:, self.keyed]))
         hits = np.count_nonzero(np.isin(keys, self.keys))
         share = self.sampled_share
         expected = share * len(keys)

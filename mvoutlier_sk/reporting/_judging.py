@@ -11,7 +11,7 @@ import numpy as np
 from .._batches.columns import Fault
 from .._batches.distributions import FEWEST_ROWS
 from .._batches.faults import find_faults
-from .._data.dataset import Dataset, assemble
+from .._data.dataset import Dataset
 from .._data.matrix import CellNotes, Matrix
 from .._data.profile import apply_profile
 from .._errors.questions import Question
@@ -50,7 +50,7 @@ class Judgement:
 def judge_training_rows(table: Any, detector: Any) -> Judgement:
     with held_warnings():  # those of fit again
         matrix = apply_profile(table, detector._profile)
-    data = assemble(matrix, None, None, detector.nan_policy)
+    data = detector._assemble(matrix, None, None)
     flagged = detector._cell_scores[data.table.positions] < detector.offset_
     questions = detector._model.posterior.questions
     matching = Matching.of_training_rows(matrix, detector._profile)
@@ -98,7 +98,7 @@ def _without(matrix: Matrix, faulty: list[int], detector: Any) -> Dataset:
     parts = vars(matrix.notes or CellNotes()).items()
     notes = {name: {j: part[j] for j in part if j not in faulty} for name, part in parts}
     matrix = replace(matrix, values=values, notes=CellNotes(**notes))
-    data = assemble(matrix, None, None, detector.nan_policy)
+    data = detector._assemble(matrix, None, None)
     if not len(data.table):
         raise ValueError("audit has no row to judge: each has a gap. Use nan_policy='use'.")
     values[:, faulty] = SET_ASIDE

@@ -129,8 +129,8 @@ def test_the_page_is_written_where_it_is_asked_for(tmp_path):
 def test_rows_that_the_detector_omits_are_counted_and_shift_no_finding():
     table = with_errors()[:100]
     table.loc[:2, "span"] = np.nan
-    detector = mv.CellwiseDetector(nan_policy="omit", roles={"key": "ignored"})
-    found = mv.audit(table.drop(columns="key"), detector=detector.set_params(roles=None))
+    detector = mv.CellwiseDetector(nan_policy="omit")
+    found = mv.audit(table, detector=detector)
     assert "Left out for a gap: 3 rows" in str(found)
     assert found.repaired().height[tables.SLIPPED] == people().height[tables.SLIPPED]
     assert not hasattr(detector, "offset_")

@@ -127,7 +127,14 @@ def test_a_column_that_comes_in_runs_may_be_constant_or_new():
     assert faults(table, next_batch(100).assign(lot="f", month=2)) == {}
 
 
+def test_the_adaptive_detector_warns_too():
+    detector = mv.AdaptiveRegressionDetector(responses=["span"]).fit(people(100))
+    with pytest.warns(BatchFaultWarning, match="In 'weight', all values are missing"):
+        detector.predict(next_batch().assign(weight=np.nan))
+
+
 def test_the_flagged_training_rows_are_no_new_batch():
+    monitor().predict(people().query("town == 'Utrecht'"))  # a warning would be an error
     table = people()
     table.loc[:29, "pulse"] = -999
     assert faults(table, table[:30]) == {}
