@@ -102,8 +102,8 @@ def with_batches(
     explained: float,
     inputs: FloatArray,
 ) -> ColumnErrors:
-    """The same errors, but each variant that has shown a batch has that batch's share as its rate."""
-    codes, *changes = errors.mechanisms
+    """The same errors, but each variant that shows a batch has its share as the rate."""
+    changes = [one for one in errors.mechanisms if isinstance(one, LinearChange)]
     odd = found.mechanisms[-1][0]
     some = np.flatnonzero(clean.marginal.is_smooth(values[odd]))
     if len(some) < _FEWEST_SLIPPED:
@@ -121,12 +121,12 @@ def with_batches(
         _free_changes(cells, prior) if explained >= prior.explained and not is_computed else ()
     ):
         place = 2 if isinstance(free, UnitChange) else 3
-        changes[place] = changes[place].joined(free)  # type: ignore[attr-defined]
+        changes[place] = changes[place].joined(free)
         terms[place] = np.vstack([terms[place], free.log_likelihood(cells.values, cells.clean)])
         prices[place] = np.append(prices[place], prior.free_price)
     every = LinearChange(*np.empty((3, 0)))
     for one in changes:
-        every = every.joined(one)  # type: ignore[arg-type]
+        every = every.joined(one)
     base = np.logaddexp(found.clean, errors.log_unexplained(found))[odd[some]]
     shares = _accept(
         cells,
@@ -152,8 +152,8 @@ def with_batches(
     kept = [
         one.with_rates(np.maximum(part, one.rates))
         for one, part in zip(changes, parts, strict=True)
-    ]  # type: ignore[attr-defined]
-    return replace(errors, mechanisms=[codes, *kept])
+    ]
+    return replace(errors, mechanisms=[errors.mechanisms[0], *kept])
 
 
 def _accept(

@@ -148,7 +148,7 @@ def as_diagnoses(
 def _with_notes(
     posterior: TablePosterior, data: Dataset, log_odds: FloatArray, distances: FloatArray
 ) -> tuple[FloatArray, FloatArray, BoolArray]:
-    """Add what reading showed, and mark the cells whose value is right but for how it is written."""
+    """Add what reading showed, and mark the cells that are right but for how they are written."""
     notes, is_cosmetic = data.X.notes or CellNotes(), np.zeros(log_odds.shape, dtype=bool)
     for j in posterior.model.columns:
         for found in (notes.off_format, notes.off_spelling):
@@ -194,9 +194,7 @@ def _describe_writing(
             )
         else:
             found.append(Diagnosis(row, j, "format", *[value] * 6))
-            reasons.append(
-                f"{_quote(text)} means {show(profile, value)}, and is written unlike the other cells."
-            )
+            reasons.append(f"{_quote(text)} means {show(profile, value)}, in an unusual format.")
     return found, reasons
 
 

@@ -88,7 +88,7 @@ def _diagnose_column(
         shares = one.rates[:, None] * np.exp(np.minimum(terms - total[cells], 700))
         for variant in np.flatnonzero((shares > _CLEARLY).any(axis=1)).tolist():
             some = cells[shares[variant] > _CLEARLY]
-            causes[some], suggested[some] = one.cause, one.repair(values[some], variant, marginal)  # type: ignore[arg-type]
+            causes[some], suggested[some] = one.cause, one.repair(values[some], variant, marginal)
             if isinstance(one, LinearChange):
                 changes[:, some] = [[one.factors[variant]], [one.offsets[variant]]]
     if marginal is not None:

@@ -254,9 +254,7 @@ def _refine_columns(
     for j, fit in last.fits.items():
         weights = last.regular(j) + _EXCEPTION_WEIGHT * last.exceptions[:, j]
         sample = _sample(training, last, j, model.basis, rows, weights)
-        fits[j] = continue_number_fit(
-            sample, fit, model.columns[j].law, model.columns[j].exception_share
-        )  # type: ignore[union-attr]
+        fits[j] = continue_number_fit(sample, fit, model.numbers[j])
     columns = model.columns | {j: fit.model for j, fit in fits.items()}
     own = (rows.own or {}) | {j: fit.own for j, fit in fits.items()}
     return replace(model, columns=columns), replace(rows, own=own), fits
@@ -303,9 +301,7 @@ def learn_errors(start: Search, masked: BoolArray, priors: dict[int, ErrorPrior]
     search = Search(replace(model, columns=columns), errors, rows, start.tested)
     masked, found, log_odds = search.run()
     evidence = weigh_swaps(search, log_odds)
-    swap = ColumnSwap.fit(
-        evidence, len(values), sum(isinstance(one, NumberModel) for one in columns.values())
-    )
+    swap = ColumnSwap.fit(evidence, len(values), len(model.numbers))
     swap.apply(search, evidence, log_odds, masked)
     wrong = np.maximum(expit(np.nan_to_num(log_odds, nan=-50.0)), remote)
     masked |= remote > 0.5
@@ -341,7 +337,8 @@ def _measured_inputs(search: Search, column: int, which: IntArray, masked: BoolA
 def _fit_basis(training: Training, marginals: dict[int, Marginal], is_clean: BoolArray) -> Basis:
     blocks: list[Any] = []
     for j, profile in enumerate(training.profiles):
-        column, block = training.values[:, j], None
+        column = training.values[:, j]
+        block: NumberFeatures | LevelFeatures | None = None
         n_gaps = int(np.isnan(column).sum())
         clean = column[is_clean[:, j] & np.isfinite(column)]
         if j in marginals and len(clean) and np.ptp(clean / 2):
@@ -365,7 +362,7 @@ def _choose_designs(
         effort, allowed = training.efforts[j], np.ones(masked.shape[1], dtype=bool)
         computed = [one.columns[0] for one in relations.get(j, ()) if isinstance(one, Formula)]
         allowed[[j, *computed, *effort.barred]] = False
-        n_rows = np.count_nonzero(~np.isnan(rows.values[:, j]))
+        n_rows = int(np.sum(~np.isnan(rows.values[:, j])))
         designs[j] = search.design(j, allowed, min(effort.inputs, max(n_rows // 5, 3)))
     return designs
 

@@ -1,4 +1,4 @@
-"""The odds that a cell is wrong: its likelihood under every mechanism, over that of a clean cell."""
+"""The odds that a cell is wrong: its likelihood under every mechanism, over a clean cell's."""
 
 from __future__ import annotations
 
@@ -63,10 +63,10 @@ class ColumnErrors:
             odd = np.flatnonzero(
                 (np.abs(clean.standardize(values)) > _ODD) | (log_clean < regular - 1)
             )
-        of_odd, found = clean.take(odd), []
+        of_odd, found = clean.take(odd), list[tuple[IntArray, FloatArray]]()
         for one in self.mechanisms:
             if not isinstance(one, LinearChange):
-                found.append((every, one.log_likelihood(values, clean)))  # type: ignore[arg-type]
+                found.append((every, one.log_likelihood(values, clean)))
             elif len(odd) and len(one.rates):
                 found.append((odd, one.log_likelihood(values[odd], of_odd)))  # type: ignore[arg-type]
             else:

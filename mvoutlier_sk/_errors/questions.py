@@ -54,9 +54,7 @@ def find_questions(state: Round, scale: float) -> list[Question]:
     search, found = state.search, []
     assert search is not None
     values = np.where(state.wrong > 0.5, np.nan, search.rows.values)
-    for j, model in search.model.columns.items():
-        if not isinstance(model, NumberModel):
-            continue
+    for j, model in search.model.numbers.items():
         for value in model.marginal.doubtful:
             if not _is_named(search, j, values[:, j] == value):
                 found.append(
@@ -93,7 +91,7 @@ def _second_mode(
         or _is_named(search, model.column, np.isin(values, apart))
     ):
         return []
-    factor = tidy(np.median(apart) / np.median(usual), 3)
+    factor = tidy(float(np.median(apart) / np.median(usual)), 3)
     side = 1 if factor > 1 else -1
     bound = float(side * np.min(side * apart))
     return [
@@ -102,12 +100,12 @@ def _second_mode(
 
 
 def _is_named(search: Search, column: int, at_mass: BoolArray) -> bool:
-    """Whether the rest of the row tells which rows hold the mass, as "no garage" does an area of 0."""
+    """Whether their other cells tell these rows, as "no garage" does an area of 0."""
     basis, seen = search.model.basis, ~np.isnan(search.rows.values[:, column])
     is_open = basis.columns != column
-    for k, model in search.model.columns.items():
+    for k, model in search.model.numbers.items():
         # Codes go together, so one column's doubtful zeros do not account for another's.
-        if isinstance(model, NumberModel) and len(model.marginal.doubtful):
+        if len(model.marginal.doubtful):
             is_open &= basis.columns != k
     features = np.clip(search.rows.features[seen][:3000, is_open], -4, 4)
     target = at_mass[seen][:3000] - at_mass[seen][:3000].mean()

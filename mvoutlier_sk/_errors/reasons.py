@@ -9,7 +9,6 @@ import numpy as np
 
 from .._data.cells import show
 from .._models.table.formulas import Formula
-from .._models.table.numbers import NumberModel
 from .._models.table.resolution import round_to, tidy
 from .diagnosis import Diagnosis
 from .questions import Question
@@ -36,24 +35,33 @@ class Narrator:
             return f"{value} is rare, and nearly {repair}, which {count:,} rows have."
         if cause == "contradiction":
             return self._contradiction(found, value, repair)
-        if not isinstance(self.posterior.model.columns[j], NumberModel):
+        if (model := self.posterior.model.numbers.get(j)) is None:
             if cause == "missing_code":
                 return f"{value} is a usual code for a missing value, far from the other levels."
-            return f"Rows like this one{self._given(j, ' in ')} have {repair}, and hardly ever {value}."
-        usual = self._usual(found)
-        if found.value == self.posterior.model.columns[j].marginal.total:  # type: ignore[union-attr]
-            return f"{usual}; {value} is the sum of all the column's other values."
-        endings = {
-            "decimal_slip": f"{value} is {_SLIPS.get(found.factor)} {repair}",
-            "sign": f"{value} is {repair} with the wrong sign",
-            "offset": f"{value} is off by {self._amount(j, found.offset)}, as other values are",
-            "missing_code": f"{value} is a code for a missing value",
-            "swapped_columns": f"{self.labels[found.partner]} has {repair}, and {value} suits that column",
-        }
-        if cause == "unit":
-            return f"{usual}; {value} is {describe_conversion(found.factor, found.offset)}."
+            given = self._given(j, " in ")
+            return f"Rows like this one{given} have {repair}, and hardly ever {value}."
+        if found.value == model.marginal.total:
+            return f"{self._usual(found)}; {value} is the sum of all the column's other values."
+        return f"{self._usual(found)}; {self._departure(found, value, repair)}."
+
+    def _departure(self, found: Diagnosis, value: str, repair: str) -> str:
+        j = found.column
+        match found.cause:
+            case "decimal_slip":
+                return f"{value} is {_SLIPS[found.factor]} {repair}"
+            case "unit":
+                return f"{value} is {describe_conversion(found.factor, found.offset)}"
+            case "sign":
+                return f"{value} is {repair} with the wrong sign"
+            case "offset":
+                return f"{value} is off by {self._amount(j, found.offset)}, as other values are"
+            case "missing_code":
+                return f"{value} is a code for a missing value"
+            case "swapped_columns":
+                return f"{self.labels[found.partner]} has {repair}, and {value} suits that column"
         low, high = (self._rough(j, end, found) for end in (found.low, found.high))
-        return f"{usual}; {endings.get(cause, f'{value} is far outside the range of {low} to {high}')}."
+        place = "inside" if found.low <= found.value <= found.high else "outside"
+        return f"{value} is {place} the usual range of {low} to {high}"
 
     def question(self, one: Question) -> tuple[str, str]:
         """The question, and the code that answers it either way."""
@@ -63,7 +71,8 @@ class Narrator:
         if one.grouping < 0:
             value = self._show(one.column, one.value)
             return (
-                f"{name}: {one.count:,} values are {value}, which may be true or a code for a missing value.",
+                f"{name}: {one.count:,} values are {value}, which may be true or a code for a "
+                "missing value.",
                 f"missing_values={{{label!r}: [{value}]}} if it is a code, or "
                 f"genuine_values={{{label!r}: [{value}]}} if it is true",
             )
@@ -99,8 +108,10 @@ class Narrator:
         relation = self.posterior.model.relations[found.column][found.partner]
         if isinstance(relation, Formula):
             share = f"{1 - relation.broken_share:.0%}".replace("100%", "nearly all")
-            return f"{self._formula(relation)} in {share} of the rows, which gives {repair} and not {value}."
-        return f"Most other rows with this {self.labels[relation.column]} have {repair}, and not {value}."
+            formula = self._formula(relation)
+            return f"{formula} in {share} of the rows, which gives {repair} and not {value}."
+        key = self.labels[relation.column]
+        return f"Most other rows with this {key} have {repair}, and not {value}."
 
     def _formula(self, formula: Formula) -> str:
         (first, *others), lead = formula.columns, formula.coefficients[0]

@@ -13,7 +13,7 @@ from .._models.table.marginals import Marginal
 from .._models.table.model import TableModel
 from .._models.table.numbers import NumberModel
 from .._utils.arrays import BoolArray, FloatArray, IntArray
-from .mechanisms import Misspelling
+from .mechanisms import MissingCode, Misspelling
 from .posterior import ColumnErrors
 
 _PASSES, _ADDED_AT_ONCE = 8, 6
@@ -185,8 +185,8 @@ def doubted_alone(values: FloatArray, marginal: Marginal | None, errors: ColumnE
         if isinstance(one, Misspelling):
             codes = values.astype(np.intp)
             found |= (one.usual[codes] >= 0) & (one.log_odds[codes] > 0)
-        elif marginal is None:
-            found |= np.isin(values, one.codes)  # type: ignore[union-attr]
+        elif marginal is None and isinstance(one, MissingCode):
+            found |= np.isin(values, one.codes)
     if marginal is not None:
         found |= (marginal.log_support(values) < _OUTSIDE) & ~np.isin(values, marginal.masses)
         found |= np.isin(values, marginal.codes)

@@ -10,7 +10,7 @@ from scipy.special import log_expit
 from .._storage import stored
 from .._utils.arrays import BoolArray, FloatArray
 
-_KNOTS = 300
+_KNOTS = 200
 
 SURE = 4.0
 """Log odds beyond reasonable doubt."""
@@ -42,7 +42,8 @@ class NullOdds:
             return cls(np.zeros(1), np.zeros(1))
         tails = np.logaddexp.accumulate((log_expit(-distinct) + np.log(counts))[::-1])[::-1]
         # Evenly in the rank, which resolves large p-values, and in the odds, for the small ones.
-        by_rank = np.geomspace(1, len(distinct), _KNOTS).astype(np.intp)
+        ranks = [space(1, len(distinct), _KNOTS) for space in (np.geomspace, np.linspace)]
+        by_rank = np.concatenate(ranks).astype(np.intp)
         by_odds = np.searchsorted(distinct, np.arange(-10, 20, 0.1)).clip(max=len(distinct) - 1)
         kept = np.unique(np.r_[0, len(distinct) - by_rank, by_odds, (by_odds - 1).clip(0)])
         return cls(distinct[kept], tails[kept] - tails[0])

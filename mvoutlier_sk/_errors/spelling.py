@@ -19,7 +19,7 @@ _LETTERS_PER_EDIT = 5
 # 1 up, and by the edit. Short codes do so all the time, and words mostly at their ends.
 _NEAR_BY_LENGTH = (0.6, 0.1, 0.015, 0.004, 0.002)
 _EXCHANGED, _DOUBLED, _AT_AN_END = 0.03, 0.1, 4.0
-# One misspelling recurs about so often: the first, plus the second for each row that is spelt right.
+# One misspelling recurs about so often: the first, plus the second for each row spelt right.
 _RECURRENCE, _RECURRENCE_PER_ROW, _MOST_FOR_RECURRING = 0.4, 4e-4, 4.0
 
 
@@ -74,7 +74,8 @@ def _nearest(
 ) -> tuple[IntArray, FloatArray]:
     """Each text's nearest usual spelling or -1, and the chance that a right text is so near."""
     usual = [
-        text.casefold()[:_LONGEST] for text in levels[: min(np.sum(counts >= _FEWEST), _MOST_USUAL)]
+        text.casefold()[:_LONGEST]
+        for text in levels[: min(int(np.sum(counts >= _FEWEST)), _MOST_USUAL)]
     ]
     found, chances = np.full(len(texts), -1), np.ones(len(texts))
     rare = np.flatnonzero(own_counts * _COMMONER <= counts.max(initial=0))

@@ -8,7 +8,6 @@ from typing import ClassVar
 import numpy as np
 from scipy.special import expit
 
-from .._models.table.numbers import NumberModel
 from .._storage import stored
 from .._utils.arrays import BoolArray, FloatArray, IntArray
 from .search import Search
@@ -80,10 +79,7 @@ class ColumnSwap:
 
 
 def weigh_swaps(search: Search, log_odds: FloatArray) -> SwapEvidence:
-    columns = search.model.columns
-    numbers = np.array(
-        [j for j, one in columns.items() if isinstance(one, NumberModel)], dtype=np.intp
-    )
+    numbers = np.array(list(search.model.numbers), dtype=np.intp)
     odds = np.nan_to_num(log_odds[:, numbers], nan=-np.inf)
     suspects = np.flatnonzero(odds.max(axis=1, initial=-np.inf) > _SUSPECT)
     if len(numbers) < 2 or not len(suspects):
@@ -119,7 +115,7 @@ def _likely_pairs(
     """Each suspect cell, with the partners whose values would suit its column best."""
     values, scores = search.rows.values[rows], np.empty((len(rows), len(numbers)))
     own = values[np.arange(len(rows)), worst]
-    models: dict[int, NumberModel] = search.model.columns  # type: ignore[assignment]
+    models = search.model.numbers
     for j in np.unique(worst).tolist():
         some = np.flatnonzero(worst == j)
         clean = search.model.conditional(search.rows, rows[some], j, masked[rows[some]])

@@ -27,7 +27,7 @@ from .swaps import ColumnSwap, weigh_swaps
 # More rows cost time, and a few dozen coefficients for each column gain little from them.
 _TRAINING_CELLS, _FEWEST_TRAINING_ROWS, _MOST_TRAINING_ROWS = 250_000, 2_000, 20_000
 _BLOCK_CELLS, _MOST_BLOCK_ROWS = 2**19, 2**14
-_LARGEST = 1e150
+_LARGEST = 1e100
 _BEYOND_CHANCE = 10.0  # rows that repeat so many times as often as chance has it are copies
 
 
@@ -229,7 +229,8 @@ def _is_contested(log_odds: FloatArray, uncontested: FloatArray) -> BoolArray:
 
 
 def _bounded(values: FloatArray) -> FloatArray:
-    """By columns, and so that no product of a value and a unit's factor overflows."""
+    """By columns, and so that no square or ratio of two values overflows."""
+    values = np.where(np.abs(values) < 1 / _LARGEST, 0.0, values)
     return np.asfortranarray(
         np.where(np.isinf(values), values, np.clip(values, -_LARGEST, _LARGEST))
     )

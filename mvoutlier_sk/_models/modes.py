@@ -24,7 +24,7 @@ def second_mode(values: FloatArray, separation: float, least_scale: float = 0.0)
         typical_size(part - center) if np.ptp(part) else 0.0
         for part, center in zip(parts, centers, strict=True)
     ]
-    is_apart = centers[1] - centers[0] > separation * max(np.mean(scales), least_scale)
+    is_apart = centers[1] - centers[0] > separation * max(float(np.mean(scales)), least_scale)
     if not is_apart or min(size, n - size) > _SHARES[1] * n or min(scales) < max(scales) / 4:
         return none
     return (values >= ordered[size]) == (2 * size > n)

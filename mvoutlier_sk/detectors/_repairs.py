@@ -34,7 +34,8 @@ def choose_repairs(
 def write_repairs(X: Any, data: Dataset, cells: CellEstimates, fill: str) -> Any:
     observed = data.table.take(cells.rows).read()[cells.columns, np.arange(len(cells.rows))]
     written, values = choose_repairs(cells, observed, fill)
-    rows, columns, values = (part[written] for part in (*source_cells(data, cells), values))
+    rows, columns = (part[written] for part in source_cells(data, cells))
+    values = values[written]
     declared = data.X.notes.declared_missing if data.X.notes else {}
     for j, positions in declared.items():
         rows, columns = np.append(rows, positions), np.append(columns, np.full(len(positions), j))

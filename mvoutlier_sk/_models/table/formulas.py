@@ -140,9 +140,9 @@ def _search(
     if len(part) < _FEWEST_ROWS:
         return None
     usable = _usable(part[:, 1:], theirs)
-    kept = np.flatnonzero(usable.mean(axis=0) > _MOSTLY_PRESENT)[: len(part) // 5]
-    part = part[usable[:, kept].all(axis=1)][:_SEARCHED_ROWS, [0, *(kept + 1)]]
-    inputs = [inputs[place] for place in kept]
+    present = np.flatnonzero(usable.mean(axis=0) > _MOSTLY_PRESENT)[: len(part) // 5]
+    part = part[usable[:, present].all(axis=1)][:_SEARCHED_ROWS, [0, *(present + 1)]]
+    inputs = [inputs[place] for place in present]
     if not inputs or len(part) < max(_FEWEST_ROWS, 3 * len(inputs)):
         return None
     part = _powered(part, np.array([own, *[theirs] * len(inputs)]))
@@ -219,7 +219,7 @@ def _accepted(
         return None
     formula = _with_rare_terms(options[best], values, grids, numbers)
     misses, tolerances = formula.misses(values)
-    broken, count = np.sum(np.abs(misses) > 2 * tolerances), np.sum(~np.isnan(misses))
+    broken, count = int(np.sum(np.abs(misses) > 2 * tolerances)), int(np.sum(~np.isnan(misses)))
     exceptions = broken * (1 - error_fraction(broken, count, _EXCEPTION_LIMIT)) + 0.005
     # Rounding that was done otherwise breaks a formula narrowly, and is no error.
     exceptions = max(

@@ -35,7 +35,9 @@ class GroupEffect:
         cls, column: int, levels: IntArray, count: int, residuals: FloatArray, weights: FloatArray
     ) -> GroupEffect:
         """``levels`` are below ``count``, or equal to it where unknown. Weights are precisions."""
-        totals, sums = (np.bincount(levels, w, count + 1) for w in (weights, weights * residuals))
+        totals, sums = (
+            np.bincount(levels, w, count + 1).astype(float) for w in (weights, weights * residuals)
+        )
         totals[count] = sums[count] = 0.0
         used = totals > 0
         precisions, means = totals[used], sums[used] / totals[used]

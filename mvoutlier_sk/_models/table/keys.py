@@ -40,8 +40,10 @@ class Key:
 
     def implies(self, values: FloatArray, masked: BoolArray, column: int, is_own: bool) -> Implied:
         """``is_own`` takes each row's own vote away."""
-        keys, unknown = values[:, self.column], self.counts.shape[1] - 1
-        keys = np.where((keys < unknown) & ~masked[:, self.column], keys, unknown).astype(np.intp)
+        levels, unknown = values[:, self.column], self.counts.shape[1] - 1
+        keys = np.where((levels < unknown) & ~masked[:, self.column], levels, unknown).astype(
+            np.intp
+        )
         (first, second), counts = self.values[:, keys], self.counts[:, keys]
         lead = counts[0] - (is_own & (values[:, column] == first))
         rival = np.maximum(counts[1] - (is_own & (values[:, column] == second)), counts[2])

@@ -169,7 +169,7 @@ class Marginal:
         return smooth
 
     def isolated(self, values: FloatArray) -> BoolArray:
-        """The few values at either end that a gap parts from the others, as no smooth tail would."""
+        """The few values at either end that lie past a wider gap than a smooth tail leaves."""
         found, smooth = np.zeros(len(values), dtype=bool), self.is_smooth(values)
         few, count = max(5, smooth.sum() // 100), int(np.clip(smooth.sum() / 10, 10, 200))
         for sign, transform in zip((-1, 1), self.tail_transforms, strict=True):
@@ -288,4 +288,4 @@ def _round_share(values: FloatArray, grid: float) -> float:
 
 
 def _shares(values: FloatArray, wanted: FloatArray) -> FloatArray:
-    return np.array([max(np.count_nonzero(values == one), 1) / len(values) for one in wanted])
+    return np.array([max(int(np.sum(values == one)), 1) / len(values) for one in wanted])

@@ -27,6 +27,10 @@ class TableModel:
     relations: dict[int, list[Formula | Key]]
 
     @cached_property
+    def numbers(self) -> dict[int, NumberModel]:
+        return {j: one for j, one in self.columns.items() if isinstance(one, NumberModel)}
+
+    @cached_property
     def depends(self) -> BoolArray:
         """Whether the prediction of the first column uses the second."""
         depends = np.zeros((len(self.basis.blocks),) * 2, dtype=bool)

@@ -81,10 +81,10 @@ def start_number_fit(sample: Sample, design: Design, term_budget: int, rounds: i
     """From least absolute deviations, so that the fit follows the majority."""
     target = _Target(sample, sample.marginal.transform)
     location = target.follow_the_majority(target.blank(design), 2)
-    if rounds and sample.column not in sample.rows.given:
-        if (transform := target.best_transform(location)).power != target.transform.power:
-            target = _Target(sample, transform)
-            location = target.follow_the_majority(target.blank(design), 2, location.ridge)
+    transform = target.best_transform(location) if rounds and location.ridge else target.transform
+    if transform.power != target.transform.power:
+        target = _Target(sample, transform)
+        location = target.follow_the_majority(target.blank(design), 2, location.ridge)
     location = target.follow_the_majority(target.with_groupings(location), 1)
     location = target.pruned(location, refill=False) if rounds else location
     spread, log_spread, own_spread = target.first_spread(location)
@@ -101,10 +101,9 @@ def start_number_fit(sample: Sample, design: Design, term_budget: int, rounds: i
     return target.result(location, spread, log_spread, own_spread, law, 0.0)
 
 
-def continue_number_fit(
-    sample: Sample, last: NumberFit, law: ResidualLaw, exception_share: float
-) -> NumberFit:
-    """One more step under new weights and masks."""
+def continue_number_fit(sample: Sample, last: NumberFit, model: NumberModel) -> NumberFit:
+    """One more step under new weights and masks. ``model`` has the latest residual law."""
+    law, exception_share = model.law, model.exception_share
     target = _Target(sample, last.model.transform)
     location = target.step(target.pruned(last.location), last.log_spread, law)
     spread, log_spread, own_spread = target.refit_spread(location, last.log_spread)
@@ -167,7 +166,8 @@ class _Target:
         if sample.column in sample.rows.given:
             mean = self.transform.forward(sample.rows.given[sample.column])
             return replace(fit, mean=np.clip(mean, -TARGET_LIMIT, TARGET_LIMIT), lost=0 * fit.lost)
-        features, lost = fit.features, np.zeros(len(noise))
+        features = fit.features
+        lost: FloatArray = np.zeros(len(noise))
         if fit.absent is not None and fit.ridge is not None:
             features = features.copy(order="K")
             lost = fit.ridge.fill(features, fit.absent)
@@ -249,7 +249,8 @@ class _Target:
             best = max(found, key=gains.__getitem__)
             if gains[best] < 0.02:
                 break
-            blank = GroupEffect(best, *np.zeros((2, self.sample.groupings[best] + 1)), 1.0)
+            none = np.zeros(self.sample.groupings[best] + 1)
+            blank = GroupEffect(best, none, none, 1.0)
             offsets = np.vstack([fit.offsets, np.zeros(len(self.z))])
             fit = replace(fit, effects=[*fit.effects, blank], offsets=offsets)
             # A whole level may lie far out, and only its own rows can say that it belongs there.
@@ -373,7 +374,7 @@ class _Target:
     ) -> tuple[SpreadModel, FloatArray, FloatArray]:
         """The model, each row's log spread from the other rows, and the row's own part in it."""
         sample, design = self.sample, fit.design
-        exponent, by_weight = 0.0, 0.0
+        exponent, by_weight = 0.0, np.zeros(len(target))
         if (log_weights := sample.rows.log_weights) is not None:
             residuals = (self.z - fit.mean)[None, self.trusted]
             exponent = precision_exponent(residuals, log_weights[self.trusted])

@@ -87,18 +87,18 @@ class NumberModel:
             location = self.transform.forward(rows.given[self.column][which])
             variance = np.zeros(len(location))
         else:
-            found = self.ridge.predict(features, absent, own and own.location, which)
+            found = self.ridge.predict(features, absent, own.location if own else None, which)
             location, variance = found.mean[:, 0], found.variance + found.lost
         for place, effect in enumerate(self.effects):
             levels = level_codes(rows, which, masked, effect.column, len(effect.weights) - 1)
-            mean, unsure = effect.predict(levels, own and own.effects[place], which)
+            mean, unsure = effect.predict(levels, own.effects[place] if own else None, which)
             location, variance = location + mean, variance + unsure
         location = np.clip(location, -TARGET_LIMIT, TARGET_LIMIT)
 
         log_spread = self.spread.matrix(features, location) @ self.spread.coefficients
-        if (effect := self.spread.effect) is not None:
-            levels = level_codes(rows, which, masked, effect.column, len(effect.weights) - 1)
-            log_spread += effect.predict(levels)[0]
+        if (by_level := self.spread.effect) is not None:
+            levels = level_codes(rows, which, masked, by_level.column, len(by_level.weights) - 1)
+            log_spread += by_level.predict(levels)[0]
         log_spread = np.clip(
             log_spread - (own.log_spread[which] if own else 0), *self.spread.limits
         )

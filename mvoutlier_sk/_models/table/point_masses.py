@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._utils.arrays import BoolArray, FloatArray
+from ..._utils.arrays import BoolArray, FloatArray, IntArray
 
 _NINES = [10.0**k - 1 for k in range(1, 12)]
 _USUAL_CODES = np.array(
@@ -98,7 +98,7 @@ def find_point_masses(
     return PointMasses(np.array(genuine), np.array(codes), np.array(doubtful), not is_far)
 
 
-def _stands_out(counts: FloatArray) -> BoolArray:
+def _stands_out(counts: IntArray) -> BoolArray:
     """Large heaps anywhere, and small ones at either end, where caps and floors lie."""
     shares = counts / counts.sum()
     below = np.cumsum(shares) - shares

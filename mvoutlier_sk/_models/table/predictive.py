@@ -14,6 +14,7 @@ from .marginals import Marginal
 from .residuals import ResidualLaw, log_t, log_t_constant, log_t_tail, t_quantile
 
 _NEAR_MISS = 8.0  # in scales: how far a value typically lands that breaks its relation
+_OTHER_SIGN = np.log(0.1)  # a stray value mostly keeps its column's sign
 _PARTIAL = 0.25  # of the stray amounts
 _T3 = float(log_t_constant(3.0))
 # A column of amounts may hold a 0 that its training rows lack, unless the row expects a value so
@@ -113,7 +114,7 @@ class TwoPieceT:
         stray = 1 / (np.pi * reach * (1 + (offsets / reach) ** 2))
         stray += np.exp(_T3) * (1 / (1 + size**2 / 3)) ** 2
         stray += 0.5 / ((1 + size) * (1 + np.log1p(size)) ** 2)
-        log_stray = np.log(stray / 3) + log_slopes
+        log_stray = np.log(stray / 3) + log_slopes + _OTHER_SIGN * (values * self.marginal.sign < 0)
         if self.marginal.is_amount:
             # Or it is a part of its amount, as a part of a year's wage is.
             part = np.where(

@@ -137,7 +137,7 @@ def fit_ridge(
     root = np.sqrt(weights)[:, None]
     weighted = features * root
     gram, moments = weighted.T @ weighted, weighted.T @ (targets * root)
-    pooling = _POOLING + _POOLING_FOR_FEW / max(np.count_nonzero(weights), 1)
+    pooling = _POOLING + _POOLING_FOR_FEW / max(int(np.count_nonzero(weights)), 1)
     for update in range(n_updates + 1):
         variances = prior.variances[prior.groups]
         covariance = _posterior_covariance(gram, variances)

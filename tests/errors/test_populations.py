@@ -1,0 +1,149 @@
+"""Unusual is not wrong: what is left alone, and what is asked about."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn.datasets import load_iris
+
+from mvoutlier_sk import CellwiseDetector, OutlierImputer
+from mvoutlier_sk.exceptions import OpenQuestionWarning
+
+from .tables import cells, findings, people
+
+
+def _columns(rng, n=400):
+    cases = np.ceil(rng.lognormal(3.5, 1.5, n))
+    reading = rng.lognormal(1, 0.6, n)
+    minute, delay = rng.integers(0, 60, n), rng.integers(0, 20, n)
+    due = 100 * rng.integers(6, 22, n) + minute
+    return {
+        "heaps": {
+            "rate": rng.choice(
+                [4, 3.5, 3, 3.25, 5, 3.75, 3.3], n, p=[0.45, 0.3, 0.17, 0.03, 0.02, 0.02, 0.01]
+            )
+        },
+        "true zeros": {"cases": cases, "rate": rng.binomial(cases.astype(int), 0.1) / cases},
+        "states": {"state": rng.choice([0, 80, 100], n, p=[0.05, 0.15, 0.8])},
+        "scale": {"view": rng.choice([-1, 0, 1], n), "income": rng.integers(1, 10, n)},
+        "cap at 99": {"score": np.minimum(rng.normal(85, 10, n), 99).round()},
+        "detection limit": {"reading": np.where(reading < 1.5, 0.75, reading.round(2))},
+        "rare count": {"items": rng.poisson(0.15, n)},
+        "long tail": {"size": rng.pareto(1.5, n).round(2)},
+        "part of a year": {
+            "pay": (rng.lognormal(10, 0.25, n) * np.minimum(rng.uniform(0, 8, n), 1)).round()
+        },
+        "clock": {
+            "due": due,
+            "minute": minute,
+            "delay": delay,
+            "left": due + delay + 40 * (minute + delay >= 60),
+        },
+    }
+
+
+@pytest.mark.parametrize("kind", _columns(np.random.default_rng(0)))
+@pytest.mark.filterwarnings("ignore::mvoutlier_sk.exceptions.OpenQuestionWarning")
+def test_ordinary_columns_are_left_alone(kind):
+    rng = np.random.default_rng(1)
+    table = pd.DataFrame(_columns(rng)[kind]).assign(other=rng.normal(size=400))
+    assert findings(table).empty
+
+
+@pytest.mark.parametrize("count", [5, 40])
+def test_a_smaller_kind_of_row_is_learned_as_it_is(count):
+    rng = np.random.default_rng(0)
+    size = np.where(np.arange(400) < count, 0.15, 1)[:, None] * rng.lognormal(0, 0.1, (400, 1))
+    table = pd.DataFrame(
+        ([50, 20, 900] * size ** [1, 1, 3] * rng.lognormal(0, 0.04, (400, 3))).round(2)
+    )
+    pd.testing.assert_frame_equal(OutlierImputer().fit_transform(table), table)
+
+
+def test_each_species_is_judged_by_its_own_kind():
+    table = load_iris(as_frame=True).data
+    table.loc[9, "petal width (cm)"] = 2.0
+    found = findings(table)
+    assert list(found.index) == [(9, "petal width (cm)")]
+    assert abs(found.expected.iloc[0] - 0.22) < 0.1
+
+
+def test_a_subject_with_a_few_visits_informs_its_rows():
+    rng, child = np.random.default_rng(0), np.repeat(np.arange(100), 5)
+    table = pd.DataFrame(
+        {"child": [f"c{i}" for i in child], "age": np.tile(np.arange(4.0, 9), 100)}
+    )
+    table["height"] = (
+        80 + 6 * table.age + rng.normal(0, 6, 100)[child] + rng.normal(0, 0.5, 500)
+    ).round(1)
+    table.loc[[2, 17, 32], "height"] -= 10
+    assert [row for row, _ in findings(table).index] == [2, 17, 32]
+
+
+@pytest.mark.filterwarnings("ignore::mvoutlier_sk.exceptions.BatchFaultWarning")
+def test_an_unseen_level_and_a_gap_widen_the_test_but_keep_it():
+    rng = np.random.default_rng(0)
+    area, town = rng.lognormal(4.3, 0.35, 500).round(), rng.choice(4, 500)
+    price = area * np.array([2000, 3000, 4500, 2500])[town] * rng.lognormal(0, 0.05, 500)
+    flats = pd.DataFrame(
+        {"area": area, "town": np.array(list("nsew"))[town], "price": price.round(-2)}
+    )
+    detector, new = CellwiseDetector().fit(flats[:400]), flats[400:].query("town == 'e'")
+    for rows in new.assign(town="harbour"), new.assign(town=None):
+        assert (detector.predict(rows) == 1).all()
+        assert (detector.predict(rows.assign(price=100 * rows.price)) == -1).all()
+
+
+def test_later_dates_and_new_identifiers_are_no_errors():
+    table = people(400).assign(id=np.arange(400), day=pd.date_range("2023-01-01", periods=400))
+    assert findings(table[:300], new=table[300:]).empty
+
+
+def test_many_zeros_are_a_question_that_either_answer_settles():
+    table = people()
+    table.loc[:99, "weight"] = 0
+    with pytest.warns(
+        OpenQuestionWarning, match=r"weight: 100 values are 0.*missing_values=\{'weight': \[0\]\}"
+    ):
+        detector = CellwiseDetector().fit(table)
+    assert (detector.cell_labels_ == 1).all()
+    assert np.isnan(detector.cell_probabilities_[:100, 1]).all()
+    assert findings(table, genuine_values={"weight": [0]}).empty
+    blanked = OutlierImputer(CellwiseDetector(missing_values={"weight": [0]})).fit_transform(table)
+    assert list(np.flatnonzero(blanked.weight.isna())) == list(range(100))
+
+
+def test_zeros_that_their_rows_account_for_are_no_question():
+    table = people()
+    table["pay"] = np.where(table.town == "east", 0, 400 * table.age)
+    assert findings(table).empty
+
+
+def test_one_site_in_another_unit_and_an_unexplained_mode_are_questions():
+    rng, sensor = np.random.default_rng(0), np.repeat(np.arange(8), 40)
+    celsius = rng.normal(18, 2.5, 320)
+    table = pd.DataFrame({"sensor": [f"s{i}" for i in sensor]})
+    table["reading"] = np.where(sensor == 0, 1.8 * celsius + 32, celsius).round(1)
+    with pytest.warns(OpenQuestionWarning, match="where sensor is 's0'.*Fahrenheit"):
+        assert findings(table).empty
+    table["reading"] = (
+        rng.lognormal(2, 0.05, 320) * np.where(rng.random(320) < 0.2, 5.3, 1)
+    ).round(2)
+    with pytest.warns(
+        OpenQuestionWarning, match=r"lie apart from the rest.*5\.\d+ times too large"
+    ):
+        assert findings(table).empty
+
+
+def test_a_role_overrides_what_is_inferred():
+    table = people()
+    table.loc[0, "age"] = 999
+    assert list(findings(table).index) == cells([0], "age")
+    detector = CellwiseDetector(roles={"age": "ignored"}, nan_policy="raise").fit(table)
+    assert detector.roles_ == {
+        "height": "measurement",
+        "weight": "measurement",
+        "age": "ignored",
+        "town": "category",
+    }
+    assert np.isnan(detector.cell_probabilities_[:, 2]).all()
+    assert (detector.labels_ == 1).all()
