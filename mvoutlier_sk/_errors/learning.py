@@ -33,6 +33,7 @@ from .swaps import ColumnSwap, weigh_swaps
 
 JUDGED_ROLES = ("measurement", "category", "date", "identifier")
 _ROUNDS, _FRESH_ROUNDS = 3, 2
+_PARTLY_FOUND = 0.25  # the mean chance of being wrong, among the rows that a start sets apart
 # Exceptions keep some say, and more in the spread: where they gather, a group is noisy.
 _EXCEPTION_WEIGHT, _EXCEPTION_WEIGHT_IN_SPREAD = 0.25, 0.5
 _BORNE_OUT = 3.0  # in scales
@@ -98,10 +99,12 @@ def learn_table(training: Training) -> tuple[Round, dict[int, Spelling]]:
             in_days=profile.holds != "number",
         )
     training, masked = _start_from_scattered_errors(training, marginals)
+    apart: dict[int, BoolArray] = {}
     for j, effort in training.efforts.items():
         profile, seen = training.profiles[j], ~np.isnan(values[:, j])
         if j in marginals and effort.start:
-            masked[:, j] |= effort.start(values) & marginals[j].is_smooth(values[:, j])
+            apart[j] = effort.start(values) & marginals[j].is_smooth(values[:, j])
+            masked[:, j] |= apart[j]
             kept = values[~masked[:, j], j]
             marginals[j] = Marginal.fit(kept, profile.genuine_values, is_date=False)
         if j in marginals:
@@ -117,6 +120,10 @@ def learn_table(training: Training) -> tuple[Round, dict[int, Spelling]]:
     state = Round(marginals, masked, masked.astype(float), np.zeros(values.shape))
     rounds: Any = range(_ROUNDS)
     for number in with_progress(rounds, _ROUNDS, "Rounds") if training.verbose else rounds:
+        for j, rows in apart.items():
+            # Half of a batch would widen the next fit until it held the other half too.
+            if rows.any() and state.wrong[rows, j].mean() > _PARTLY_FOUND:
+                state.wrong[rows, j], state.exceptions[rows, j] = 1.0, 0.0
         state = _next_round(training, state, first, number)
     return state, spellings
 
