@@ -108,8 +108,8 @@ class CellMapDisplay(Display):
         from matplotlib.colors import ListedColormap
 
         widths = np.full(len(self.shown_columns), 3.0)  # in characters
-        for _, column, text in self._values:
-            widths[column] = max(widths[column], len(text) + 3)
+        for _, column, value in self._values:
+            widths[column] = max(widths[column], len(value) + 3)
         edges, n_rows = np.append(0, np.cumsum(widths)), len(self.shown_rows)
         centers = edges[:-1] + widths / 2
         colors = ListedColormap([color for _, color, _ in _KINDS])
@@ -133,7 +133,7 @@ class CellMapDisplay(Display):
         self._explain_colors(ax)
 
     def _write_values(self, ax: Axes, centers: FloatArray, width: float) -> None:
-        points = ax.get_window_extent().size * 72 / ax.figure.dpi
+        points = np.array(ax.get_window_extent().size) * 72 / ax.figure.dpi
         # The labels and the legend will take some of the height.
         by_height = 0.8 * points[1] / len(self.shown_rows)
         size = min(by_height, points[0] / width / _DIGIT_WIDTH, _LARGEST_FONT)

@@ -120,9 +120,9 @@ def _restore_gaps(data: Dataset, columns: list[int], detector: Any) -> None:
     rows = np.flatnonzero(before > _IN_DOUBT)
     if len(rows):
         positions = data.table.positions[rows]
-        data.X.values[np.ix_(positions, columns)] = np.nan
+        data.X.values[positions[:, None], columns] = np.nan
         is_no_better = doubt(data.take(rows)) >= before[rows]
-        data.X.values[np.ix_(positions[is_no_better], columns)] = SET_ASIDE
+        data.X.values[positions[is_no_better, None], columns] = SET_ASIDE
 
 
 def _test(detector: Any, data: Dataset, plain: CellTests, own_rates: bool) -> tuple[Any, CellTests]:
