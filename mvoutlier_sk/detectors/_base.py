@@ -106,7 +106,7 @@ class BaseDetector(StoredMixin, InputReader, OutlierMixin, BaseEstimator, metacl
         X : array-like, sparse matrix or data frame of shape (n_samples, n_features)
             The measurements.
         y : array-like of shape (n_samples,) or (n_samples, n_targets), optional
-            Ignored, unless ``include_y`` joins it to X.
+            Ignored, unless the detector has a parameter that joins it to X.
         """
         return self._fit(X, y, None)
 
@@ -117,9 +117,9 @@ class BaseDetector(StoredMixin, InputReader, OutlierMixin, BaseEstimator, metacl
     def score_samples(self, X: Any, y: Any = None) -> FloatArray:
         """Each row's score; higher is more normal.
 
-        A training row is recognised and judged against the other training rows, and a new row
-        against them all. If y was included in ``fit`` and is missing here, the detector warns
-        and judges X alone.
+        A row with the values of a training row is judged as in ``fit``, against the other training
+        rows, and any other row as a new one. A detector that joined y to X in ``fit`` and gets
+        none here warns, and judges X alone.
         """
         return self._score(X, y, None, "score_samples")
 
@@ -142,9 +142,17 @@ class BaseDetector(StoredMixin, InputReader, OutlierMixin, BaseEstimator, metacl
     def explain(self, X: Any, y: Any = None) -> Any:
         """A pandas DataFrame with a line for each cell to blame in each flagged row, worst first.
 
-        The fewest cells are blamed without which the row is ordinary. The columns are ``row``
-        (the index label, or the position), ``column``, ``observed``, ``expected``, ``low`` and
-        ``high`` (95% of clean cells lie between them), and ``pvalue``.
+        Cells are blamed until the rest of the row is ordinary; other cells might explain it as
+        well. The columns are:
+
+        - ``row`` (the index label, or the position) and ``column``;
+        - ``observed``, ``expected``, ``low`` and ``high``, as floats, and NaN for a category. The
+          last two are the model's 2.5% and 97.5% points, which is no promise of coverage;
+        - ``pvalue``;
+        - ``value`` and ``suggested``, in the column's own type;
+        - ``cause``, and the ``probability`` that the cell is wrong. A model that knows no causes
+          gives "unknown" and NaN. With "unknown", ``suggested`` is only a guess;
+        - ``reason``, a sentence with the evidence.
         """
         return self._explain(X, y, None)
 

@@ -121,10 +121,10 @@ class RegressionDetector(LeastSquaresDetector):
     def score_samples(self, X: Any, y: Any = None, sample_weight: Any = None) -> FloatArray:
         """Each row's score; higher is more normal.
 
-        A training row is recognised and judged against the other training rows, and a new row
-        against them all. ``sample_weight`` defaults to a training row's own weight, and for a new
-        row to their mean. If the detector was fitted with y and gets none, it warns and judges the
-        predictors alone.
+        A row with the values of a training row is judged as in ``fit``, and any other row as a new
+        one. ``sample_weight`` defaults to a training row's own weight, and for a new row to their
+        mean. If the detector was fitted with y and gets none, it warns and judges the predictors
+        alone.
         """
         return self._score(X, y, sample_weight, "score_samples")
 
@@ -148,10 +148,17 @@ class RegressionDetector(LeastSquaresDetector):
     def explain(self, X: Any, y: Any = None, sample_weight: Any = None) -> Any:
         """A pandas DataFrame with a line for each cell to blame in each flagged row, worst first.
 
-        The fewest cells are blamed without which the row is ordinary: a predictor, if that
-        explains the row clearly better than a response. The columns are ``row`` (the index label,
-        or the position), ``column``, ``observed``, ``expected``, ``low`` and ``high`` (95% of
-        clean cells lie between them), and ``pvalue``.
+        Cells are blamed until the rest of the row is ordinary: a predictor, if that explains the
+        row clearly better than a response. The columns are:
+
+        - ``row`` (the index label, or the position) and ``column``;
+        - ``observed``, ``expected``, ``low`` and ``high``, as floats, and NaN for a category. The
+          last two are the model's 2.5% and 97.5% points, which is no promise of coverage;
+        - ``pvalue``;
+        - ``value`` and ``suggested``, in the column's own type;
+        - ``cause``, and the ``probability`` that the cell is wrong. A linear model knows no
+          causes, and gives "unknown" and NaN. With "unknown", ``suggested`` is only a guess;
+        - ``reason``, a sentence with the evidence.
         """
         return self._explain(X, y, sample_weight)
 
