@@ -28,7 +28,7 @@ _FEWEST_OTHERS = 10
 _BEYOND = 0.03  # the share of the values, presumably errors, that may lie past a column's end
 _NEAR = 0.35  # in deviations: about as much of a tail as a cap cuts off
 _ALONE = 4.0  # times its neighbours' count, for a value to be no continuation of them
-_FAR, _REMOTE = 3.0, 1.5  # times the range of the other values: for one cell, and for many
+_FAR, _REMOTE = 3.0, 2.2  # times the range of the other values: for one cell, and for many
 # So many deviations below the median, zero is no value of the column: a pulse or a blood pressure
 # is 5 or more above it, and an area or an income 3 at most.
 _ZERO_IS_FAR = 4.2
