@@ -17,10 +17,10 @@ from .._models.table.resolution import on_grid, round_to
 from .._storage import stored
 from .._utils.arrays import FloatArray
 
+_COMMON = 2e-4
 _LOG_NEVER = -1e4
 _OFF_GRID = 0.05  # the chance that a true value has more digits than its column
 _LEAST_OFF_GRID_SHARE = 0.02
-_CODE_MARGIN = 2.0  # in tail scales: a lone code may lie this far inside the support
 
 
 @dataclass(frozen=True)
@@ -32,6 +32,10 @@ class LinearChange:
     factors: FloatArray
     offsets: FloatArray
     rates: FloatArray
+
+    @property
+    def is_common(self) -> bool:
+        return bool(self.rates.max(initial=0.0) > _COMMON)
 
     def joined(self, other: LinearChange) -> Self:
         pairs = zip(vars(self).values(), vars(other).values(), strict=True)
@@ -123,9 +127,7 @@ class MissingCode:
         if isinstance(clean, Categorical):
             return np.where(hits, 0.0, _LOG_NEVER)
         column = clean.marginal
-        outside = np.flatnonzero(
-            column.log_support(values, -_CODE_MARGIN * column.tail_scales.min()) < 0
-        )
+        outside = np.flatnonzero((values < column.code_limits[0]) | (values > column.code_limits[1]))
         if len(outside):
             hits[-1, outside] = looks_like_code(values[outside], is_date=clean.is_date)
             hits[-1] &= ~hits[:-1].any(axis=0) & column.is_smooth(values)

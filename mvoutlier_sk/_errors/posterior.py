@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +13,9 @@ from .._storage import stored
 from .._utils.arrays import BoolArray, FloatArray, IntArray
 from .mechanisms import LinearChange
 
-_ODD = 1.8  # in scales. Nearer to its expected value, no conversion explains a cell better.
+# In scales. Nearer to its expected value, no conversion explains a cell better than no error does;
+# and one that has no rate of its own makes a difference only far out.
+_ODD, _FAR = 1.8, 3.0
 _NEVER = 1e-300
 
 
@@ -45,8 +48,8 @@ class ColumnErrors:
     mechanisms: list[ErrorMechanism]
     carried_share: float = 0.5
 
-    def likelihoods(self, values: FloatArray, clean: TwoPieceT | Categorical) -> Likelihoods:
-        """``values`` has no gaps."""
+    def likelihoods(self, values: FloatArray, clean: TwoPieceT | Categorical, *, for_batches: bool = False) -> Likelihoods:
+        """``values`` has no gaps. ``for_batches`` tries even the rare conversions on all odd cells."""
         regular, stray = clean.log_parts(values)
         log_clean = clean.combine(values, regular, stray)
         share, contradiction = max(clean.exception_share, 1e-12), None
@@ -58,19 +61,22 @@ class ColumnErrors:
                 for part in (implied.near_shares, 1 - implied.near_shares)
             )
             contradiction = np.logaddexp(near + regular, far + stray)
-        every = odd = np.arange(len(values))
+        every, sizes = np.arange(len(values)), np.zeros(len(values))
         if isinstance(clean, TwoPieceT):
-            odd = np.flatnonzero(
-                (np.abs(clean.standardize(values)) > _ODD) | (log_clean < regular - 1)
-            )
-        of_odd, found = clean.take(odd), list[tuple[IntArray, FloatArray]]()
+            sizes = np.where(log_clean < regular - 1, np.inf, np.abs(clean.standardize(values)))
+        found: list[tuple[IntArray, FloatArray]] = []
+        tried: dict[float, tuple[IntArray, Any]] = {}
         for one in self.mechanisms:
             if not isinstance(one, LinearChange):
                 found.append((every, one.log_likelihood(values, clean)))
-            elif len(odd) and len(one.rates):
-                found.append((odd, one.log_likelihood(values[odd], of_odd)))  # type: ignore[arg-type]
-            else:
-                found.append((odd, np.zeros((len(one.rates), len(odd)))))
+                continue
+            limit = _ODD if for_batches or one.is_common else _FAR
+            if limit not in tried:
+                odd = np.flatnonzero(sizes > limit)
+                tried[limit] = odd, clean.take(odd) if len(odd) else None
+            odd, of_odd = tried[limit]
+            terms = np.zeros((len(one.rates), len(odd)))
+            found.append((odd, one.log_likelihood(values[odd], of_odd) if terms.size else terms))
         return Likelihoods(
             log_clean,
             regular,

@@ -46,7 +46,7 @@ def learn_rates(
 
     ``inputs`` are the features of the other measurements in the same rows.
     """
-    errors, found = first, first.likelihoods(values, clean)
+    errors, found = first, first.likelihoods(values, clean, for_batches=True)
     if isinstance(clean, TwoPieceT) and len(first.mechanisms) > 1:
         errors = with_batches(values, clean, errors, found, prior, explained, inputs)
         found = found if errors is first else errors.likelihoods(values, clean)

@@ -58,6 +58,8 @@ class ColumnSwap:
     ) -> IntArray:
         """Add each row's likeliest swap, in place. Returns each cell's partner, or -1."""
         odds, partners = self.log_odds(found), np.full(masked.shape, -1)
+        if not len(odds):
+            return partners
         order = np.lexsort((-odds, found.rows))
         best = order[np.unique(found.rows[order], return_index=True)[1]]
         rows, odds = found.rows[best], odds[best]

@@ -31,7 +31,7 @@ class PowerTransform:
                 size = np.minimum(np.abs(y + self.shift) / self.offset, _LIMIT)
                 powered = np.sqrt(size + 1) - 1 if self.power else np.log1p(size)
                 y = np.sign(y + self.shift) * powered
-            return np.clip((y - self.center) / self.unit, -_LIMIT, _LIMIT)
+            return np.minimum(np.maximum((y - self.center) / self.unit, -_LIMIT), _LIMIT)
 
     def backward(self, scaled: FloatArray) -> FloatArray:
         with np.errstate(over="ignore"):

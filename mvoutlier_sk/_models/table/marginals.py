@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -27,6 +28,7 @@ _EDGE_RANK, _MARGIN, _FADING = 3, 3.5, 9.0
 _GAP = 4.0  # in mean excesses; an exponential tail leaves one so wide once in fifty
 _LEAST_TAIL_SCALE = 0.05  # of the column's spread, since a bound may move a little
 _REACH = 0.6  # of the range: how far past the regular values an exception may lie
+_CODE_MARGIN = 2.0  # in tail scales, inside the support
 _WRONG_SIGN = np.log(1e-5)
 _FEW_NEGATIVE = 0.01
 
@@ -154,7 +156,7 @@ class Marginal:
         """Whether it is positive, and comes near enough to 0 for its values to be parts."""
         return bool(self.zero_is_possible and self.quantiles[1] >= 0)
 
-    @property
+    @cached_property
     def width(self) -> float:
         """Turns the probability of one value into a density."""
         return max(self.step, 0.01 * (self.quantiles[-7] - self.quantiles[6])) or 1.0
@@ -192,11 +194,29 @@ class Marginal:
 
     def log_support(self, values: FloatArray, slack: FloatArray | float = 0.0) -> FloatArray:
         """0 over the column's range, and falling beyond it. ``slack`` moves the edges out."""
-        low, high = (one.forward(values) for one in self.tail_transforms)
-        below, above = self.edges[0] - low - slack, high - self.edges[1] - slack
-        excess = np.maximum(np.maximum(below / self.tail_scales[0], above / self.tail_scales[1]), 0)
-        log_support = -(_FADING + 1) * np.log1p(excess / _FADING)
-        return log_support + _WRONG_SIGN * (values * self.sign < 0)
+        found = _WRONG_SIGN * (values * self.sign < 0)
+        outside = (values < self.limits[0]) | (values > self.limits[1])
+        if outside.any():
+            low, high = (one.forward(values[outside]) for one in self.tail_transforms)
+            slack = np.broadcast_to(slack, np.shape(values))[outside]
+            below, above = self.edges[0] - low - slack, high - self.edges[1] - slack
+            excess = np.maximum(below / self.tail_scales[0], above / self.tail_scales[1]).clip(0)
+            found[outside] -= (_FADING + 1) * np.log1p(excess / _FADING)
+        return found
+
+    @cached_property
+    def limits(self) -> FloatArray:
+        """The edges, in the column's own unit."""
+        return self.moved_limits(0.0)
+
+    @cached_property
+    def code_limits(self) -> FloatArray:
+        """Past these, a lone value that looks like a code may be one."""
+        return self.moved_limits(-_CODE_MARGIN)
+
+    def moved_limits(self, tail_scales: float) -> FloatArray:
+        edges = self.edges + tail_scales * self.tail_scales * [-1, 1]
+        return np.array([one.backward(edge) for one, edge in zip(self.tail_transforms, edges, strict=True)])
 
 
 def candidate_transforms(values: FloatArray, step: float) -> list[PowerTransform]:
