@@ -127,7 +127,9 @@ class MissingCode:
         if isinstance(clean, Categorical):
             return np.where(hits, 0.0, _LOG_NEVER)
         column = clean.marginal
-        outside = np.flatnonzero((values < column.code_limits[0]) | (values > column.code_limits[1]))
+        outside = np.flatnonzero(
+            (values < column.code_limits[0]) | (values > column.code_limits[1])
+        )
         if len(outside):
             hits[-1, outside] = looks_like_code(values[outside], is_date=clean.is_date)
             hits[-1] &= ~hits[:-1].any(axis=0) & column.is_smooth(values)

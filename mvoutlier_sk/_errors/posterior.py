@@ -48,7 +48,9 @@ class ColumnErrors:
     mechanisms: list[ErrorMechanism]
     carried_share: float = 0.5
 
-    def likelihoods(self, values: FloatArray, clean: TwoPieceT | Categorical, *, for_batches: bool = False) -> Likelihoods:
+    def likelihoods(
+        self, values: FloatArray, clean: TwoPieceT | Categorical, *, for_batches: bool = False
+    ) -> Likelihoods:
         """``values`` has no gaps. ``for_batches`` tries even the rare conversions on all odd cells."""
         regular, stray = clean.log_parts(values)
         log_clean = clean.combine(values, regular, stray)

@@ -18,6 +18,7 @@ from .posterior import ColumnErrors, Likelihoods
 from .priors import ErrorPrior
 
 _EM_STEPS = 6
+_CARRIED = 0.3  # of a source's errors, until three or so have shown how many are
 _FIRST_EXCEPTIONS = 1e-4
 _REGULAR = 4.0  # in scales
 _MOST_IN_A_BATCH = 0.4  # of the rows; a larger group is as likely to be the right one
@@ -60,7 +61,9 @@ def learn_rates(
         total = np.logaddexp(errors.log_clean(found), errors.log_wrong(found))
         exceptions = np.exp(errors.log_clean(found) + log_expit(odds) - total)
         wrong = -np.expm1(errors.log_clean(found) - total)
-        carried = (np.sum(wrong**2 * found.is_computed_from) + 0.5) / (np.sum(wrong**2) + 1)
+        carried = (np.sum(wrong**2 * found.is_computed_from) + _CARRIED * 3) / (
+            np.sum(wrong**2) + 3
+        )
         total = total - errors.log_carried(found)
         gross = np.exp(found.stray + np.log(errors.gross_rate + 1e-300) - total)
         strays = np.minimum(gross + exceptions, 1.0)

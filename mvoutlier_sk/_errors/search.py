@@ -89,9 +89,10 @@ class Search:
             likelihoods = errors.likelihoods(values, clean)
             found.clean[places, j] = errors.log_clean(likelihoods)
             found.wrong[places, j] = errors.log_wrong(likelihoods)
-            is_related = self.model.columns[j].explained > _RELATED
-            found.exception_odds[places, j] = (
-                likelihoods.exception_odds(clean.exception_share) if is_related else -np.inf
+            # A formula needs all its terms, and vouches for those that keep it.
+            can_stray = (self.model.columns[j].explained > _RELATED) & ~likelihoods.is_computed_from
+            found.exception_odds[places, j] = np.where(
+                can_stray, likelihoods.exception_odds(clean.exception_share), -np.inf
             )
             found.distances[places, j] = clean.standardize(values)
         return found

@@ -216,7 +216,9 @@ class Marginal:
 
     def moved_limits(self, tail_scales: float) -> FloatArray:
         edges = self.edges + tail_scales * self.tail_scales * [-1, 1]
-        return np.array([one.backward(edge) for one, edge in zip(self.tail_transforms, edges, strict=True)])
+        return np.array(
+            [one.backward(edge) for one, edge in zip(self.tail_transforms, edges, strict=True)]
+        )
 
 
 def candidate_transforms(values: FloatArray, step: float) -> list[PowerTransform]:

@@ -65,6 +65,9 @@ def _surest(options: list[Implied], values: FloatArray) -> Implied:
         part.name: np.array([getattr(one, part.name) for one in options])[best, rows]
         for part in fields(Implied)
     }
+    is_broken = np.any([~np.isnan(one.values) & ~one.agrees(values) for one in options], axis=0)
+    is_vouched = parts["is_computed_from"] & is_broken
+    parts["values"][is_vouched] = values[is_vouched]
     return _silenced(Implied(**parts | {"sources": best}))
 
 
