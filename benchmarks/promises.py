@@ -1,6 +1,6 @@
 """The levels of the checks, warnings and cutoffs: ``python benchmarks/promises.py [section ...]``.
 
-It prints tables of docs/adaptive.md and docs/explaining.md. Real tables are those of tables.py.
+It backs docs/adaptive.md, cutoffs.md and detection.md. Real tables are those of tables.py.
 """
 
 import warnings
