@@ -34,7 +34,7 @@ plain = make_pipeline(encode, Ridge()).fit(flats, rent)
 cleaned = OutlierFilteredRegressor(plain).fit(flats, rent)
 
 print("Dropped from training, and the cells to blame:")
-print(cleaned.detector_.explain(flats, rent).round(1).drop(columns="pvalue"))
+print(cleaned.detector_.explain(flats, rent)[["row", "column", "observed", "expected"]].round())
 
 print(f"\nRent per square metre, truly 12: {plain[-1].coef_[0]:.1f} from all rows,", end=" ")
 print(f"{cleaned.regressor_[-1].coef_[0]:.1f} after cleaning")
