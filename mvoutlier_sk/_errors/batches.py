@@ -8,6 +8,7 @@ its rows must be like the others, or they are a kind of their own.
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import chdtrc, logsumexp
@@ -26,10 +27,17 @@ _SHARES = np.array([0.0005, 0.002, 0.005, 0.01, 0.02, 0.04, 0.07, 0.12, 0.2, 0.3
 _SHOULDER = np.array([0.4, 0.55, 0.7, 0.85, 1.0, 1.2, 1.45, 1.75])  # powers of a conversion
 # Errors strike any row. Rows that lie so many deviations from the rest in other columns, at this
 # level of significance, are a population.
-_NAMED, _NAMED_LEVEL = 1.0, 1e-3
+_NAMED, _NAMED_LEVEL = {True: 1.0, False: 0.5}, 1e-3  # for a known conversion, and a free one
 # A known unit must be the very factor of its batch, to within this log likelihood.
 _NEARBY, _MISFIT = np.array([0, -0.2, -0.1, -0.05, 0.05, 0.1, 0.2]), 6.0
 _SHOULDER_PRICE = 0.5  # of a batch's price
+
+
+class Inputs(NamedTuple):
+    """The features that a column is predicted from, with a line for each of its cells."""
+
+    measurements: FloatArray
+    categories: FloatArray
 
 
 @dataclass(frozen=True)
@@ -40,12 +48,16 @@ class _Cells:
     clean: TwoPieceT
     weight: float
     n_cells: int
-    inputs: FloatArray  # of all the column's cells
+    inputs: Inputs  # of all the column's cells
     rows: IntArray  # of these among them
 
-    def are_named(self, is_member: BoolArray) -> bool:
-        """Whether the members' rows differ from the others in their other measurements too."""
-        count, inputs = np.count_nonzero(is_member), np.clip(self.inputs, -2.5, 2.5)
+    def are_named(self, is_member: BoolArray, is_known: bool) -> bool:
+        """Whether the members' rows differ from the others in other columns too.
+
+        A known conversion may well be one site's habit, so there only measurements count.
+        """
+        features = self.inputs.measurements if is_known else np.hstack(self.inputs)
+        count, inputs = np.count_nonzero(is_member), np.clip(features, -2.5, 2.5)
         sample = inputs[:2000]
         spectrum, axes = (
             np.linalg.eigh(np.atleast_2d(np.cov(sample.T)))
@@ -56,7 +68,8 @@ class _Cells:
         shift = (inputs[self.rows[is_member]].mean(axis=0) - sample.mean(axis=0)) @ axes[:, kept]
         squared, dims = np.sum(shift**2 / spectrum[kept]), kept.sum()
         return bool(
-            squared - dims / count > _NAMED**2 and chdtrc(dims, count * squared) < _NAMED_LEVEL
+            squared - dims / count > _NAMED[is_known] ** 2
+            and chdtrc(dims, count * squared) < _NAMED_LEVEL
         )
 
     def gains(self, log_ratios: FloatArray) -> FloatArray:
@@ -64,13 +77,6 @@ class _Cells:
         ratios = np.exp(np.clip(log_ratios, -50, 50))[..., None, :]
         found = self.weight * np.log1p(_SHARES[:, None] * ratios).sum(axis=-1)
         return np.asarray(found + self.n_cells * np.log1p(-_SHARES))
-
-    @property
-    def log_part(self) -> FloatArray:
-        """The density of any fraction of the expected value."""
-        size = np.maximum(np.abs(self.clean.median), 1e-300)
-        is_part = (self.values * np.sign(self.clean.median) >= 0) & (np.abs(self.values) < size)
-        return np.where(is_part, -np.log(size), -np.inf)
 
     def misfit(self, every: LinearChange, variant: int, base: FloatArray) -> float:
         """What a slightly weaker or stronger conversion would gain over this one."""
@@ -100,7 +106,7 @@ def with_batches(
     found: Likelihoods,
     prior: ErrorPrior,
     explained: float,
-    inputs: FloatArray,
+    inputs: Inputs,
 ) -> ColumnErrors:
     """The same errors, but each variant that shows a batch has its share as the rate."""
     changes = [one for one in errors.mechanisms if isinstance(one, LinearChange)]
@@ -189,12 +195,15 @@ def _accept(
         is_member, is_slip = terms[best] + np.log(share) > base, best < n_slips
         n_distinct = len(np.unique(cells.values[is_member]))
         if n_distinct < (_FEWEST_SLIPPED if is_slip else _FEWEST_CONVERTED) or cells.are_named(
-            is_member
+            is_member, bool(is_known[best])
         ):
             continue
         if every.factors[best] > 0:
             rivals = np.array(
-                [cells.log_shoulder(every.factors[best], every.offsets[best]), cells.log_part]
+                [
+                    cells.log_shoulder(every.factors[best], every.offsets[best]),
+                    cells.clean.log_part(cells.values),
+                ]
             )
             lead = max(
                 cells.gains(terms[best] - one).max() - cells.gains(rivals - one).max()

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections import Counter
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -17,12 +18,14 @@ from .._storage import stored
 from .._utils.arrays import BoolArray, FloatArray, IntArray
 from .diagnosis import Diagnosis, diagnose
 from .learning import JUDGED_ROLES, Effort
+from .questions import Question
 from .reasons import Narrator
 from .significance import SURE, NullOdds
 from .table import Cells, TablePosterior
 
-# How a cell is written needs no model. The exception is a column whose own usage varies.
+# How a cell is written needs no model, and leaves little doubt.
 _WRITTEN_OTHERWISE, _UNREADABLE = np.log(999.0), np.log(199.0)
+_RECURRING = 3
 _LONGEST_QUOTE = 60
 
 
@@ -37,9 +40,9 @@ class WholeTableModel:
         cls, data: Dataset, profile: TableProfile, verbose: int
     ) -> tuple[WholeTableModel, CellTests]:
         efforts = {j: Effort() for j, one in enumerate(profile.columns) if one.role in JUDGED_ROLES}
-        return cls.calibrated(
-            TablePosterior.fit(read_cells(data), profile.columns, efforts, verbose), data
-        )
+        posterior = TablePosterior.fit(read_cells(data), profile.columns, efforts, verbose)
+        questions = posterior.questions + _recurring_words(posterior, data)
+        return cls.calibrated(replace(posterior, questions=questions), data)
 
     @classmethod
     def calibrated(
@@ -155,8 +158,29 @@ def _with_notes(
             rows = _table_rows(data, found.get(j))
             is_cosmetic[rows, j] = ~(log_odds[rows, j] > 0)
             log_odds[rows, j] = np.fmax(log_odds[rows, j], _WRITTEN_OTHERWISE)
-        log_odds[_table_rows(data, notes.unparsed.get(j)), j] = _UNREADABLE
+        rows, texts = _unreadable(data, j)
+        words = {one.word for one in posterior.questions if one.column == j}
+        log_odds[rows[[text not in words for text in texts]], j] = _UNREADABLE
     return log_odds, distances, is_cosmetic
+
+
+def _unreadable(data: Dataset, column: int) -> tuple[IntArray, list[str]]:
+    rows = _table_rows(data, data.X.notes.unparsed.get(column) if data.X.notes else None)
+    if not len(rows):
+        return rows, []
+    cells = cells_at(data.X.source, data.table.positions[rows], np.full(len(rows), column))
+    return rows, [str(cell).strip() for cell in cells]
+
+
+def _recurring_words(posterior: TablePosterior, data: Dataset) -> list[Question]:
+    """Among numbers, a word or a bound that recurs may be meant, as "T" is for a trace of rain."""
+    return [
+        Question(j, "missing_code", count, np.nan, word=word)
+        for j in posterior.model.columns
+        for word, count in sorted(Counter(_unreadable(data, j)[1]).items())
+        if count >= _RECURRING
+        and (word.startswith(("<", ">", "≤", "≥")) or not any(map(str.isdigit, word)))
+    ]
 
 
 def _table_rows(data: Dataset, positions: IntArray | None) -> IntArray:

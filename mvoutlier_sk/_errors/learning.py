@@ -24,6 +24,7 @@ from .._models.table.numbers import NumberModel
 from .._models.table.selection import InputSearch
 from .._utils.arrays import BoolArray, FloatArray, IntArray
 from .._utils.progress import with_progress
+from .batches import Inputs
 from .posterior import ColumnErrors
 from .priors import CATEGORY_PRIOR, ErrorPrior
 from .rates import learn_rates
@@ -299,7 +300,7 @@ def learn_errors(start: Search, masked: BoolArray, priors: dict[int, ErrorPrior]
                 errors[j],
                 prior,
                 one.explained,
-                _measured_inputs(start, j, which, masked),
+                _inputs(start, j, which, masked),
             )
             errors[j], exceptions[which, j] = learned.errors, learned.exceptions
             remote[which, j] = learned.remote
@@ -326,19 +327,22 @@ def learn_errors(start: Search, masked: BoolArray, priors: dict[int, ErrorPrior]
     )
 
 
-def _measured_inputs(search: Search, column: int, which: IntArray, masked: BoolArray) -> FloatArray:
-    """Not a date or a category: a faulty site or a bad month is an error for all that."""
+def _inputs(search: Search, column: int, which: IntArray, masked: BoolArray) -> Inputs:
+    """Not the dates: a bad month is an error for all that."""
     model, basis = search.model, search.model.basis
-    is_open = model.depends[column] & [
-        isinstance(one, NumberFeatures) and not one.is_time for one in basis.blocks
-    ]
+    is_open = model.depends[column].copy()
     # A column that was computed from this one may carry its errors.
     is_open[[one.columns[0] for one in model.relations.get(column, ())]] = False
-    features = np.flatnonzero(is_open[basis.columns] & np.isin(basis.families, [LINE, BEND]))
-    return (
-        search.rows.features[which[:, None], features]
-        * ~masked[which[:, None], basis.columns[features]]
-    )
+    is_number = [isinstance(one, NumberFeatures) and not one.is_time for one in basis.blocks]
+    is_level = [isinstance(one, LevelFeatures) for one in basis.blocks]
+    parts = []
+    for is_kind in is_number, is_level:
+        features = np.flatnonzero(
+            (is_open & is_kind)[basis.columns] & np.isin(basis.families, [LINE, BEND])
+        )
+        is_known = ~masked[which[:, None], basis.columns[features]]
+        parts.append(search.rows.features[which[:, None], features] * is_known)
+    return Inputs(*parts)
 
 
 def _fit_basis(training: Training, marginals: dict[int, Marginal], is_clean: BoolArray) -> Basis:

@@ -41,8 +41,11 @@ class Question:
     factor: float = 1.0
     offset: float = 0.0
     side: int = 0
+    word: str | None = None  # in place of the value: text among numbers, which reads as a gap
 
     def concerns(self, values: FloatArray) -> BoolArray:
+        if self.word is not None:
+            return np.zeros(len(values), dtype=bool)
         if self.side:
             return self.side * values[:, self.column] >= self.side * self.value
         place = self.column if self.grouping < 0 else self.grouping

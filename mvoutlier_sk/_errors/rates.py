@@ -12,7 +12,7 @@ from .._models.table.exceptions import error_fraction
 from .._models.table.predictive import Categorical, TwoPieceT
 from .._models.table.residuals import ResidualLaw
 from .._utils.arrays import BoolArray, FloatArray
-from .batches import with_batches
+from .batches import Inputs, with_batches
 from .mechanisms import LinearChange, MissingCode
 from .posterior import ColumnErrors, Likelihoods
 from .priors import ErrorPrior
@@ -41,12 +41,9 @@ def learn_rates(
     first: ColumnErrors,
     prior: ErrorPrior,
     explained: float,
-    inputs: FloatArray,
+    inputs: Inputs,
 ) -> Learned:
-    """The EM algorithm, from the errors that ``prior`` expects. ``values`` has no gaps.
-
-    ``inputs`` are the features of the other measurements in the same rows.
-    """
+    """The EM algorithm, from the errors that ``prior`` expects. ``values`` has no gaps."""
     errors, found = first, first.likelihoods(values, clean, for_batches=True)
     if isinstance(clean, TwoPieceT) and len(first.mechanisms) > 1:
         errors = with_batches(values, clean, errors, found, prior, explained, inputs)

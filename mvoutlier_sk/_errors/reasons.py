@@ -66,6 +66,12 @@ class Narrator:
     def question(self, one: Question) -> tuple[str, str]:
         """The question, and the code that answers it either way."""
         label, name = self.labels[one.column], str(self.labels[one.column])
+        if one.word is not None:
+            return (
+                f"{name}: {one.count:,} cells hold {one.word!r:.60} among numbers, which may be "
+                "meant, or a code for a missing value.",
+                f"missing_values={{{label!r}: [{one.word!r}]}} if it is a code",
+            )
         if one.side:
             return self._second_mode(one)
         if one.grouping < 0:

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from sklearn.datasets import load_iris
 
-from mvoutlier_sk import CellwiseDetector, OutlierImputer
+from mvoutlier_sk import CellwiseDetector, OutlierImputer, audit
 from mvoutlier_sk.exceptions import OpenQuestionWarning
 
 from .tables import cells, findings, people
@@ -14,6 +14,7 @@ from .tables import cells, findings, people
 def _columns(rng, n=400):
     cases = np.ceil(rng.lognormal(3.5, 1.5, n))
     reading = rng.lognormal(1, 0.6, n)
+    parts = rng.lognormal(6, 0.5, (2, n)).round() * (rng.random(n) > 0.025)
     minute, delay = rng.integers(0, 60, n), rng.integers(0, 20, n)
     due = 100 * rng.integers(6, 22, n) + minute
     return {
@@ -27,6 +28,7 @@ def _columns(rng, n=400):
         "scale": {"view": rng.choice([-1, 0, 1], n), "income": rng.integers(1, 10, n)},
         "cap at 99": {"score": np.minimum(rng.normal(85, 10, n), 99).round()},
         "detection limit": {"reading": np.where(reading < 1.5, 0.75, reading.round(2))},
+        "total of zeros": {"a": parts[0], "b": parts[1], "total": parts.sum(axis=0)},
         "rare count": {"items": rng.poisson(0.15, n)},
         "long tail": {"size": rng.pareto(1.5, n).round(2)},
         "part of a year": {
@@ -110,6 +112,16 @@ def test_many_zeros_are_a_question_that_either_answer_settles():
     assert findings(table, genuine_values={"weight": [0]}).empty
     blanked = OutlierImputer(CellwiseDetector(missing_values={"weight": [0]})).fit_transform(table)
     assert list(np.flatnonzero(blanked.weight.isna())) == list(range(100))
+
+
+def test_a_word_that_recurs_among_numbers_is_a_question_and_is_kept():
+    table = people().astype({"weight": str})
+    table.loc[:9, "weight"] = ["T"] * 9 + ["heavy"]
+    with pytest.warns(OpenQuestionWarning, match="9 cells hold 'T'"):
+        imputer = OutlierImputer().fit(table)
+    assert list(imputer.detector_.explain(table).row) == [9]
+    assert (imputer.transform(table).weight[:9] == "T").all()
+    assert audit(table).patterns.question.sum() == 1
 
 
 def test_zeros_that_their_rows_account_for_are_no_question():

@@ -15,7 +15,7 @@ from .residuals import ResidualLaw, log_t, log_t_constant, log_t_tail, t_quantil
 
 _NEAR_MISS = 8.0  # in scales: how far a value typically lands that breaks its relation
 _OTHER_SIGN = np.log(0.1)  # a stray value mostly keeps its column's sign
-_PARTIAL = 0.25  # of the stray amounts
+_PARTIAL, _FEWEST_PARTS = 0.25, 10  # of the stray amounts, and the values that they spread over
 _T3 = float(log_t_constant(3.0))
 # A column of amounts may hold a 0 that its training rows lack, unless the row expects a value so
 # many of its own deviations above 0.
@@ -117,13 +117,14 @@ class TwoPieceT:
         log_stray = np.log(stray / 3) + log_slopes + _OTHER_SIGN * (values * self.marginal.sign < 0)
         if self.marginal.is_amount:
             # Or it is a part of its amount, as a part of a year's wage is.
-            part = np.where(
-                (values >= 0) & (values < self.median),
-                -np.log(np.maximum(self.median, 1e-300)),
-                -np.inf,
-            )
+            part = self.log_part(values)
             log_stray = np.logaddexp(log_stray + np.log(1 - _PARTIAL), part + np.log(_PARTIAL))
         return regular - np.log(scales) + log_slopes, log_stray
+
+    def log_part(self, values: FloatArray) -> FloatArray:
+        """The density of any fraction of the expected value."""
+        size = np.maximum(self.median, _FEWEST_PARTS * self.marginal.width)
+        return np.where((values >= 0) & (values < size), -np.log(size), -np.inf)
 
     def logpdf(self, values: FloatArray) -> FloatArray:
         return self.combine(values, *self.log_parts(values))
