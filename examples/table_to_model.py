@@ -1,40 +1,46 @@
-"""From a pandas table with categories, gaps and typing slips to a cleaned model."""
+"""From a raw table with errors in any column to a tuned model, in one Pipeline."""
 
-import numpy as np
-import pandas as pd
+import tempfile
+
 from sklearn.compose import make_column_transformer
-from sklearn.impute import SimpleImputer
-from sklearn.linear_model import Ridge
-from sklearn.pipeline import make_pipeline
+from sklearn.ensemble import HistGradientBoostingRegressor
+from sklearn.metrics import root_mean_squared_error
+from sklearn.model_selection import GridSearchCV, train_test_split
+from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import OneHotEncoder
 
-from mvoutlier_sk import OutlierFilteredRegressor
+from mvoutlier_sk import OutlierFilteredRegressor, OutlierImputer
+from mvoutlier_sk.datasets import load_diamonds
 
-rng = np.random.default_rng(0)
-flats = pd.DataFrame(
-    {
-        "area": rng.uniform(30, 120, 300).round(),
-        "age": rng.integers(0, 80, 300).astype(float),
-        "district": rng.choice(["centre", "harbour", "hills"], 300),
-    },
-    index=[f"flat {i}" for i in range(300)],
-)
-premium = flats["district"].map({"centre": 300, "harbour": 150, "hills": 0})
-rent = 12 * flats["area"] - 2 * flats["age"] + premium + rng.normal(0, 60, 300)
+X, y = load_diamonds(return_X_y=True, as_frame=True)
+X = X[["carat", "cut", "color", "clarity", "x"]].sample(1200, random_state=0)
+X.loc[X.index[::40], "carat"] *= 10  # a slipped decimal point
+X.loc[X.index[1::30], "x"] = 999  # a code for "unknown"
+X, X_test, y, y_test = train_test_split(X, y[X.index], train_size=600, random_state=0)
+y.iloc[::33] *= 10
 
-rent.iloc[[10, 50, 90]] *= 12  # a year's rent in place of a month's
-flats.loc["flat 200", "area"] = 9999  # a code for "unknown"
-flats.loc[rng.uniform(size=300) < 0.05, "age"] = np.nan
-
+grades = ["cut", "color", "clarity"]
 encode = make_column_transformer(
-    (SimpleImputer(strategy="median"), ["area", "age"]), (OneHotEncoder(), ["district"])
+    (OneHotEncoder(handle_unknown="ignore", sparse_output=False), grades), remainder="passthrough"
 )
-plain = make_pipeline(encode, Ridge()).fit(flats, rent)
-# The detector takes the table as it is, and the encoding is learned from the kept rows.
-cleaned = OutlierFilteredRegressor(plain).fit(flats, rent)
+trees = HistGradientBoostingRegressor(max_iter=20, learning_rate=0.25)
 
-print("Dropped from training, and the cells to blame:")
-print(cleaned.detector_.explain(flats, rent)[["row", "column", "observed", "expected"]].round())
+# With a memory, one fit of each detector to a fold serves all the candidates.
+with tempfile.TemporaryDirectory() as memory:
+    steps = {
+        "repair": OutlierImputer(memory=memory),
+        "encode": encode,
+        "filter": OutlierFilteredRegressor(trees, memory=memory),
+    }
+    grid = {"filter__detector__alpha": [0.001, 0.05]}
+    search = GridSearchCV(
+        Pipeline(list(steps.items())), grid, scoring="neg_mean_absolute_error", cv=2
+    ).fit(X, y)
 
-print(f"\nRent per square metre, truly 12: {plain[-1].coef_[0]:.1f} from all rows,", end=" ")
-print(f"{cleaned.regressor_[-1].coef_[0]:.1f} after cleaning")
+best = search.best_estimator_
+print("Chosen:", search.best_params_)
+print("Repaired:", best["repair"].detector_.explain(X).value_counts(["column", "cause"]), sep="\n")
+print(f"Dropped: {sum(~best['filter'].inlier_mask_)} of the {len(y)} rows")
+
+for name, model in ("as it is", make_pipeline(encode, trees).fit(X, y)), ("cleaned", best):
+    print(f"Test error, {name}: ${root_mean_squared_error(y_test, model.predict(X_test)):,.0f}")
