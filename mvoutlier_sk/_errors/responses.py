@@ -32,7 +32,13 @@ from .table import Cells, TablePosterior
 
 # A column that the user names is one in which they expect errors, alone and in batches.
 _NAMED = ErrorPrior(
-    gross=5e-4, slip=1.5e-4, strength=200.0, unit_price=5.0, free_price=9.0, explained=0.0
+    gross=5e-4,
+    slip=1.5e-4,
+    strength=200.0,
+    exception_limit=0.1,
+    unit_price=5.0,
+    free_price=9.0,
+    explained=0.0,
 )
 _RESPONSE = Effort(inputs=24, term_features=120, term_searches=2, prior=_NAMED)
 # A response need not determine its predictor, so that one's model is too rough to show an offset.
