@@ -100,12 +100,8 @@ def planted(options: Any) -> None:
         if findings:
             sums = pd.DataFrame(findings)
             print(f"slips, units and signs restored: {percent(sums.restored.dropna(), 0)}%")
-            print(
-                f"named causes that are the true one: {percent(sums.true.sum() / sums.named.sum())}%"
-            )
-            print(
-                f"wrong among the cells given 80 to 95%: {percent(sums.wrong.sum() / sums.likely.sum(), 0)}%"
-            )
+            print(f"named causes that are true: {percent(sums.true.sum() / sums.named.sum())}%")
+            print(f"wrong if given 80 to 95%: {percent(sums.wrong.sum() / sums.likely.sum(), 0)}%")
             print(
                 f"planted in columns that are not judged as quantities: {percent(sums.unjudged)}%\n"
             )

@@ -58,7 +58,9 @@ class RowCriteria:
     def _weigh_predictors(self, search: Search, rows: IntArray) -> FloatArray:
         """The harmful ones, without any harmless one that is likelier wrong and accuses them."""
         harmful = self.harmful_predictors(search, rows)
-        wanted = harmful.any(axis=1)[:, None] & (np.arange(harmful.shape[1]) < self.n_predictors)
+        wanted = harmful.any(axis=1, keepdims=True) & (
+            np.arange(harmful.shape[1]) < self.n_predictors
+        )
         odds = search.weigh(rows, np.zeros_like(wanted), wanted).log_odds
         worst = log_sum(np.where(harmful, odds, np.nan))
         masked = ~harmful & (odds > np.maximum(worst, 0)[:, None])

@@ -17,9 +17,10 @@ from .._models.table.features import BEND, LINE, MOST_DUMMIES, LevelFeatures, Nu
 from .._models.table.formulas import Formula, find_formulas
 from .._models.table.keys import Key, find_keys
 from .._models.table.levels import LevelModel, fit_level_model
+from .._models.table.location_fit import Sample
 from .._models.table.marginals import FEWEST_VALUES, Marginal
 from .._models.table.model import TableModel
-from .._models.table.number_fit import NumberFit, Sample, continue_number_fit, start_number_fit
+from .._models.table.number_fit import NumberFit, continue_number_fit, start_number_fit
 from .._models.table.numbers import NumberModel
 from .._models.table.selection import InputSearch
 from .._utils.arrays import BoolArray, FloatArray, IntArray

@@ -51,7 +51,7 @@ class ColumnErrors:
     def likelihoods(
         self, values: FloatArray, clean: TwoPieceT | Categorical, *, for_batches: bool = False
     ) -> Likelihoods:
-        """``values`` has no gaps. ``for_batches`` tries even the rare conversions on all odd cells."""
+        """``values`` has no gaps. ``for_batches`` tries rare conversions too on all odd cells."""
         regular, stray = clean.log_parts(values)
         log_clean = clean.combine(values, regular, stray)
         share, contradiction = max(clean.exception_share, 1e-12), None
@@ -68,6 +68,7 @@ class ColumnErrors:
             sizes = np.where(log_clean < regular - 1, np.inf, np.abs(clean.standardize(values)))
         found: list[tuple[IntArray, FloatArray]] = []
         tried: dict[float, tuple[IntArray, Any]] = {}
+        odd: IntArray
         for one in self.mechanisms:
             if not isinstance(one, LinearChange):
                 found.append((every, one.log_likelihood(values, clean)))

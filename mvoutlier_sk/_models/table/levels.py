@@ -70,14 +70,15 @@ def fit_level_model(
     targets = (values[:, None] == np.arange(n_modelled)).astype(float)
     features, absent = design.matrix(basis, rows, slice(None), masked)
     excess = np.where(masked, 0.0, rows.excess)[:, design.inputs]
-    say, lost = weights / (1 + np.sum(excess**2, axis=1)), np.zeros(len(values))
+    say = weights / (1 + np.sum(excess**2, axis=1))
+    lost: FloatArray = np.zeros(len(values))
     plain = noise = max(
         float(np.mean(shares[:n_modelled] * (1 - shares[:n_modelled]))), _LEAST_NOISE
     )
     prior = design.first_prior()
     if absent is not None:
         features[absent] = 0.0
-    for step in range(2):
+    for _ in range(2):
         precisions = say / (noise + lost)
         ridge, prior = fit_ridge(features, targets, precisions, prior)
         own = ridge.own_share(features, targets, precisions)
