@@ -18,6 +18,7 @@ from .._storage import stored
 from .._utils.arrays import BoolArray, FloatArray, IntArray
 from .diagnosis import Diagnosis, diagnose
 from .learning import JUDGED_ROLES, Effort
+from .priors import ErrorPrior
 from .questions import Question
 from .reasons import Narrator
 from .significance import SURE, NullOdds
@@ -159,7 +160,7 @@ def _with_notes(
             is_cosmetic[rows, j] = ~(log_odds[rows, j] > 0)
             log_odds[rows, j] = np.fmax(log_odds[rows, j], _WRITTEN_OTHERWISE)
         rows, texts = _unreadable(data, j)
-        words = {one.word for one in posterior.questions if one.column == j}
+        words = {word for one in posterior.questions if one.column == j for word in one.words}
         log_odds[rows[[text not in words for text in texts]], j] = _UNREADABLE
     return log_odds, distances, is_cosmetic
 
@@ -173,14 +174,27 @@ def _unreadable(data: Dataset, column: int) -> tuple[IntArray, list[str]]:
 
 
 def _recurring_words(posterior: TablePosterior, data: Dataset) -> list[Question]:
-    """Among numbers, a word or a bound that recurs may be meant, as "T" is for a trace of rain."""
-    return [
-        Question(j, "missing_code", count, np.nan, word=word)
-        for j in posterior.model.columns
-        for word, count in sorted(Counter(_unreadable(data, j)[1]).items())
-        if count >= _RECURRING
-        and (word.startswith(("<", ">", "≤", "≥")) or not any(map(str.isdigit, word)))
-    ]
+    """Among numbers, a word or a bound that recurs may be meant, as "T" is for a trace of rain.
+
+    So may any text that recurs, if there is more of it than errors without a cause can be.
+    """
+    found = []
+    for j in posterior.model.columns:
+        texts = _unreadable(data, j)[1]
+        is_too_common = len(texts) > ErrorPrior.far_limit * len(data.table)
+        counts = {
+            word: count
+            for word, count in sorted(Counter(texts).items(), key=lambda one: (-one[1], one[0]))
+            if count >= _RECURRING and (is_too_common or _is_word_or_bound(word))
+        }
+        if counts:
+            total = sum(counts.values())
+            found.append(Question(j, "missing_code", total, np.nan, words=tuple(counts)))
+    return found
+
+
+def _is_word_or_bound(text: str) -> bool:
+    return text.startswith(("<", ">", "≤", "≥")) or not any(map(str.isdigit, text))
 
 
 def _table_rows(data: Dataset, positions: IntArray | None) -> IntArray:

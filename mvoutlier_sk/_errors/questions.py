@@ -41,10 +41,10 @@ class Question:
     factor: float = 1.0
     offset: float = 0.0
     side: int = 0
-    word: str | None = None  # in place of the value: text among numbers, which reads as a gap
+    words: tuple[str, ...] = ()  # in place of the value: text among numbers, which reads as a gap
 
     def concerns(self, values: FloatArray) -> BoolArray:
-        if self.word is not None:
+        if self.words:
             return np.zeros(len(values), dtype=bool)
         if self.side:
             return self.side * values[:, self.column] >= self.side * self.value

@@ -16,6 +16,7 @@ from .table import TablePosterior
 from .units import describe_conversion
 
 _INFORMED = 0.2  # the share of its variance that the row explains, for a column to be "given" it
+_MOST_WORDS = 5  # that a question quotes
 _SLIPS = {10: "ten times", 100: "a hundred times", 0.1: "a tenth of", 0.01: "a hundredth of"}
 
 
@@ -66,11 +67,13 @@ class Narrator:
     def question(self, one: Question) -> tuple[str, str]:
         """The question, and the code that answers it either way."""
         label, name = self.labels[one.column], str(self.labels[one.column])
-        if one.word is not None:
+        if one.words:
+            words = ", ".join(f"{word!r:.60}" for word in one.words[:_MOST_WORDS])
+            more, kind = ", …" * (len(one.words) > _MOST_WORDS), self.posterior.profiles[one.column]
             return (
-                f"{name}: {one.count:,} cells hold {one.word!r:.60} among numbers, which may be "
+                f"{name}: {one.count:,} cells hold {words}{more} among {kind.holds}s, which may be "
                 "meant, or a code for a missing value.",
-                f"missing_values={{{label!r}: [{one.word!r}]}} if it is a code",
+                f"missing_values={{{label!r}: [{words}]}} if it is a code",
             )
         if one.side:
             return self._second_mode(one)

@@ -158,7 +158,7 @@ class TablePosterior:
             model=replace(self.model, columns=columns),
             errors=errors,
             swap=state.swap,
-            questions=[one for one in self.questions if one.word is not None],
+            questions=[one for one in self.questions if one.words],
         )
 
     def weigh(self, cells: Cells) -> tuple[FloatArray, FloatArray]:

@@ -124,6 +124,16 @@ def test_a_word_that_recurs_among_numbers_is_a_question_and_is_kept():
     assert audit(table).patterns.question.sum() == 1
 
 
+def test_unreadable_text_in_much_of_a_column_is_one_question():
+    table = people()
+    table["seen"] = pd.date_range("2020-01-01", periods=len(table)).strftime("%Y-%m-%d")
+    table.loc[::8, "seen"] = np.resize(["spring 2020", "autumn 2020"], len(table.index[::8]))
+    with pytest.warns(OpenQuestionWarning, match="among dates") as caught:
+        detector = CellwiseDetector(roles={"seen": "date"}).fit(table)
+    assert len(caught) == 1
+    assert detector.explain(table).empty
+
+
 def test_zeros_that_their_rows_account_for_are_no_question():
     table = people()
     table["pay"] = np.where(table.town == "east", 0, 400 * table.age)
