@@ -11,6 +11,8 @@ from .._checks.gathering import GAP, WEEKDAYS, Gathering, calendar_of, find_gath
 from .._data.cells import show
 from .._data.dataset import Dataset
 from .._data.profile import ColumnProfile
+from .._errors.responses import ResponsesPosterior
+from .._models.table.point_masses import looks_like_code
 from .._utils.arrays import BoolArray, FloatArray
 from .._utils.messages import held_warnings, listing, warn
 from ..detectors._adaptive import AdaptiveRegressionDetector
@@ -30,7 +32,7 @@ def warn_if_many_dropped(detector: Any, X: Any, y: Any, sample_weight: Any = Non
         flagged = detector.labels_[data.table.positions] == -1
         if not _are_many(data, profiles, flagged):
             return
-        dropped = flagged & ~detector._has_known_cause(data, flagged)
+        dropped = flagged & ~_has_known_cause(detector, data, flagged)
     if not (opening := _are_many(data, profiles, dropped)):
         return
     warn(
@@ -39,6 +41,17 @@ def warn_if_many_dropped(detector: Any, X: Any, y: Any, sample_weight: Any = Non
         "detector='passthrough'. detector_.explain(X, y) lists them.",
         ManyRowsDroppedWarning,
     )
+
+
+def _has_known_cause(detector: Any, recoded: Dataset, flagged: BoolArray) -> BoolArray:
+    """An offset does not count, since a kind of row that no column names has one too."""
+    known, rows = np.zeros_like(flagged), np.flatnonzero(flagged)
+    if isinstance(detector._flexible, ResponsesPosterior):
+        cells = detector._flexible.locate_errors(recoded.take(rows), detector._ordinary_level)
+        known[rows[cells.rows[~np.isin(cells.causes, ["unknown", "offset"])]]] = True
+    else:
+        known[rows] = looks_like_code(recoded.table.take(rows).read_responses()).any(axis=0)
+    return known
 
 
 def _are_many(data: Dataset, profiles: list[ColumnProfile], dropped: BoolArray) -> str:

@@ -29,9 +29,8 @@ from .._models.linear import (
 from .._models.regressors import RegressorSettings
 from .._models.results import Band, CellEstimates, RowTests
 from .._models.selection import RawLinearFit, fit_raw_linear, select_model
-from .._models.table.point_masses import looks_like_code
 from .._robust import searches
-from .._utils.arrays import BoolArray, FloatArray, IntArray
+from .._utils.arrays import FloatArray, IntArray
 from .._utils.messages import held_warnings, warn
 from .._utils.parallel import shared_seed
 from .._utils.parameters import check_choice, read_numbers, require
@@ -40,7 +39,7 @@ from .._utils.workload import Workload
 from ..cutoffs import Cutoff, FDRCutoff
 from ..exceptions import OpenQuestionWarning, TooFewRowsError
 from ._high_breakdown import (
-    HighBreakdownPlotData,
+    AdaptivePlotData,
     HighBreakdownRegressionDetector,
     TrimmedRegressionDetector,
 )
@@ -63,28 +62,6 @@ class ResponsesModel(Protocol):
 
     def locate_errors(self, data: Dataset, log_level: float) -> CellEstimates:
         """In flagged rows, the fewest cells without which the log p reaches ``log_level``."""
-
-
-class AdaptivePlotData(HighBreakdownPlotData):
-    """The flags are the detector's. Leverages and distances describe the linear fit."""
-
-    _is_linear_view = False
-
-    def _linear_view(self) -> None:
-        detector = self._detector
-        if not detector._has_linear_fit:
-            raise ValueError(
-                "This picture shows the linear fit, and the table had too few complete rows for "
-                "one. ResidualDisplay and ScoreDisplay suit it."
-            )
-        if not self._is_linear_view:
-            self._data = complete_rows(detector._as_fitted(self._data))[0]
-            if self._scores.tests is None:
-                self._scores = detector._score_complete_rows(self._data)
-            self._testable, self._is_linear_view = ~self._scores.untestable, True
-
-    def _is_exact_test(self) -> bool:
-        return self._detector.model_ == "linear" and super()._is_exact_test()
 
 
 class AdaptiveRegressionDetector(TrimmedRegressionDetector):
@@ -422,16 +399,6 @@ class AdaptiveRegressionDetector(TrimmedRegressionDetector):
         assert self._columns is not None
         data = self._read_rows(X, y, sample_weight)
         return self._recoded(data), self._columns.of(data)
-
-    def _has_known_cause(self, recoded: Dataset, flagged: BoolArray) -> BoolArray:
-        """An offset does not count, since a kind of row that no column names has one too."""
-        known, rows = np.zeros_like(flagged), np.flatnonzero(flagged)
-        if isinstance(self._flexible, ResponsesPosterior):
-            cells = self._flexible.locate_errors(recoded.take(rows), self._ordinary_level)
-            known[rows[cells.rows[~np.isin(cells.causes, ["unknown", "offset"])]]] = True
-        else:
-            known[rows] = looks_like_code(recoded.table.take(rows).read_responses()).any(axis=0)
-        return known
 
     def _candidates(self, data: Dataset) -> Iterator[tuple[IntArray, LinearCandidates]]:
         for rows, candidates in super()._candidates(data):

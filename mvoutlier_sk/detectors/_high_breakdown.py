@@ -16,6 +16,7 @@ from .._models.high_breakdown import (
     trimmed_tests,
     without_fills,
 )
+from .._models.linear import complete_rows
 from .._robust import searches
 from .._utils.arrays import BoolArray, FloatArray
 from .._utils.parameters import check_verbose, read_numbers
@@ -43,6 +44,28 @@ class HighBreakdownPlotData(RegressionPlotData):
 
     def _distances(self) -> FloatArray:
         return self._scores.statistic
+
+
+class AdaptivePlotData(HighBreakdownPlotData):
+    """The flags are the detector's. Leverages and distances describe the linear fit."""
+
+    _is_linear_view = False
+
+    def _linear_view(self) -> None:
+        detector = self._detector
+        if not detector._has_linear_fit:
+            raise ValueError(
+                "This picture shows the linear fit, and the table had too few complete rows for "
+                "one. ResidualDisplay and ScoreDisplay suit it."
+            )
+        if not self._is_linear_view:
+            self._data = complete_rows(detector._as_fitted(self._data))[0]
+            if self._scores.tests is None:
+                self._scores = detector._score_complete_rows(self._data)
+            self._testable, self._is_linear_view = ~self._scores.untestable, True
+
+    def _is_exact_test(self) -> bool:
+        return self._detector.model_ == "linear" and super()._is_exact_test()
 
 
 class TrimmedRegressionDetector(RegressionDetector):
