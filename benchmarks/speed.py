@@ -17,7 +17,7 @@ from threadpoolctl import threadpool_info
 
 from mvoutlier_sk.exceptions import UntestableRowsWarning
 
-PARTS = ("rows", "groups", "robust", "adaptive", "plots")
+PARTS = ("rows", "groups", "robust", "adaptive", "cells", "plots")
 
 
 def main() -> None:
