@@ -140,7 +140,7 @@ def _start_from_scattered_errors(
         for j, one in marginals.items()
         if j in training.efforts
         and training.profiles[j].role == "measurement"
-        and not len(one.common)
+        and not one.has_few_values
         and one.is_smooth(values[:, j]).mean() > 0.7
     ]
     z = [
@@ -239,7 +239,11 @@ def _fit_columns(
 def _second_mode(last: Round, column: int) -> BoolArray:
     """A fit that lies between two modes sees neither as apart, so the next follows the larger."""
     found = np.zeros(len(last.masked), dtype=bool)
-    if column in last.fits and last.search is not None and not len(last.marginals[column].common):
+    if (
+        column in last.fits
+        and last.search is not None
+        and not last.marginals[column].has_few_values
+    ):
         fit, values = last.fits[column], last.search.rows.values[:, column]
         rows = np.flatnonzero(
             last.marginals[column].is_smooth(values) & (last.wrong[:, column] < 0.5)

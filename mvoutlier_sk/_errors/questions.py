@@ -84,7 +84,11 @@ def _second_mode(
 ) -> list[Question]:
     """Values that lie apart from their column, and that nothing in their rows accounts for."""
     rows = np.flatnonzero(model.marginal.is_smooth(values) & (values > 0))
-    if model.is_date or len(model.marginal.common) or len(rows) < 0.9 * np.isfinite(values).sum():
+    if (
+        model.is_date
+        or model.marginal.has_few_values
+        or len(rows) < 0.9 * np.isfinite(values).sum()
+    ):
         return []
     is_apart = second_mode(np.log(values[rows]), _MODE_IS_APART)
     apart, usual = values[rows[is_apart]], values[rows[~is_apart]]

@@ -134,6 +134,16 @@ def test_unreadable_text_in_much_of_a_column_is_one_question():
     assert detector.explain(table).empty
 
 
+@pytest.mark.parametrize("shape", [(1.2, 2), (1, 5)])
+def test_answers_rounded_to_tens_keep_their_small_values(shape):
+    rng = np.random.default_rng(7)
+    steps = rng.choice([1, 5, 10, 50], 1500, p=[0.03, 0.1, 0.62, 0.25])
+    chance = np.round(100 * rng.beta(*shape, 1500) / steps) * steps
+    chance[3] = 500
+    table = pd.DataFrame({"chance": chance, "age": rng.integers(18, 80, 1500)})
+    assert list(CellwiseDetector().fit(table).explain(table).row) == [3]
+
+
 def test_zeros_that_their_rows_account_for_are_no_question():
     table = people()
     table["pay"] = np.where(table.town == "east", 0, 400 * table.age)

@@ -50,7 +50,8 @@ class Marginal:
     total: float  # among the codes: a value that is the sum of all the others, or NaN
     doubtful: FloatArray
     zero_is_possible: bool
-    common: FloatArray  # the values of a column that has few
+    has_few_values: bool
+    common: FloatArray  # the values of a column that has few, and heaps of rounded answers
     common_shares: FloatArray
     quantiles: FloatArray  # of the clean values, from the least to the greatest
     tail_transforms: list[PowerTransform]
@@ -90,6 +91,8 @@ class Marginal:
         distinct, counts = np.unique(plain, return_counts=True)
         is_common = (counts >= 3) & (counts >= 0.01 * len(plain))
         is_common &= np.sort(counts)[-_FEW_DISTINCT:].sum() > 0.95 * len(plain)
+        has_few_values = bool(is_common.any())
+        is_common |= np.isin(distinct, found.rounded)
         step = max(measurement_resolution(smooth), grid)
         if not _spread(smooth):
             # Nearly constant: the few other values give the only unit there is.
@@ -112,6 +115,7 @@ class Marginal:
             total=total,
             doubtful=found.doubtful,
             zero_is_possible=found.zero_is_possible,
+            has_few_values=has_few_values,
             common=distinct[is_common],
             common_shares=counts[is_common] / len(plain),
             quantiles=np.empty(0),

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._utils.arrays import BoolArray, FloatArray, IntArray
+from .resolution import on_grid
 
 _NINES = [10.0**k - 1 for k in range(1, 12)]
 _USUAL_CODES = np.array(
@@ -25,6 +26,7 @@ _FILL = 1e30  # netCDF's fill value and the largest floats
 _FEWEST = 5  # rows, for a value to stand out by its count
 _LARGE, _SMALL_AT_AN_END, _HEIGHT = 0.1, 0.01, 2.5  # shares, and times either neighbour's count
 _FEWEST_OTHERS = 10
+_ROUNDED = 4  # so many heaps are answers that were rounded, and part of the column's distribution
 _BEYOND = 0.03  # the share of the values, presumably errors, that may lie past a column's end
 _NEAR = 0.35  # in deviations: about as much of a tail as a cap cuts off
 _ALONE = 4.0  # times its neighbours' count, for a value to be no continuation of them
@@ -39,12 +41,16 @@ _TOO_MANY_TO_MISS = 0.6  # a column that is mostly zeros counts something rare
 
 @dataclass(frozen=True)
 class PointMasses:
-    """``doubtful`` values are among the ``genuine``: they are asked about, and left alone."""
+    """``doubtful`` values are among the ``genuine``: they are asked about, and left alone.
+
+    ``rounded`` ones are heaps that stay in the density, which would have holes without them.
+    """
 
     genuine: FloatArray
     codes: FloatArray
     doubtful: FloatArray
     zero_is_possible: bool
+    rounded: FloatArray
 
 
 def looks_like_code(values: FloatArray, *, is_date: bool = False) -> BoolArray:
@@ -71,23 +77,26 @@ def find_point_masses(
     )
     outer = distinct[suspect][is_outer]
     genuine, codes, doubtful = list(declared), [], []
+    is_rounded = _is_rounded(distinct, counts, step) & is_free & (distinct != 0)
     for j in np.flatnonzero((suspect | stands_out) & is_free & ((distinct != 0) | is_date)):
         value = distinct[j]
         rest = np.sort(values[~np.isin(values, [value, *outer])])
         if len(others) and _is_code(value, counts[j], rest if suspect[j] else others, suspect[j]):
             codes.append(value)
-        elif stands_out[j]:
+        elif stands_out[j] and not is_rounded[j]:
             genuine.append(value)
 
+    rounded = np.setdiff1d(distinct[is_rounded & stands_out], codes)
     rest = values[~np.isin(values, [0, *codes])]
     is_positive = not is_date and len(rest) >= _FEWEST_OTHERS and np.mean(rest > 0) > 1 - _BEYOND
     if not is_positive:
         genuine += [0.0] * bool(stands_out[distinct == 0].any() and 0 not in (*codes, *declared))
-        return PointMasses(np.array(genuine), np.array(codes), np.empty(0), False)
+        return PointMasses(np.array(genuine), np.array(codes), np.empty(0), False, rounded)
     n_zeros, share = np.count_nonzero(values == 0), np.mean(values == 0)
     lowest, low, median = np.quantile(rest[rest > 0], [0.02, 0.1, 0.5])
     is_far = median > _ZERO_IS_FAR * max((median - low) / 1.28, (median - lowest) / 2.05, step)
-    adjoins = lowest <= max(2 * step, 0.05 * median)
+    coarse_step = np.median(np.diff(distinct[is_rounded])) if is_rounded.sum() > 1 else 0.0
+    adjoins = lowest <= max(2 * step, 0.05 * median, coarse_step)
     is_frequent = n_zeros >= _FEWEST and share >= FREQUENT_ZERO
     if n_zeros and 0 not in declared:
         if is_far and not (is_frequent and share >= _TOO_MANY_TO_REWRITE):
@@ -95,17 +104,32 @@ def find_point_masses(
         elif is_frequent and (stands_out[distinct == 0].any() or not adjoins or step < lowest / 2):
             genuine.append(0.0)
             doubtful += [0.0] * bool(not adjoins and share < _TOO_MANY_TO_MISS)
-    return PointMasses(np.array(genuine), np.array(codes), np.array(doubtful), not is_far)
+    return PointMasses(np.array(genuine), np.array(codes), np.array(doubtful), not is_far, rounded)
+
+
+def _is_heap(counts: IntArray) -> BoolArray:
+    neighbors = np.maximum(np.append(counts[1:], 0), np.append(0, counts[:-1]))
+    return (counts >= _FEWEST) & (counts >= _HEIGHT * neighbors)
 
 
 def _stands_out(counts: IntArray) -> BoolArray:
     """Large heaps anywhere, and small ones at either end, where caps and floors lie."""
     shares = counts / counts.sum()
     below = np.cumsum(shares) - shares
-    neighbors = np.maximum(np.append(counts[1:], 0), np.append(0, counts[:-1]))
     at_an_end = np.minimum(below, 1 - below - shares) <= np.maximum(shares / 2, _BEYOND)
-    is_heap = (counts >= _FEWEST) & (counts >= _HEIGHT * neighbors)
-    return is_heap & (shares >= np.where(at_an_end, _SMALL_AT_AN_END, _LARGE))
+    return _is_heap(counts) & (shares >= np.where(at_an_end, _SMALL_AT_AN_END, _LARGE))
+
+
+def _is_rounded(distinct: FloatArray, counts: IntArray, step: float) -> BoolArray:
+    """Heaps among many at round values. One that towers over them is more than rounding, as a week
+    of 40 hours is; and the least or the greatest value may be a cap.
+    """
+    found = np.zeros(len(counts), dtype=bool)
+    is_heap = _is_heap(counts) & (counts >= _SMALL_AT_AN_END * counts.sum())
+    if step and len(heaps := np.flatnonzero(is_heap & on_grid(distinct, 5 * step))) >= _ROUNDED:
+        found[heaps] = counts[heaps] < _HEIGHT * np.sort(counts[heaps])[-2]
+        found[[0, -1]] = False
+    return found
 
 
 def _is_code(value: float, count: int, others: FloatArray, is_usual: bool) -> bool:
