@@ -28,6 +28,8 @@ _SHOULDER = np.array([0.4, 0.55, 0.7, 0.85, 1.0, 1.2, 1.45, 1.75])  # powers of 
 # Errors strike any row. Rows that lie so many deviations from the rest in other columns, at this
 # level of significance, are a population.
 _NAMED, _NAMED_LEVEL = {True: 1.0, False: 0.5}, 1e-3  # for a known conversion, and a free one
+# A batch no larger than errors are anyway must also be this share of the rows that are like it.
+_AMONG_THEIR_LIKE = 0.05
 # A known unit must be the very factor of its batch, to within this log likelihood.
 _NEARBY, _MISFIT = np.array([0, -0.2, -0.1, -0.05, 0.05, 0.1, 0.2]), 6.0
 _SHOULDER_PRICE = 0.5  # of a batch's price
@@ -67,6 +69,11 @@ class _Cells:
         kept = spectrum > 0.02
         shift = (inputs[self.rows[is_member]].mean(axis=0) - sample.mean(axis=0)) @ axes[:, kept]
         squared, dims = np.sum(shift**2 / spectrum[kept]), kept.sum()
+        if self.weight * count < ErrorPrior.exception_limit * self.n_cells:
+            scores = inputs @ (axes[:, kept] @ (shift / spectrum[kept]))
+            n_alike = np.sum(scores >= np.median(scores[self.rows[is_member]]) - 1e-9)
+            if self.weight * count / 2 < _AMONG_THEIR_LIKE * n_alike:
+                return False
         return bool(
             squared - dims / count > _NAMED[is_known] ** 2
             and chdtrc(dims, count * squared) < _NAMED_LEVEL
