@@ -21,6 +21,7 @@ _EM_STEPS = 6
 _CARRIED = 0.3  # of a source's errors, until three or so have shown how many are
 _FIRST_EXCEPTIONS = 1e-4
 _REGULAR = 4.0  # in scales
+_SLIGHT = 0.3  # for each gross stray; even a Cauchy tail has one
 _MOST_IN_A_BATCH = 0.4  # of the rows; a larger group is as likely to be the right one
 
 
@@ -52,6 +53,7 @@ def learn_rates(
     # The clean likelihood without its exceptions, so that their share can change.
     regular = found.clean + log_expit(-found.exception_odds(share)) - np.log1p(-share)
     share = max(share, _FIRST_EXCEPTIONS)
+    limit = _exception_limit(values, clean, prior)
     for _ in range(_EM_STEPS):
         odds = found.exception_odds(share)
         found = replace(found, clean=regular + np.log1p(-share) - log_expit(-odds))
@@ -65,7 +67,7 @@ def learn_rates(
         gross = np.exp(found.stray + np.log(errors.gross_rate + 1e-300) - total)
         strays = np.minimum(gross + exceptions, 1.0)
         count, far_count = float(strays @ is_near), float(strays @ ~is_near)
-        fraction = error_fraction(count, n_cells, prior.exception_limit)
+        fraction = error_fraction(count, n_cells, limit)
         far_fraction = error_fraction(far_count, n_cells, prior.far_limit)
         n_errors = fraction * count + far_fraction * far_count
         share = min(max((count + far_count - n_errors) / n_cells, 1e-12), 0.9)
@@ -82,6 +84,21 @@ def learn_rates(
         is_near, strays - np.minimum(gross, strays) * fraction, strays * (1 - far_fraction)
     )
     return Learned(errors, share, law, spared, strays * ~is_near * far_fraction)
+
+
+def _exception_limit(
+    values: FloatArray, clean: TwoPieceT | Categorical, prior: ErrorPrior
+) -> float:
+    """Exceptions come in every size, and most are slight. Strays with none between them and the
+    regular cells may be more numerous, and errors still.
+    """
+    if not isinstance(clean, TwoPieceT) or clean.implied is not None:
+        return prior.exception_limit
+    sizes = np.abs(clean.standardize(values))[clean.marginal.is_smooth(values)]
+    n_gross = np.count_nonzero(sizes > 2 * _REGULAR)
+    n_slight = np.count_nonzero(sizes > _REGULAR) - n_gross
+    is_apart = n_slight < _SLIGHT * n_gross
+    return max(prior.exception_limit, prior.far_limit * is_apart)
 
 
 def _adjoins(values: FloatArray, clean: TwoPieceT | Categorical) -> BoolArray:

@@ -112,11 +112,11 @@ class OutlierFilteredClassifier(ClassifierMixin, FilteredModel):
     --------
     >>> import numpy as np
     >>> from mvoutlier_sk import OutlierFilteredClassifier
-    >>> X = np.random.RandomState(0).standard_normal((120, 2))
-    >>> y = np.repeat(["common", "rare"], [100, 20])
-    >>> X[95:] += 8  # the rare class, and five rows that are mislabelled as common
+    >>> X = np.random.RandomState(0).standard_normal((200, 2))
+    >>> y = np.repeat(["common", "rare"], [160, 40])
+    >>> X[157:] += 8  # the rare class, and three rows that are mislabelled as common
     >>> model = OutlierFilteredClassifier().fit(X, y)
-    >>> print(model.inlier_mask_[95:100].sum(), model.predict([[0, 0], [8, 8]]))
+    >>> print(model.inlier_mask_[157:160].sum(), model.predict([[0, 0], [8, 8]]))
     0 ['common' 'rare']
     """
 

@@ -31,6 +31,7 @@ _REACH = 0.6  # of the range: how far past the regular values an exception may l
 _CODE_MARGIN = 2.0  # in tail scales, inside the support
 _WRONG_SIGN = np.log(1e-5)
 _FEW_NEGATIVE = 0.01
+_ONE_SIDED = 8  # so many times the values on one side of 0 as on the other: the column ends there
 
 
 @stored("marginal")
@@ -58,6 +59,7 @@ class Marginal:
     edges: FloatArray  # on those scales
     tail_scales: FloatArray
     sign: float  # that of all clean values, or 0
+    crosses_zero: bool  # then it has no sign, even while those of one side are in doubt
 
     @classmethod
     def fit(
@@ -124,6 +126,7 @@ class Marginal:
             edges=np.empty(0),
             tail_scales=np.empty(0),
             sign=0.0,
+            crosses_zero=_crosses_zero(plain, step),
         )
         return marginal.with_support(plain)
 
@@ -148,7 +151,7 @@ class Marginal:
             quantiles=np.quantile(smooth, np.linspace(0, 1, 41), method="nearest"),
             edges=edges,
             tail_scales=scales,
-            sign=_common_sign(clean, self.step),
+            sign=0.0 if self.crosses_zero else _common_sign(clean, self.step),
         )
 
     @property
@@ -270,6 +273,17 @@ def _merit(transform: PowerTransform, values: FloatArray, step: float) -> float:
     return float(terms.sum() - _PRICE_OF_A_TRANSFORM * (transform.power != 1))
 
 
+def _beside_zero(values: FloatArray, step: float) -> tuple[int, int]:
+    """How many values lie at or just above 0, and how many just below it."""
+    near = values[np.abs(values) <= max(_spread(values) / 2, step)]
+    return int(np.sum(near >= 0)), int(np.sum(near < 0))
+
+
+def _crosses_zero(values: FloatArray, step: float) -> bool:
+    fewer, more = sorted(_beside_zero(values, step))
+    return fewer >= FEWEST_VALUES / 2 and more < _ONE_SIDED / 2 * fewer
+
+
 def _common_sign(values: FloatArray, step: float) -> float:
     """The sign of nearly all values, unless the few others only continue them through zero."""
     for sign in (1.0, -1.0):
@@ -277,10 +291,8 @@ def _common_sign(values: FloatArray, step: float) -> float:
         n_other = np.count_nonzero(signed < 0)
         if n_other > max(_FEW_NEGATIVE * len(values), 1) or len(values) < 2 * FEWEST_VALUES:
             continue
-        near = max(_spread(signed) / 2, step)
-        inside = np.count_nonzero((signed >= 0) & (signed < near))
-        outside = np.count_nonzero((signed < 0) & (signed >= -near))
-        if inside > 8 * (outside + 1) or not inside:
+        inside, outside = _beside_zero(signed, step)
+        if inside > _ONE_SIDED * (outside + 1) or not inside:
             return sign
     return 0.0
 
