@@ -29,6 +29,7 @@ class Likelihoods:
     is_plain: BoolArray  # no point mass and no formula raises its clean likelihood
     is_computed_from: BoolArray | np.bool_
     contradiction: FloatArray | None  # with its rate, where there is a formula or a key
+    digit_evidence: FloatArray | float
     mechanisms: list[tuple[IntArray, FloatArray]]  # each for only some of the cells
 
     def exception_odds(self, share: float) -> FloatArray:
@@ -87,12 +88,15 @@ class ColumnErrors:
             log_clean <= mixture + 1e-6,
             np.False_ if implied is None else implied.is_computed_from,
             contradiction,
+            0.0 if implied is None else np.log(implied.digit_evidence),
             found,
         )
 
     def log_unexplained(self, found: Likelihoods) -> FloatArray:
         gross = found.stray + np.log(self.gross_rate + _NEVER)
-        return gross if found.contradiction is None else np.logaddexp(gross, found.contradiction)
+        if found.contradiction is None:
+            return gross
+        return np.logaddexp(gross, found.contradiction) + found.digit_evidence
 
     def log_wrong(self, found: Likelihoods) -> FloatArray:
         """The likelihood that each cell is wrong, in any way."""

@@ -64,7 +64,9 @@ def learn_rates(
             np.sum(wrong**2) + 3
         )
         total = total - errors.log_carried(found)
-        gross = np.exp(found.stray + np.log(errors.gross_rate + 1e-300) - total)
+        gross = np.exp(
+            found.stray + found.digit_evidence - total + np.log(errors.gross_rate + 1e-300)
+        )
         strays = np.minimum(gross + exceptions, 1.0)
         count, far_count = float(strays @ is_near), float(strays @ ~is_near)
         fraction = error_fraction(count, n_cells, limit)

@@ -109,12 +109,33 @@ def test_a_broken_formula_is_a_contradiction_and_the_formula_gives_the_repair(fo
         np.random.default_rng(0).lognormal([6, 4], 1, (300, 2)).round(), columns=["a", "b"]
     )
     true = formula(table.a, table.b)
-    table["c"] = true * np.r_[2, 1.3, 0.6, 1.7, np.ones(296)]
+    table["c"] = true * np.r_[2.137, 1.319, 0.613, 1.747, np.ones(296)]
     found = findings(table)
     assert [row for row, _ in found.index] == [0, 1, 2, 3]
     exact = found[found.cause == "contradiction"]
     assert len(exact)
     assert_allclose(exact.suggested.astype(float), [true[row] for row, _ in exact.index])
+
+
+def test_the_digits_mostly_tell_which_term_of_a_product_is_wrong():
+    repairs, culprits = [], ["total"] * 4 + ["price", "price", "count", "count"]
+    for rng in map(np.random.default_rng, range(12)):
+        count, price = rng.integers(1, 30, 600), rng.lognormal(2, 0.4, 600).round(2)
+        true = pd.DataFrame({"count": count, "price": price, "total": (count * price).round(2)})
+        table, factors = true.copy(), np.exp(rng.choice([-1, 1], 6) * rng.uniform(0.1, 0.6, 6))
+        table.loc[:3, "total"] = (true.total[:4] * factors[:4]).round(2)
+        table.loc[4:5, "price"] = (true.price[4:6] * factors[4:]).round(2)
+        table.loc[6:7, "count"] += rng.integers(1, 7, 2)
+        found = findings(table)
+        assert [row for row, _ in found.index] == list(range(8))
+        exact = found[found.cause == "contradiction"]
+        assert exact.reason.str.startswith("total = ").all()
+        repairs += [
+            column == culprits[row] and value == true.at[row, column]
+            for (row, column), value in exact.suggested.items()
+        ]
+    assert len(repairs) >= 70
+    assert np.mean(repairs) >= 0.8
 
 
 def test_a_computed_column_does_not_hide_an_error_in_its_source():

@@ -20,6 +20,7 @@ _SEARCHED_ROWS, _STEPS, _MOST_TERMS = 300, 12, 12
 _MOSTLY_PRESENT = 0.7
 _POWERS = ((1, 1), (0, 0), (1, 0), (0, 1), (1, -1), (-1, 1))  # of a column, and of its inputs
 _NEAR_SHARE = 0.1  # of the values that break a formula, those that are otherwise ordinary
+_OFF_GRID = 0.02  # the chance that a true value has more digits than its column
 _SIMPLEST = 0.02  # a simpler form may hold in so many fewer of the rows
 
 
@@ -35,6 +36,7 @@ class Formula:
     coefficients: FloatArray
     constant: float
     powers: IntArray  # 1, 0 or -1
+    grids: FloatArray  # on which each column is recorded, or 0
     half_steps: FloatArray  # of each column's rounding; 0 where the formula holds exactly
     broken_share: float = 0.0
     exception_share: float = 0.0
@@ -77,15 +79,32 @@ class Formula:
         rate /= 4 * (len(self.columns) - 1) if place else 1
         shares = np.outer([self.exception_share, rate, _NEAR_SHARE], np.ones(len(implied)))
         exceptions, rates, near = shares
+        digits: FloatArray = np.ones(len(implied))
+        if place and self.grids[place]:
+            digits = self._digit_evidence(values, place, implied, tolerances)
         return Implied(
             implied,
             tolerances,
             exceptions,
             rates,
             near,
+            digits,
             is_source,
             np.zeros(len(implied), dtype=np.intp),
         )
+
+    def _digit_evidence(
+        self, values: FloatArray, place: int, implied: FloatArray, tolerances: FloatArray
+    ) -> FloatArray:
+        """If a source is the wrong one, the others imply its true value, with no digit too many."""
+        grid, sizes = self.grids[place], np.abs([values[:, self.columns[0]], implied]) + 1e-100
+        slopes = np.abs(self.coefficients[[0, place], None]) * sizes ** (
+            self.powers[[0, place], None] - 1.0
+        )
+        by_chance = np.maximum(self.grids[0] * slopes[0] / slopes[1], 2 * tolerances) / grid
+        fits = np.abs(implied - grid * np.round(implied / grid)) <= tolerances
+        evidence = np.where(fits, 1 / np.clip(by_chance, _OFF_GRID, 1), _OFF_GRID)
+        return np.where(np.isnan(evidence), 1.0, evidence)
 
 
 def find_formulas(
@@ -162,7 +181,7 @@ def _search(
     coefficients = np.append(1.0, -slopes[1:] * scale[0] / scale[kept[1:]])
     columns = [column, *(inputs[place - 1] for place in kept[1:])]
     powers = np.array([own, *[theirs] * (len(columns) - 1)])
-    return Formula(columns, coefficients, 0.0, powers, grids[columns] / 2)
+    return Formula(columns, coefficients, 0.0, powers, grids[columns], grids[columns] / 2)
 
 
 def _exact_rows(features: FloatArray, target: FloatArray) -> BoolArray | None:
@@ -232,6 +251,7 @@ def _accepted(
         formula.coefficients[order],
         formula.constant,
         formula.powers[order],
+        formula.grids[order],
         formula.half_steps[order],
         float((broken + 1) / count),
         float(exceptions / count),
@@ -284,6 +304,7 @@ def _with_rare_terms(
                 formula.coefficients, -np.median(misses[rows] / values[rows, j])
             ),
             powers=np.append(formula.powers, 1),
+            grids=np.append(formula.grids, grids[j]),
             half_steps=np.append(formula.half_steps, grids[j] / 2 * formula.half_steps.any()),
         )
         misses, tolerances = wider.misses(values)
@@ -297,15 +318,17 @@ def _with_rare_terms(
 
 
 def _computed_first(formula: Formula, values: FloatArray) -> IntArray:
-    """A total stands alone on its side of a sum. Otherwise the computed column is the only one
-    that was rounded, or else has fractions, is a ratio, or repeats least.
+    """A total stands alone on its side of a sum, or of a product of rounded factors that holds
+    exactly, as no quotient would. Otherwise the computed column is the only one that was rounded,
+    or else has fractions, is a ratio, or repeats least.
     """
-    signs = np.sign(formula.coefficients)
-    is_total = (
-        np.array([np.sum(signs == sign) == 1 for sign in signs]) & (formula.powers == 1).all()
-    )
     part = values[:, formula.columns]
     part = part[~np.isnan(part).any(axis=1)]
+    signs = np.sign(formula.coefficients)
+    is_total = np.array([np.sum(signs == sign) == 1 for sign in signs])
+    is_coarse = formula.grids > 10 * _FLOAT_ERROR * np.median(np.abs(part), axis=0)
+    is_exact = formula.is_product and not formula.half_steps.any() and is_coarse[~is_total].all()
+    is_total &= is_exact or (formula.powers == 1).all()
     variety = [len(np.unique(column)) for column in part.T]
     # In a ratio, the sizes of its parts cancel.
     sizes = np.nanstd(formula.terms(values)[0], axis=0)

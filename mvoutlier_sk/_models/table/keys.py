@@ -57,7 +57,14 @@ class Key:
         near = np.full(len(keys), 0.7 * self.is_report)
         implied = np.where(lead > rival, first, np.nan)
         return Implied(
-            implied, 1e-7 * np.abs(implied), exceptions, rates, near, keys < 0, np.zeros_like(keys)
+            implied,
+            1e-7 * np.abs(implied),
+            exceptions,
+            rates,
+            near,
+            np.ones(len(keys)),
+            keys < 0,
+            np.zeros_like(keys),
         )
 
 

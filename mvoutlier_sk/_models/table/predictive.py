@@ -33,6 +33,7 @@ class Implied:
     exceptions: FloatArray  # the chance that a clean cell differs
     error_rates: FloatArray  # of the cells that differ and are wrong
     near_shares: FloatArray  # of those, the part that is otherwise ordinary for its row
+    digit_evidence: FloatArray  # that it is this cell which breaks the formula, as a ratio of odds
     is_computed_from: BoolArray  # the cell keeps a formula, as a source of its computed column
     sources: IntArray  # which of the column's relations speaks
 
