@@ -35,6 +35,7 @@ def test_a_row_is_flagged_just_if_it_is_outside_its_band(cls):
 def test_the_band_holds_on_a_raw_table_against_any_column(model, alternative):
     table = raw_table()
     options = {"model": model, "alternative": alternative, "cutoff": "pointwise"}
+    options["roles"] = {"area": "context"}  # or a row could be flagged for this predictor
     with ignoring():
         detector = mv.AdaptiveRegressionDetector(responses=["price"], **options).fit(table)
     for column in "area", "sold", "town":
