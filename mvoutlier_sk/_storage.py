@@ -5,7 +5,7 @@ import inspect
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-FORMAT = 2
+FORMAT = 3
 
 _FORMAT_KEY = "_mvoutlier_sk_format"
 _RECORD_KEY = "__record__"

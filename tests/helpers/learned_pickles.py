@@ -213,12 +213,12 @@ def answers(estimator, case):
     }
 
 
-def write():
-    FOLDER.mkdir(exist_ok=True)
-    for name, make in CASES.items():
-        if not (path := FOLDER / f"{name}.pickle.xz").exists():
+def write(folder, cases):
+    folder.mkdir(exist_ok=True)
+    for name, make in cases.items():
+        if not (path := folder / f"{name}.pickle.xz").exists():
             case = make()
             with ignoring():
                 fitted = case.estimator.fit(*case.inputs(slice(case.n_fitted)))
             path.write_bytes(lzma.compress(pickle.dumps(fitted, protocol=4)))
-            np.savez_compressed(FOLDER / f"{name}.npz", **answers(fitted, case))
+            np.savez_compressed(folder / f"{name}.npz", **answers(fitted, case))

@@ -14,7 +14,7 @@ import mvoutlier_sk
 from mvoutlier_sk import _storage
 from mvoutlier_sk._data.index import restore_index
 
-from ..helpers import learned_pickles
+from ..helpers import learned_pickles, table_pickles
 from ..helpers.indexes import INDEXES
 from ..helpers.stored_estimators import FOLDER, answers, cases
 from ..helpers.support import DETECTORS, ESTIMATORS, build, each, ignoring, regression
@@ -48,15 +48,21 @@ def test_a_stored_pickle_gives_the_answers_that_it_gave(path):
         assert_allclose(found[name], expected, rtol=tolerance, atol=1e-10, err_msg=name)
 
 
-@pytest.mark.parametrize("name", learned_pickles.CASES)
-def test_a_learned_model_of_format_2_scores_and_explains_as_it_did(name):
-    stored = lzma.decompress((learned_pickles.FOLDER / f"{name}.pickle.xz").read_bytes())
+LEARNED = {2: learned_pickles, 3: table_pickles}
+
+
+@pytest.mark.parametrize(
+    ("number", "name"), [(number, name) for number, one in LEARNED.items() for name in one.CASES]
+)
+def test_a_learned_model_scores_and_explains_as_it_did(number, name):
+    folder, case = LEARNED[number].FOLDER, LEARNED[number].CASES[name]()
+    stored = lzma.decompress((folder / f"{name}.pickle.xz").read_bytes())
     with ignoring(InconsistentVersionWarning):
         estimator = PublicOnly(io.BytesIO(stored)).load()
     estimator = PublicOnly(io.BytesIO(pickle.dumps(estimator))).load()  # it can be stored again
-    found = learned_pickles.answers(estimator, learned_pickles.CASES[name]())
+    found = learned_pickles.answers(estimator, case)
     tolerance = 1e-4 if name.startswith("flexible") else 1e-6
-    with np.load(learned_pickles.FOLDER / f"{name}.npz") as recorded:
+    with np.load(folder / f"{name}.npz") as recorded:
         for key, expected in recorded.items():
             if expected.dtype.kind == "U":
                 assert_array_equal(found[key], expected, err_msg=key)
