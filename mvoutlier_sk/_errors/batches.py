@@ -30,6 +30,7 @@ _SHOULDER = np.array([0.4, 0.55, 0.7, 0.85, 1.0, 1.2, 1.45, 1.75])  # powers of 
 _NAMED, _NAMED_LEVEL = {True: 1.0, False: 0.5}, 1e-3  # for a known conversion, and a free one
 # A batch no larger than errors are anyway must also be this share of the rows that are like it.
 _AMONG_THEIR_LIKE = 0.05
+_NO_POPULATION = np.log(100)  # no kind of row differs by a known factor so large, and just by that
 # A known unit must be the very factor of its batch, to within this log likelihood.
 _NEARBY, _MISFIT = np.array([0, -0.2, -0.1, -0.05, 0.05, 0.1, 0.2]), 6.0
 _SHOULDER_PRICE = 0.5  # of a batch's price
@@ -201,9 +202,11 @@ def _accept(
         is_open[best] = False
         is_member, is_slip = terms[best] + np.log(share) > base, best < n_slips
         n_distinct = len(np.unique(cells.values[is_member]))
-        if n_distinct < (_FEWEST_SLIPPED if is_slip else _FEWEST_CONVERTED) or cells.are_named(
-            is_member, bool(is_known[best])
-        ):
+        if n_distinct < (_FEWEST_SLIPPED if is_slip else _FEWEST_CONVERTED):
+            continue
+        is_vast = abs(np.log(abs(every.factors[best]))) > _NO_POPULATION
+        is_plainly_a_unit = is_vast and is_known[best] and not is_slip
+        if not is_plainly_a_unit and cells.are_named(is_member, bool(is_known[best])):
             continue
         if every.factors[best] > 0:
             rivals = np.array(

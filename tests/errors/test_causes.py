@@ -206,3 +206,12 @@ def test_of_two_cells_that_contradict_each_other_one_is_flagged_and_its_doubt_is
     assert 0.5 < found.probability.iloc[0] < 0.9
     table.loc[0] = [9.2, 10.8]
     assert [row for row, _ in findings(table).index] == [0]
+
+
+def test_grams_among_kilograms_are_undone_in_one_stretch_of_a_sorted_table():
+    true = CLEAN.sort_values("height", ignore_index=True)
+    table = true.copy()
+    table.loc[:19, "weight"] *= 1000
+    found = findings(table)
+    assert list(found.index) == cells(range(20), "weight")
+    assert_allclose(found.suggested.astype(float), true.weight[:20])
