@@ -63,6 +63,8 @@ def _by_step(column: BatchColumn) -> Fault | None:
     misses = np.where(_IS_DECIMAL, misses, misses - np.round(misses))
     fits = (np.abs(misses) < 0.002) | _rounds_to_steps(values, known.step, step)
     fits &= np.where(_IS_DECIMAL, left < _UNDONE, left < max(1.0, 2 / column.distance))
+    # Rounding changes a step too, so the undone column must be where the training column was.
+    fits &= (left * column.distance < _FAR) | known.has_trend
     is_displaced = column.distance > 1 and not column.known.is_calendar
     return _best(
         column, fits & (_FACTORS != 1) & (is_displaced | (np.abs(_POWERS) > 2) | ~_IS_DECIMAL), left

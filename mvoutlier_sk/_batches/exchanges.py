@@ -110,7 +110,10 @@ def _relation_gains(known: Pairs, sample: FloatArray) -> dict[tuple[int, int], f
     )
     before, after = _misses(known.correlations, batch.correlations)
     is_restored = (before > _CORRELATION_MISS + 30 / len(sample)) & (after < before / 8)
-    gains = before - after + np.subtract(*_misses(known.orders, batch.orders))
+    disorder, disorder_left = _misses(known.orders, batch.orders)
+    gains = before - after + disorder - disorder_left
+    # One column in another unit falls below its partner too, but exchanging them upsets a third.
+    is_flipped &= disorder_left < (2 * _STRICT_ORDER) ** 2
     return {
         (known.columns[a], known.columns[b]): float(gains[a, b])
         for a, b in zip(

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from .._batches.distributions import FEWEST_ROWS
 from .._utils.messages import listing
 from ._columns import Limits
 from ._findings import Findings
@@ -61,6 +62,8 @@ def scope(contents: Contents) -> str:
     text = f"{count_of(n_rows, 'row')} and {count_of(width, 'column')} were checked"
     if contents.n_reference is not None:
         text += f" against a reference of {count_of(contents.n_reference, 'row')}"
+        if min(n_rows, contents.n_reference) < FEWEST_ROWS:
+            text += f" (cell by cell: a whole column's check needs {FEWEST_ROWS} rows)"
     if count := len(np.unique(contents.findings.rows)):
         text += f"; {count_of(count, 'row')} ({percent(count / n_rows)})"
         text += f" {'has' if count == 1 else 'have'} a finding"
@@ -91,8 +94,8 @@ def summarize(contents: Contents) -> str:
     lines += [f"Question: {_line(one)}" for one in questions[:_MOST_QUESTIONS]]
     if questions:
         more = len(questions) - _MOST_QUESTIONS
-        opening = f"{count_of(more, 'more question')}, and the" if more > 0 else "The"
-        lines.append(f"  {opening} code that answers each, in report.patterns.")
+        others = f"{count_of(more, 'more question')}, and " if more > 0 else ""
+        lines.append(f"  See report.patterns for {others}how to answer.")
     lines += [
         f"{heading}: {names}." for heading, names in limit_lines(contents.limits, _MOST_NAMES)
     ]
