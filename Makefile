@@ -22,7 +22,7 @@ lint: $(VENV)/installed
 	$(VENV)/bin/mypy
 
 pytest: $(VENV)/installed
-	$(VENV)/bin/pytest --quiet --numprocesses auto --maxprocesses 4 $(TESTS)
+	$(VENV)/bin/pytest --quiet --numprocesses auto --maxprocesses 4 --dist worksteal $(TESTS)
 
 $(VENV)/installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)

@@ -232,7 +232,8 @@ def test_a_worker_is_killed_on_the_way(tmp_path):
     parts = parts.map_partitions(die_once, marker, meta=table(1)[:0])
     with dask.config.set(scheduler="sync"):
         expected = flag_outliers(detector, parts, n_fit=500).compute()
-    with local_client():
+    # A peer calls the dead worker until this timeout, which is half a minute by default.
+    with dask.config.set({"distributed.comm.timeouts.connect": "10s"}), local_client():
         marker.touch()
         result = flag_outliers(detector, parts, n_fit=500)
         assert not marker.exists()
