@@ -70,7 +70,7 @@ def find_patterns(judgement: Judgement, findings: Findings) -> list[Pattern]:
         j, cause = int(cells.columns[lines[0]]), str(cells.causes[lines[0]])
         text = counted(len(lines), _describe_cells(judgement, findings, lines, labels))
         groups.append(Pattern(CELLS, j, labels[j], cause, len(lines), text, lines))
-    groups.sort(key=lambda one: (-one.count, one.column))
+    groups.sort(key=lambda one: (-one.count, one.lines[0]))  # then the surest
     largest = {one.cause: one for one in reversed(groups)}
     groups.sort(key=lambda one: (one.cause == "unknown", one is not largest[one.cause]))
     return [

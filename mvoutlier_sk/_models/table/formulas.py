@@ -333,7 +333,7 @@ def _computed_first(formula: Formula, values: FloatArray) -> IntArray:
     # In a ratio, the sizes of its parts cancel.
     sizes = np.nanstd(formula.terms(values)[0], axis=0)
     is_ratio = (sizes < np.sort(sizes)[1] / 2) & formula.is_product
-    fractions = np.mean(part != np.round(part), axis=0).round(1)
+    fractions = np.mean(part != np.round(part), axis=0).round()
     return np.lexsort(
         (
             -np.abs(np.median(part, axis=0)),
