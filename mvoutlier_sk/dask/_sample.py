@@ -51,7 +51,8 @@ def draw_sample(parts: list[Any], seed: int, size: int) -> Any:
 
 
 def _offer(part: Any, seed: list[int], size: int) -> Sample:
-    keys = np.random.default_rng(seed).random(len(part))
+    # A stream of its own: [0, 0] alone is that of default_rng(0), which may have made the table.
+    keys = np.random.default_rng(seed).spawn(1)[0].random(len(part))
     restarts = part.index.name is None and part.index.equals(
         require("pandas").RangeIndex(len(part))
     )

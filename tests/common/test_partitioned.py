@@ -17,6 +17,7 @@ from sklearn.frozen import FrozenEstimator
 import mvoutlier_sk as mv
 from mvoutlier_sk import cutoffs
 from mvoutlier_sk.dask import _sample, _thresholds, explain_outliers, flag_outliers
+from mvoutlier_sk.dask._sample import draw_sample
 from mvoutlier_sk.datasets import make_contaminated_regression
 from tests.helpers.cluster import local_client
 from tests.helpers.support import ALL_DETECTORS
@@ -240,3 +241,10 @@ def test_a_worker_is_killed_on_the_way(tmp_path):
         marker.touch()
         pd.testing.assert_frame_equal(result.compute(), expected)
         assert not marker.exists()
+
+
+def test_the_sample_is_unrelated_to_a_table_that_was_drawn_with_the_same_seed():
+    frame = pd.DataFrame({"u": np.random.default_rng(0).random(5_000)})
+    with dask.config.set(scheduler="sync"):
+        sample = draw_sample(dd.from_pandas(frame, 1).to_delayed(), 0, 500).compute()
+    assert 0.45 < sample.rows.u.mean() < 0.55
