@@ -197,7 +197,9 @@ def test_the_sample_is_the_rows_with_the_least_keys_however_uneven_the_partition
     parts = np.split(np.arange(sum(lengths)), np.cumsum(lengths)[:-1])
     parts = [dask.delayed(pd.DataFrame)({"place": part}) for part in parts]
     sample = _sample.draw_sample(parts, 7, 400).compute()
-    keys = np.concatenate([np.random.default_rng([7, i]).random(n) for i, n in enumerate(lengths)])
+    keys = np.concatenate(
+        [np.random.default_rng([7, i]).spawn(1)[0].random(n) for i, n in enumerate(lengths)]
+    )
     assert sample.rows.place.tolist() == sorted(keys.argsort()[:400])
     assert sample.lengths == lengths
 
