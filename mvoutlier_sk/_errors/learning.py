@@ -34,6 +34,7 @@ from .spelling import Spelling
 from .swaps import ColumnSwap, weigh_swaps
 
 JUDGED_ROLES = ("measurement", "category", "date", "identifier")
+MOST_COLUMNS = 2_000  # choosing each column's inputs takes their square in time and in memory
 _ROUNDS, _FRESH_ROUNDS = 3, 2
 _PARTLY_FOUND = 0.25  # the mean chance of being wrong, among the rows that a start sets apart
 # Exceptions keep some say, and more in the spread: where they gather, a group is noisy.

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._data.dataset import check_features
 from .._data.profile import ColumnProfile, learn_profile
-from .._errors.learning import JUDGED_ROLES, Effort
+from .._errors.learning import JUDGED_ROLES, MOST_COLUMNS, Effort
 from .._errors.search import Search
 from .._errors.table import Cells, TablePosterior
 from .._models.classes import fit_class_model
@@ -15,7 +15,6 @@ from .._models.table.marginals import FEWEST_VALUES
 from .._utils.arrays import BoolArray, FloatArray, IntArray
 from .._utils.parallel import one_blas_thread
 
-_MOST_COLUMNS = 2_000  # choosing each column's inputs takes their square in time and in memory
 _FEWEST_IN_A_CLASS = 5
 # Each class costs a regression, so the rows are fewer where the classes are many.
 _MOST_CLASSES, _ROWS_TIMES_CLASSES = 50, 100_000
@@ -38,7 +37,7 @@ class RowOdds:
 
 def weigh_rows(X: Any, codes: IntArray) -> RowOdds | None:
     """None if the table is too short or too wide. How a cell is written plays no part."""
-    if len(codes) < FEWEST_VALUES or np.shape(X)[1] > _MOST_COLUMNS:
+    if len(codes) < FEWEST_VALUES or np.shape(X)[1] > MOST_COLUMNS:
         return None
     cells, profiles = _with_classes(X, codes)
     efforts = {j: Effort() for j, one in enumerate(profiles) if one.role in JUDGED_ROLES}

@@ -13,6 +13,7 @@ from .._data.dataset import Dataset
 from .._data.matrix import Matrix
 from .._data.regression import without_unread_gaps
 from .._errors.cells import WholeTableModel
+from .._errors.learning import MOST_COLUMNS
 from .._models import workloads
 from .._models.results import CellEstimates, CellTests, log_sidak
 from .._models.table.marginals import FEWEST_VALUES
@@ -29,7 +30,6 @@ from ._reading import InputSpec
 from ._row_scores import RowScores
 
 _CLEARANCE = 0.1  # in log p, so that rounding cannot flag that cell
-_MOST_COLUMNS = 2_000  # choosing each column's inputs takes their square in time and in memory
 
 
 class CellwiseModel(Protocol):
@@ -183,13 +183,13 @@ class CellwiseDetector(BaseDetector):
 
     def _workload(self, data: Dataset) -> Workload:
         width = len(data.table.columns)
-        return workloads.cells(data.table, width if width <= _MOST_COLUMNS else 0)
+        return workloads.cells(data.table, width if width <= MOST_COLUMNS else 0)
 
     def _fit_model(self, data: Dataset) -> RowScores:
         width, n_rows = len(data.table.columns), len(data.table)
-        if width > _MOST_COLUMNS:
+        if width > MOST_COLUMNS:
             raise ValueError(
-                f"CellwiseDetector takes up to {_MOST_COLUMNS:,} columns, and X has {width:,}. "
+                f"CellwiseDetector takes up to {MOST_COLUMNS:,} columns, and X has {width:,}. "
                 "Fit one to each block of related columns."
             )
         if n_rows < FEWEST_VALUES:
