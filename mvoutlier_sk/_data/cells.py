@@ -113,7 +113,7 @@ def _changes(
     )
     return {
         j: Change(profile_of(j), rows[columns == j], values[columns == j])
-        for j in np.unique(columns).tolist()
+        for j in sorted(set(columns.tolist()))
     }
 
 

@@ -112,8 +112,19 @@ def check_columns(estimator: Any, X: Any, *, reset: bool) -> None:
     # 1-D input is either documents, which have no columns, or a slip that the wrapped estimator
     # explains better.
     if reset or getattr(X, "ndim", 2) != 1:
-        validate_data(estimator, X, reset=reset, skip_check_array=True)
+        validate_columns(estimator, X, reset=reset)
         check_column_order(estimator, column_labels(X) if is_frame(X) else None, reset=reset)
+
+
+def validate_columns(estimator: Any, X: Any, *, reset: bool) -> None:
+    """scikit-learn's check, which is slow for one row, unless X plainly has the fitted columns."""
+    if not reset and getattr(X, "shape", ())[1:] == (getattr(estimator, "n_features_in_", -1),):
+        names = getattr(estimator, "feature_names_in_", None)
+        if names is None and isinstance(X, np.ndarray):
+            return
+        if names is not None and is_pandas(X) and X.columns.tolist() == names.tolist():
+            return
+    validate_data(estimator, X, reset=reset, skip_check_array=True)
 
 
 def check_column_order(estimator: Any, labels: list[Any] | None, *, reset: bool) -> None:

@@ -30,6 +30,8 @@ class Column:
 
 def in_memory(data: Any) -> Any:
     """A Dask object computed, and an Arrow record batch as a table. Anything else as it is."""
+    if isinstance(data, np.ndarray):
+        return data
     if dependencies.is_dask_dataframe(data) or _is_instance(data, "dask.dataframe", "Series"):
         return data.compute()
     if _is_instance(data, "pyarrow", "RecordBatch"):

@@ -89,12 +89,13 @@ class Table:
     @cached_property
     def _layout(self) -> list[tuple[NDArray[Any], IntArray | slice, IntArray | slice]]:
         """For each source in use: which of its columns are read, and where they go."""
-        columns, layout, start = np.array(self.columns, dtype=np.intp), [], 0
+        layout, start = [], 0
         for source in self.sources:
-            places = np.flatnonzero((columns >= start) & (columns < start + source.shape[1]))
-            if len(places):
-                layout.append((source, _as_slice(columns[places] - start), _as_slice(places)))
-            start += source.shape[1]
+            stop = start + source.shape[1]
+            if places := [k for k, j in enumerate(self.columns) if start <= j < stop]:
+                wanted = [self.columns[k] - start for k in places]
+                layout.append((source, _as_slice(wanted), _as_slice(places)))
+            start = stop
         return layout
 
     def read_weights(self, block: slice = slice(None)) -> FloatArray | None:
@@ -103,10 +104,10 @@ class Table:
         return self.source_weights[block if self.rows is None else self.rows[block]]
 
 
-def _as_slice(positions: IntArray) -> IntArray | slice:
+def _as_slice(positions: list[int]) -> IntArray | slice:
     """A slice where one will do, because it reads without an intermediate copy."""
-    consecutive = (np.diff(positions) == 1).all()
-    return slice(positions[0], positions[-1] + 1) if consecutive else positions
+    first, stop = positions[0], positions[-1] + 1
+    return slice(first, stop) if positions == list(range(first, stop)) else np.array(positions)
 
 
 def _take_rows(source: NDArray[Any], rows: IntArray) -> NDArray[Any]:

@@ -22,7 +22,7 @@ from .priors import ErrorPrior
 from .questions import Question
 from .reasons import Narrator
 from .significance import SURE, NullOdds
-from .table import Cells, TablePosterior
+from .table import CellOdds, Cells, TablePosterior
 
 # How a cell is written needs no model, and leaves little doubt.
 _WRITTEN_OTHERWISE, _UNREADABLE = np.log(999.0), np.log(199.0)
@@ -50,14 +50,14 @@ class WholeTableModel:
         cls, posterior: TablePosterior, data: Dataset
     ) -> tuple[WholeTableModel, CellTests]:
         """With the p-values that these rows give, and their tests."""
-        log_odds, distances, is_contested = posterior.weigh_contests(read_cells(data))
-        log_odds, distances, is_cosmetic = _with_notes(posterior, data, log_odds, distances)
+        odds = posterior.weigh(read_cells(data))
+        log_odds, is_cosmetic = _with_notes(posterior, data, odds)
         tested = ~np.isnan(log_odds)
         null = NullOdds.fit(
-            log_odds[tested].astype(float), (is_contested & (log_odds < SURE))[tested]
+            log_odds[tested].astype(float), (odds.is_contested & (log_odds < SURE))[tested]
         )
         model = cls(posterior, null)
-        return model, model._tests(log_odds, distances, is_cosmetic)
+        return model, model._tests(odds, log_odds, is_cosmetic)
 
     def with_rates_of(self, data: Dataset) -> tuple[WholeTableModel, CellTests]:
         """The same clean model, with the rates of error and the p-values of these other rows."""
@@ -69,45 +69,48 @@ class WholeTableModel:
         return float(self.null.log_pvalue(np.zeros(1))[0])
 
     def test_cells(self, data: Dataset) -> CellTests:
-        return self._tests(
-            *_with_notes(self.posterior, data, *self.posterior.weigh(read_cells(data)))
-        )
+        odds = self.posterior.weigh(read_cells(data))
+        return self._tests(odds, *_with_notes(self.posterior, data, odds))
 
-    def _tests(
-        self, log_odds: FloatArray, distances: FloatArray, is_cosmetic: BoolArray
-    ) -> CellTests:
-        log_p = self.null.log_pvalue(log_odds.astype(float))
-        return CellTests(log_p, np.nan_to_num(distances.astype(float)), log_odds, is_cosmetic)
+    def _tests(self, odds: CellOdds, log_odds: FloatArray, is_cosmetic: BoolArray) -> CellTests:
+        log_p, distances = (
+            self.null.log_pvalue(log_odds.astype(float)),
+            odds.distances.astype(float),
+        )
+        distances[np.isnan(distances)] = 0.0
+        return CellTests(log_p, distances, log_odds, is_cosmetic)
 
     def locate_errors(self, data: Dataset, log_level: float) -> Diagnoses:
         cells = read_cells(data)
-        modelled = self.posterior.weigh(cells)
-        tests = self._tests(*_with_notes(self.posterior, data, modelled[0].copy(), modelled[1]))
-        assert tests.log_odds is not None
-        flagged = tests.log_pvalues < log_level
-        by_model = flagged & ((modelled[0] > 0) | (modelled[0] == tests.log_odds))
-        found = diagnose(self.posterior, cells, modelled[0], by_model)
-        reasons = narrate(self.posterior, data, found)
+        odds = self.posterior.weigh(cells)
+        log_odds = _with_notes(self.posterior, data, odds)[0]
+        log_p = self.null.log_pvalue(log_odds.astype(float))
+        if not np.count_nonzero(flagged := log_p < log_level):
+            return Diagnoses.none(self.posterior.profiles)
+        by_model = flagged & ((odds.log_odds > 0) | (odds.log_odds == log_odds))
+        found = diagnose(self.posterior, cells, odds, by_model)
+        reasons = narrate(self.posterior, data, cells, found)
         for j in np.flatnonzero((flagged & ~by_model).any(axis=0)).tolist():
             more = _describe_writing(
                 self.posterior, data, cells, j, np.flatnonzero(flagged[:, j] & ~by_model[:, j])
             )
             found, reasons = found + more[0], reasons + more[1]
-        return as_diagnoses(self.posterior, found, reasons, tests.log_pvalues, tests.log_odds)
+        return as_diagnoses(self.posterior, found, reasons, log_p, log_odds)
 
     def questions(self, labels: list[Any]) -> list[tuple[str, str]]:
         return list(map(Narrator(self.posterior, labels).question, self.posterior.questions))
 
 
 def read_cells(data: Dataset) -> Cells:
-    new_levels = data.X.notes.new_levels if data.X.notes else {}
-    places = {source: place for place, source in enumerate(data.table.columns)}
-    return Cells(data.table.read().T, {places[j]: texts for j, texts in new_levels.items()})
+    new_levels, place = data.X.notes.new_levels if data.X.notes else {}, data.table.columns.index
+    return Cells(data.table.read().T, {place(j): texts for j, texts in new_levels.items()})
 
 
-def narrate(posterior: TablePosterior, data: Dataset, found: list[Diagnosis]) -> list[str]:
+def narrate(
+    posterior: TablePosterior, data: Dataset, cells: Cells, found: list[Diagnosis]
+) -> list[str]:
     narrator = Narrator(posterior, [data.column_label(j) for j in range(len(posterior.profiles))])
-    new_levels, reasons = read_cells(data.take(np.empty(0, dtype=np.intp))).new_levels, []
+    new_levels, reasons = cells.new_levels, []
     for one in found:
         profile = posterior.profiles[one.column]
         new = int(one.value) - len(profile.levels) if profile.holds == "level" else -1
@@ -150,11 +153,17 @@ def as_diagnoses(
 
 
 def _with_notes(
-    posterior: TablePosterior, data: Dataset, log_odds: FloatArray, distances: FloatArray
-) -> tuple[FloatArray, FloatArray, BoolArray]:
-    """Add what reading showed, and mark the cells that are right but for how they are written."""
-    notes, is_cosmetic = data.X.notes or CellNotes(), np.zeros(log_odds.shape, dtype=bool)
-    for j in posterior.model.columns:
+    posterior: TablePosterior, data: Dataset, odds: CellOdds
+) -> tuple[FloatArray, BoolArray]:
+    """The log odds with what reading showed, and the cells that are only written otherwise."""
+    notes, is_cosmetic = data.X.notes or CellNotes(), np.zeros(odds.log_odds.shape, dtype=bool)
+    noted = posterior.model.columns.keys() & {
+        *notes.off_format,
+        *notes.off_spelling,
+        *notes.unparsed,
+    }
+    log_odds = odds.log_odds.copy() if noted else odds.log_odds
+    for j in noted:
         for found in (notes.off_format, notes.off_spelling):
             rows = _table_rows(data, found.get(j))
             is_cosmetic[rows, j] = ~(log_odds[rows, j] > 0)
@@ -162,7 +171,7 @@ def _with_notes(
         rows, texts = _unreadable(data, j)
         words = {word for one in posterior.questions if one.column == j for word in one.words}
         log_odds[rows[[text not in words for text in texts]], j] = _UNREADABLE
-    return log_odds, distances, is_cosmetic
+    return log_odds, is_cosmetic
 
 
 def _unreadable(data: Dataset, column: int) -> tuple[IntArray, list[str]]:

@@ -9,11 +9,11 @@ import numpy as np
 from .._models.results import COVERAGE
 from .._models.table.predictive import TwoPieceT
 from .._models.table.resolution import round_to
-from .._utils.arrays import BoolArray, FloatArray, IntArray
+from .._utils.arrays import BoolArray, IntArray, places_with_any
 from .mechanisms import LinearChange
 from .search import Search
 from .swaps import weigh_swaps
-from .table import Cells, TablePosterior
+from .table import CellOdds, Cells, TablePosterior
 
 _CLEARLY = 0.8  # a cause is named only if it holds this share of the chance of an error
 _SOME_EXCEPTIONS = 0.005  # fewer are not worth another search, to mask them
@@ -39,17 +39,21 @@ class Diagnosis:
 
 
 def diagnose(
-    posterior: TablePosterior, cells: Cells, log_odds: FloatArray, wanted: BoolArray
+    posterior: TablePosterior, cells: Cells, odds: CellOdds, wanted: BoolArray
 ) -> list[Diagnosis]:
     """Each wanted cell, given the cells of its row that are likelier right than wrong."""
-    found = []
-    for rows, search in posterior.searches(cells, np.flatnonzero(wanted.any(axis=1))):
-        odds, masked = log_odds[rows].astype(float), log_odds[rows] > 0
+    found, log_odds = [], odds.log_odds
+    for rows, search in posterior.searches(cells, places_with_any(wanted)):
+        masked, partners = log_odds[rows] > 0, odds.partners[rows]
+        is_known = ~odds.is_searched[rows, None]
         if any(one.exception_share > _SOME_EXCEPTIONS for one in search.model.columns.values()):
-            masked |= search.run()[0]
-        partners = posterior.swap.apply(search, weigh_swaps(search, odds), odds, masked.copy())
-        for j in np.flatnonzero((wanted[rows] & search.tested).any(axis=0)).tolist():
-            which = np.flatnonzero(wanted[rows, j] & search.tested[:, j])
+            masked |= search.run()[0] if is_known.any() else odds.is_astray[rows]
+        if is_known.any():
+            evidence = weigh_swaps(search, np.where(is_known, log_odds[rows], np.nan))
+            swapped = posterior.swap.likeliest(evidence).partners(masked.shape)
+            partners = np.where(is_known, swapped, partners)
+        for j in places_with_any(wanted[rows] & search.tested, axis=0).tolist():
+            which = (wanted[rows, j] & search.tested[:, j]).nonzero()[0]
             found += _diagnose_column(search, j, which, masked[which], partners[which, j], rows)
     # A cell that may well be right gets no exact repair, whatever the cause would be.
     least = np.log(_CLEARLY / (1 - _CLEARLY))
@@ -85,6 +89,8 @@ def _diagnose_column(
     likelihoods = errors.likelihoods(values, clean)
     total = errors.log_wrong(likelihoods) - errors.log_carried(likelihoods)
     for one, (cells, terms) in zip(errors.mechanisms, likelihoods.mechanisms, strict=True):
+        if not terms.size:
+            continue
         shares = one.rates[:, None] * np.exp(np.minimum(terms - total[cells], 700))
         for variant in np.flatnonzero((shares > _CLEARLY).any(axis=1)).tolist():
             some = cells[shares[variant] > _CLEARLY]

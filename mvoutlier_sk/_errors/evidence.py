@@ -13,7 +13,7 @@ import numpy as np
 from .._models.table.numbers import NumberModel
 from .._models.table.predictive import TwoPieceT
 from .._storage import stored
-from .._utils.arrays import BoolArray, FloatArray, IntArray
+from .._utils.arrays import BoolArray, FloatArray, IntArray, places_with_any
 from .search import LARGEST_LOG_ODDS, Search
 
 # In residual scales: how far a predictor must move the prediction, and the response miss it.
@@ -28,6 +28,7 @@ class RowEvidence:
 
     log_odds: FloatArray
     distances: FloatArray
+    harmful: BoolArray  # the predictors that may be blamed, in the shape of the rows
 
 
 @stored("row_criteria")
@@ -43,29 +44,34 @@ class RowCriteria:
         first, nothing = self.n_predictors, np.zeros_like(search.tested)
         wanted = search.tested & (np.arange(nothing.shape[1]) >= first)
         found = search.weigh(np.arange(len(nothing)), nothing, wanted)
-        distances = np.nan_to_num(found.distances[:, first:])
+        distances = found.distances[:, first:]
+        distances[np.isnan(distances)] = 0.0
         total = log_sum(self.on_side(found.log_odds[:, first:], distances))
 
         judged = [j for j in search.model.columns if j < first]
         # Beyond the training values the prediction is unsure, and the distance hides a miss.
         is_far = (search.rows.excess > 0) | self._is_far(search.rows.values)
-        rows = np.flatnonzero((np.abs(distances) > _MISS).any(1) | is_far[:, judged].any(1))
+        rows = ((np.abs(distances) > _MISS).any(1) | is_far[:, judged].any(1)).nonzero()[0]
+        harmful = np.zeros_like(nothing)
         if judged and len(rows):
-            total[rows] = np.logaddexp(total[rows], self._weigh_predictors(search, rows))
+            harmful[rows] = self.harmful_predictors(search, rows)
+            rows = places_with_any(harmful)
+            total[rows] = np.logaddexp(
+                total[rows], self._weigh_predictors(search, rows, harmful[rows])
+            )
         total = np.where(wanted.any(axis=1), np.minimum(total, LARGEST_LOG_ODDS), np.nan)
-        return RowEvidence(total, np.abs(distances).max(axis=1))
+        return RowEvidence(total, np.abs(distances).max(axis=1), harmful)
 
-    def _weigh_predictors(self, search: Search, rows: IntArray) -> FloatArray:
+    def _weigh_predictors(self, search: Search, rows: IntArray, harmful: BoolArray) -> FloatArray:
         """The harmful ones, without any harmless one that is likelier wrong and accuses them."""
-        harmful = self.harmful_predictors(search, rows)
-        wanted = harmful.any(axis=1, keepdims=True) & (
-            np.arange(harmful.shape[1]) < self.n_predictors
-        )
+        wanted = np.broadcast_to(np.arange(harmful.shape[1]) < self.n_predictors, harmful.shape)
         odds = search.weigh(rows, np.zeros_like(wanted), wanted).log_odds
         worst = log_sum(np.where(harmful, odds, np.nan))
         masked = ~harmful & (odds > np.maximum(worst, 0)[:, None])
-        again = np.flatnonzero(masked.any(axis=1))
-        worst[again] = log_sum(search.weigh(rows[again], masked[again], harmful[again]).log_odds)
+        if len(again := places_with_any(masked)):
+            worst[again] = log_sum(
+                search.weigh(rows[again], masked[again], harmful[again]).log_odds
+            )
         return worst
 
     def on_side(self, log_odds: FloatArray, distances: FloatArray) -> FloatArray:
@@ -81,18 +87,24 @@ class RowCriteria:
         found = np.zeros((len(rows), search.tested.shape[1]), dtype=bool)
         search = _without_benefit_of_doubt(search, self.n_predictors)
         is_far = self._is_far(search.rows.values[rows])
+        is_judged = np.zeros(found.shape[1], dtype=bool)
+        is_judged[[k for k in search.model.columns if k < self.n_predictors]] = True
         for j in (j for j in search.model.columns if j >= self.n_predictors):
-            places = np.flatnonzero(search.tested[rows, j])
+            places = search.tested[rows, j].nonzero()[0]
             clean, y = given_all(search, rows[places], j), search.rows.values[rows[places], j]
             z = clean.standardize(y)
             misses = {"greater": z, "less": -z}.get(self.alternative, np.abs(z)) > _MISS
-            for k in (k for k in search.model.columns if k < self.n_predictors):
-                if len(some := np.flatnonzero(misses | is_far[places, k])):
-                    one, other = clean.take(some), given_all(search, rows[places[some]], j, k)
-                    moves = np.abs(other.location - one.location) > _MOVE * one.scales.mean(axis=0)
-                    is_borne_out = one.logpdf(y[some]) > other.logpdf(y[some]) + _BORNE_OUT
-                    found[places[some], k] |= misses[some] & moves
-                    found[places[some], k] |= is_far[places[some], k] & ~is_borne_out
+            # A line for each predictor in doubt, in which that one is masked.
+            some, columns = ((misses[:, None] | is_far[places]) & is_judged).nonzero()
+            if not len(some):
+                continue
+            at, masked = (places[some], columns), columns[:, None] == np.arange(found.shape[1])
+            one, other = clean.take(some), given_all(search, rows[at[0]], j, masked)
+            moves = np.abs(other.location - one.location) > _MOVE * one.scales.mean(axis=0)
+            found[at] |= misses[some] & moves
+            if is_far[at].any():
+                is_borne_out = one.logpdf(y[some]) > other.logpdf(y[some]) + _BORNE_OUT
+                found[at] |= is_far[at] & ~is_borne_out
         return found
 
     def _is_far(self, values: FloatArray) -> BoolArray:
@@ -103,9 +115,12 @@ class RowCriteria:
         return found
 
 
-def given_all(search: Search, which: IntArray, column: int, without: int = -1) -> TwoPieceT:
-    masked = np.zeros((len(which), search.tested.shape[1]), dtype=bool)
-    masked[:, without] = without >= 0
+def given_all(
+    search: Search, which: IntArray, column: int, masked: BoolArray | None = None
+) -> TwoPieceT:
+    """Given all the other cells, unless some are masked."""
+    if masked is None:
+        masked = np.zeros((len(which), search.tested.shape[1]), dtype=bool)
     found = search.model.conditional(search.rows, which, column, masked)
     assert isinstance(found, TwoPieceT)
     return found
@@ -117,7 +132,9 @@ def log_sum(log_odds: FloatArray) -> FloatArray:
 
 def _without_benefit_of_doubt(search: Search, n_predictors: int) -> Search:
     """A relation may bend near its ends, but a value outside its column's support has no excuse."""
-    excess = search.rows.excess.copy()
+    if not search.rows.has_excess:
+        return search
+    excess = search.rows.excess.copy(order="K")
     for j, model in search.model.columns.items():
         if j < n_predictors and isinstance(model, NumberModel):
             rows = np.flatnonzero(excess[:, j])

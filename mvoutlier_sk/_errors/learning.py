@@ -165,12 +165,13 @@ def _start_from_scattered_errors(
 
 def tested_cells(values: FloatArray, profiles: list[ColumnProfile], model: TableModel) -> BoolArray:
     """Not a gap, a value that the user calls genuine, or one that is in question."""
-    tested = np.zeros(values.shape, dtype=bool, order="F")
-    for j, one in model.columns.items():
-        tested[:, j] = np.isfinite(values[:, j])
-        if profiles[j].genuine_values:
-            tested[:, j] &= ~profiles[j].is_genuine(values[:, j])
-        for value in one.marginal.doubtful if isinstance(one, NumberModel) else ():
+    tested = np.isfinite(values)
+    for j, profile in enumerate(profiles):
+        if (one := model.columns.get(j)) is None:
+            tested[:, j] = False
+        elif profile.genuine_values:
+            tested[:, j] &= ~profile.is_genuine(values[:, j])
+        for value in one.marginal.doubtful.tolist() if isinstance(one, NumberModel) else ():
             tested[:, j] &= values[:, j] != value
     return tested
 
@@ -203,7 +204,7 @@ def _next_round(
         first = first | {
             j: priors[j].pooled(learned).for_numbers(marginals[j], profiles[j]) for j in fits
         }
-    search = Search(model, first, rows, tested_cells(values, profiles, model))
+    search = Search.of(model, first, rows, tested_cells(values, profiles, model))
     return replace(learn_errors(search, last.masked, priors), marginals=marginals, fits=fits)
 
 
@@ -312,7 +313,7 @@ def learn_errors(start: Search, masked: BoolArray, priors: dict[int, ErrorPrior]
             remote[which, j] = learned.remote
             changes: Any = {} if learned.law is None else {"law": learned.law}
             columns[j] = replace(one, exception_share=learned.exception_share, **changes)
-    search = Search(replace(model, columns=columns), errors, rows, start.tested)
+    search = Search.of(replace(model, columns=columns), errors, rows, start.tested)
     masked, found, log_odds = search.run()
     evidence = weigh_swaps(search, log_odds)
     swap = ColumnSwap.fit(evidence, len(values), len(model.numbers))

@@ -6,6 +6,8 @@ If the true value v is recorded as g(v), an observed x has the density p(g⁻¹(
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import accumulate
 from typing import ClassVar, Self
 
 import numpy as np
@@ -15,7 +17,8 @@ from .._models.table.point_masses import looks_like_code
 from .._models.table.predictive import Categorical, TwoPieceT
 from .._models.table.resolution import on_grid, round_to
 from .._storage import stored
-from .._utils.arrays import FloatArray
+from .._utils.arrays import BoolArray, FloatArray
+from .._utils.stacking import by_cell, entries
 
 _COMMON = 2e-4
 _LOG_NEVER = -1e4
@@ -28,18 +31,19 @@ class LinearChange:
     """The value was recorded as factor × true value + offset."""
 
     cause: ClassVar[str]
+    PADDING: ClassVar = {"factors": 1.0, "offsets": 0.0, "rates": 0.0}
 
     factors: FloatArray
     offsets: FloatArray
     rates: FloatArray
 
-    @property
+    @cached_property
     def is_common(self) -> bool:
         return bool(self.rates.max(initial=0.0) > _COMMON)
 
     def joined(self, other: LinearChange) -> Self:
-        pairs = zip(vars(self).values(), vars(other).values(), strict=True)
-        return type(self)(*(np.append(*pair) for pair in pairs))
+        names = ("factors", "offsets", "rates")
+        return type(self)(*(np.append(getattr(self, name), getattr(other, name)) for name in names))
 
     def with_rates(self, rates: FloatArray) -> Self:
         """Without the variants that never occur."""
@@ -47,22 +51,14 @@ class LinearChange:
 
     def true_values(self, values: FloatArray) -> FloatArray:
         """Shape (variants, cells)."""
-        return np.clip((values - self.offsets[:, None]) / self.factors[:, None], -1e300, 1e300)
+        return ((values - by_cell(self.offsets)) / by_cell(self.factors)).clip(-1e300, 1e300)
 
     def log_likelihood(self, values: FloatArray, clean: TwoPieceT) -> FloatArray:
-        true = self.true_values(values)
-        found = clean.logpdf(true) - np.log(np.abs(self.factors))[:, None]
-        found += self._log_digit_evidence(values, true, clean.marginal)
-        return np.where(true == values, _LOG_NEVER, found)
+        return log_likelihoods([self], values, clean)[0]
 
-    def _log_digit_evidence(
-        self, values: FloatArray, true: FloatArray, column: Marginal
-    ) -> FloatArray:
-        """A value with too many digits, whose repair has just enough, was converted."""
-        if column.off_grid_share == 1:
-            return np.zeros(1)
-        is_telling = on_grid(true, column.grid) & ~on_grid(values, column.grid)
-        return -np.log(max(column.off_grid_share, _LEAST_OFF_GRID_SHARE)) * is_telling
+    def log_kept_digits(self, is_on_grid: BoolArray, column: Marginal) -> FloatArray | float:
+        """What the last digits say for this way of going wrong, beyond what they say for any."""
+        return 0.0
 
     def repair(self, values: FloatArray, variant: int, column: Marginal) -> FloatArray:
         return round_to(self.true_values(values)[variant], column.grid)
@@ -73,19 +69,12 @@ class LinearChange:
 class DecimalSlip(LinearChange):
     cause = "decimal_slip"
 
-    def _log_digit_evidence(
-        self, values: FloatArray, true: FloatArray, column: Marginal
-    ) -> FloatArray:
+    def log_kept_digits(self, is_on_grid: BoolArray, column: Marginal) -> FloatArray:
         """A slip keeps the digits, so a value that grew by one ends in a zero."""
-        found = super()._log_digit_evidence(values, true, column)
-        if column.off_grid_share == 1:
-            return found
-        factors = self.factors[:, None]
+        factors = by_cell(self.factors)
         by_chance = column.round_share ** np.log10(np.maximum(factors, 1))
-        chances = np.where(
-            on_grid(true, column.grid), 1 / by_chance, _OFF_GRID + column.off_grid_share
-        )
-        return found + np.log(chances) * (factors > 1)
+        chances = np.where(is_on_grid, 1 / by_chance, _OFF_GRID + column.off_grid_share)
+        return np.log(chances) * ((factors > 1) & (column.off_grid_share < 1))
 
     def repair(self, values: FloatArray, variant: int, column: Marginal) -> FloatArray:
         return round_to(self.true_values(values)[variant], 0.0)
@@ -112,27 +101,51 @@ class Offset(LinearChange):
     cause = "offset"
 
 
+def log_likelihoods(
+    changes: list[LinearChange], values: FloatArray, clean: TwoPieceT
+) -> list[FloatArray]:
+    """That of each change, from one pass over all their variants."""
+    factors = np.concatenate([one.factors for one in changes])
+    offsets = np.concatenate([one.offsets for one in changes])
+    true, column = LinearChange(factors, offsets, np.empty(0)).true_values(values), clean.marginal
+    ends = list(accumulate(len(one.factors) for one in changes))
+    parts = list(map(slice, [0, *ends], ends))
+    found = clean.logpdf(true) - np.log(np.abs(by_cell(factors)))
+    if np.count_nonzero(column.off_grid_share < 1):
+        # A value with too many digits, whose repair has just enough, was converted.
+        grid = np.where(column.grid, column.grid, 1.0)
+        is_on_grid = on_grid(true, grid)
+        log_share = np.log(np.maximum(column.off_grid_share, _LEAST_OFF_GRID_SHARE))
+        found -= (log_share * ~on_grid(values, grid)) * is_on_grid
+        for one, part in zip(changes, parts, strict=True):
+            found[part] += one.log_kept_digits(is_on_grid[part], column)
+    found[true == values] = _LOG_NEVER
+    return [found[part] for part in parts]
+
+
 @stored("missing_code")
 @dataclass(frozen=True)
 class MissingCode:
     """A gap was filled with a code. The last variant is any other usual code, beyond the range."""
 
     cause: ClassVar[str] = "missing_code"
+    PADDING: ClassVar = {"rates": 0.0}
 
     codes: FloatArray
     rates: FloatArray
 
     def log_likelihood(self, values: FloatArray, clean: TwoPieceT | Categorical) -> FloatArray:
-        hits = np.vstack([values == self.codes[:, None], np.zeros(len(values), dtype=bool)])
+        hits = np.zeros((len(self.rates), len(values)), dtype=bool)
+        hits[:-1] = values == by_cell(self.codes)
         if isinstance(clean, Categorical):
             return np.where(hits, 0.0, _LOG_NEVER)
         column = clean.marginal
-        outside = np.flatnonzero(
-            (values < column.code_limits[0]) | (values > column.code_limits[1])
-        )
-        if len(outside):
-            hits[-1, outside] = looks_like_code(values[outside], is_date=clean.is_date)
-            hits[-1] &= ~hits[:-1].any(axis=0) & column.is_smooth(values)
+        low, high = column.code_limits
+        if len(outside := ((values < low) | (values > high)).nonzero()[0]):
+            is_date = entries(clean.is_date, outside)
+            hits[-1, outside] = looks_like_code(values[outside], is_date=is_date)
+            if np.count_nonzero(hits[-1]):
+                hits[-1] &= ~hits[:-1].any(axis=0) & column.is_smooth(values)
         return np.where(hits, -np.log(column.width), _LOG_NEVER)
 
     def repair(self, values: FloatArray, variant: int, column: Marginal | None) -> FloatArray:

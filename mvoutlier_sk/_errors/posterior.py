@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import Any
+from collections import defaultdict
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from .._models.base import ErrorMechanism
-from .._models.table.predictive import Categorical, TwoPieceT
+from .._models.table.predictive import LEAST_EXCEPTION_SHARE, Categorical, TwoPieceT, log_mixture
 from .._storage import stored
-from .._utils.arrays import BoolArray, FloatArray, IntArray
-from .mechanisms import LinearChange
+from .._utils.arrays import BoolArray, FloatArray, IntArray, dot
+from .._utils.stacking import select, stack
+from .mechanisms import LinearChange, log_likelihoods
 
 # In scales. Nearer to its expected value, no conversion explains a cell better than no error does;
 # and one that has no rate of its own makes a difference only far out.
@@ -31,10 +33,15 @@ class Likelihoods:
     contradiction: FloatArray | None  # with its rate, where there is a formula or a key
     digit_evidence: FloatArray | float
     mechanisms: list[tuple[IntArray, FloatArray]]  # each for only some of the cells
+    distances: FloatArray  # in scales, and no logarithms
 
     def exception_odds(self, share: float) -> FloatArray:
         """The log odds that a clean cell is one of the ``share`` that do not follow their rows."""
-        odds = self.stray - self.regular + np.log(max(share, 1e-12) / (1 - share))
+        odds = (
+            self.stray
+            - self.regular
+            + np.log(np.maximum(share, LEAST_EXCEPTION_SHARE) / (1 - share))
+        )
         return np.where(self.is_plain, odds, -np.inf)
 
 
@@ -49,14 +56,25 @@ class ColumnErrors:
     mechanisms: list[ErrorMechanism]
     carried_share: float = 0.5
 
+    @classmethod
+    def stacked(cls, columns: list[ColumnErrors]) -> ColumnErrors:
+        """Of some numbers. Those that are no measurements lack the linear changes."""
+        longest = max((one.mechanisms for one in columns), key=len)
+        blanks = [type(one)(*np.empty((3, 0))) for one in longest[1:]]
+        return stack(
+            [
+                one if len(one.mechanisms) > 1 else replace(one, mechanisms=one.mechanisms + blanks)
+                for one in columns
+            ]
+        )
+
     def likelihoods(
         self, values: FloatArray, clean: TwoPieceT | Categorical, *, for_batches: bool = False
     ) -> Likelihoods:
         """``values`` has no gaps. ``for_batches`` tries rare conversions too on all odd cells."""
         regular, stray = clean.log_parts(values)
-        log_clean = clean.combine(values, regular, stray)
-        share, contradiction = max(clean.exception_share, 1e-12), None
-        mixture = np.logaddexp(regular + np.log1p(-share), stray + np.log(share))
+        mixture = log_mixture(regular, stray, clean.exception_share)
+        log_clean, contradiction = clean.completed(values, mixture), None
         if (implied := clean.implied) is not None:
             rates = np.where(implied.agrees(values), 0.0, implied.error_rates)
             near, far = (
@@ -64,23 +82,17 @@ class ColumnErrors:
                 for part in (implied.near_shares, 1 - implied.near_shares)
             )
             contradiction = np.logaddexp(near + regular, far + stray)
-        every, sizes = np.arange(len(values)), np.zeros(len(values))
-        if isinstance(clean, TwoPieceT):
-            sizes = np.where(log_clean < regular - 1, np.inf, np.abs(clean.standardize(values)))
-        found: list[tuple[IntArray, FloatArray]] = []
-        tried: dict[float, tuple[IntArray, Any]] = {}
-        odd: IntArray
-        for one in self.mechanisms:
-            if not isinstance(one, LinearChange):
-                found.append((every, one.log_likelihood(values, clean)))
-                continue
-            limit = _ODD if for_batches or one.is_common else _FAR
-            if limit not in tried:
-                odd = np.flatnonzero(sizes > limit)
-                tried[limit] = odd, clean.take(odd) if len(odd) else None
-            odd, of_odd = tried[limit]
-            terms = np.zeros((len(one.rates), len(odd)))
-            found.append((odd, one.log_likelihood(values[odd], of_odd) if terms.size else terms))
+        every, distances = np.arange(len(values)), clean.standardize(values)
+        changes: dict[int, LinearChange] = {}
+        found: dict[int, tuple[IntArray, FloatArray]] = {}
+        for place, one in enumerate(self.mechanisms):
+            if isinstance(one, LinearChange):
+                changes[place] = one
+            else:
+                found[place] = every, one.log_likelihood(values, clean)
+        if changes and isinstance(clean, TwoPieceT):
+            sizes = np.where(log_clean < regular - 1, np.inf, np.abs(distances))
+            found |= _weigh_changes(changes, values, clean, sizes, for_batches)
         return Likelihoods(
             log_clean,
             regular,
@@ -89,7 +101,8 @@ class ColumnErrors:
             np.False_ if implied is None else implied.is_computed_from,
             contradiction,
             0.0 if implied is None else np.log(implied.digit_evidence),
-            found,
+            [found[place] for place in range(len(found))],
+            distances,
         )
 
     def log_unexplained(self, found: Likelihoods) -> FloatArray:
@@ -103,8 +116,10 @@ class ColumnErrors:
         total = self.log_unexplained(found)
         for one, (cells, terms) in zip(self.mechanisms, found.mechanisms, strict=True):
             if terms.size:
-                top = terms.max(axis=0)
-                summed = top + np.log(one.rates @ np.exp(terms - top) + _NEVER)
+                top, rates = terms.max(axis=0), one.rates
+                ratios = np.exp(terms - top)
+                summed = rates @ ratios if rates.ndim == 1 else dot(rates[:, cells], ratios)
+                summed = top + np.log(summed + _NEVER)
                 total[cells] = np.logaddexp(total[cells], summed)
         return total + self.log_carried(found)
 
@@ -112,8 +127,37 @@ class ColumnErrors:
         """A cell that keeps its formula is wrong only if its error was carried into that."""
         return np.log(self.carried_share) * found.is_computed_from
 
-    def log_clean(self, found: Likelihoods) -> FloatArray:
+    @cached_property
+    def log_clean_share(self) -> float:
         share = self.gross_rate + sum(
             one.rates.sum() for one in self.mechanisms if one.cause != "misspelling"
         )
-        return found.clean + np.log(max(1 - share, 0.01))
+        return float(np.log(max(1 - share, 0.01)))
+
+    def log_clean(self, found: Likelihoods) -> FloatArray:
+        return found.clean + self.log_clean_share
+
+
+def _weigh_changes(
+    changes: dict[int, LinearChange],
+    values: FloatArray,
+    clean: TwoPieceT,
+    sizes: FloatArray,
+    for_batches: bool,
+) -> dict[int, tuple[IntArray, FloatArray]]:
+    """Each on the cells that are odd enough for it. Those that try the same cells do so at once."""
+    is_odd, is_far = sizes > _ODD, sizes > _FAR
+    found: dict[int, tuple[IntArray, FloatArray]] = {}
+    alike = defaultdict(list)
+    odd: IntArray
+    for place, one in changes.items():
+        odd = (is_odd if for_batches else is_far | (is_odd & one.is_common)).nonzero()[0]
+        found[place] = odd, np.empty((len(one.rates), len(odd)))
+        if len(odd) and len(one.rates):
+            alike[odd.tobytes()].append(place)
+    for places in alike.values():
+        odd = found[places[0]][0]
+        some = [select(changes[place], odd) for place in places]
+        terms = log_likelihoods(some, values[odd], clean.take(odd))
+        found |= {place: (odd, part) for place, part in zip(places, terms, strict=True)}
+    return found

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -28,7 +28,7 @@ from .priors import ErrorPrior
 from .reasons import Narrator
 from .search import Search
 from .significance import NullOdds
-from .table import Cells, TablePosterior
+from .table import CellOdds, Cells, TablePosterior
 
 # A column that the user names is one in which they expect errors, alone and in batches.
 _NAMED = ErrorPrior(
@@ -73,8 +73,15 @@ class OwnRows:
 
     def find(self, cells: Cells) -> tuple[IntArray, BoolArray]:
         keys = cells.keys()
-        places = np.searchsorted(self.keys, keys).clip(max=len(self.keys) - 1)
+        places = np.minimum(self.keys.searchsorted(keys), len(self.keys) - 1)
         return places, self.keys[places] == keys
+
+
+class _Weighed(NamedTuple):
+    evidence: RowEvidence
+    is_own: BoolArray  # the harmful predictors of these rows were not looked for
+    suspects: IntArray
+    odds: CellOdds | None  # of their cells
 
 
 @stored("responses_posterior")
@@ -122,7 +129,7 @@ class ResponsesPosterior:
             )
             own = OwnRows.of(search, cells.take(rows).keys(), criteria)
             model = cls(posterior, own, NullOdds.fit(np.empty(0)), criteria, unit, regressor)
-            found = model._weigh(cells)
+            found = model._weigh(cells).evidence
         return replace(model, null=NullOdds.fit(found.log_odds[~np.isnan(found.log_odds)])), found
 
     @property
@@ -139,7 +146,7 @@ class ResponsesPosterior:
     def test(self, data: Dataset, alternative: str) -> RowTests:
         cells = self._cells(data)
         with one_blas_thread():
-            return self._tests(self._weigh(cells))
+            return self._tests(self._weigh(cells).evidence)
 
     def band(self, data: Dataset, response: int, log_level: float, alternative: str) -> Band:
         column, cells = data.table.n_predictors + response, self._cells(data)
@@ -163,24 +170,49 @@ class ResponsesPosterior:
         return Band(*band)
 
     def locate_errors(self, data: Dataset, log_level: float) -> Diagnoses:
-        """The cells that are likelier wrong than right, or else a row's likeliest."""
         cells = self._cells(data)
         with one_blas_thread():
-            log_odds = self.posterior.weigh(cells)[0].astype(float)
-            eligible = np.where(self._eligible(data, cells), log_odds, np.nan)
-            eligible = np.nan_to_num(eligible, nan=-np.inf)
-            wanted = eligible >= np.minimum(eligible.max(axis=1, keepdims=True), 0)
-            wanted &= np.isfinite(eligible)
-            found = diagnose(self.posterior, cells, log_odds, wanted)
-        log_p = self.null.log_pvalue(np.nan_to_num(log_odds))
-        reasons = narrate(self.posterior, data, found)
+            every = np.arange(len(cells.values))
+            harmful = self._harmful(cells, np.zeros(cells.values.shape, dtype=bool), every)
+            return self._locate(data, cells, self.posterior.weigh(cells), harmful)
+
+    def blame(self, data: Dataset, threshold: float) -> tuple[IntArray, Diagnoses]:
+        """The flagged rows, and ``locate_errors`` of those, from the search that flagged them."""
+        cells = self._cells(data)
+        with one_blas_thread():
+            evidence, is_own, suspects, odds = self._weigh(cells)
+            tests = self._tests(evidence)
+            rows = ((tests.log_pvalues < threshold) & ~tests.untestable).nonzero()[0]
+            if len(rows) < len(is_own):
+                data, cells = data.take(rows), cells.take(rows)
+            if not len(rows):
+                return rows, Diagnoses.none(self.posterior.profiles)
+            places = np.minimum(suspects.searchsorted(rows), len(suspects) - 1)
+            is_known = odds is not None and (suspects[places] == rows).all()
+            odds = odds.take(places) if odds and is_known else self.posterior.weigh(cells)
+            harmful = self._harmful(cells, evidence.harmful[rows], is_own[rows].nonzero()[0])
+            return rows, self._locate(data, cells, odds, harmful)
+
+    def _locate(self, data: Dataset, cells: Cells, odds: CellOdds, harmful: BoolArray) -> Diagnoses:
+        """The cells that are likelier wrong than right, or else a row's likeliest."""
+        log_odds = odds.log_odds.astype(float)
+        is_tested = ~np.isnan(log_odds)
+        eligible = np.where(self._eligible(data, harmful) & is_tested, log_odds, -np.inf)
+        wanted = eligible >= np.minimum(eligible.max(axis=1, keepdims=True), 0)
+        found = diagnose(self.posterior, cells, odds, wanted & np.isfinite(eligible))
+        log_p = self.null.log_pvalue(np.where(is_tested, log_odds, 0.0))
+        reasons = narrate(self.posterior, data, cells, found)
         return as_diagnoses(self.posterior, found, reasons, log_p, log_odds)
 
-    def _eligible(self, data: Dataset, cells: Cells) -> BoolArray:
-        found, first = np.ones(cells.values.shape, dtype=bool), data.table.n_predictors
-        for rows, search in self.posterior.searches(cells, np.arange(len(found))):
-            harmful = self.criteria.harmful_predictors(search, np.arange(len(rows)))
-            found[rows, :first] = harmful[:, :first]
+    def _harmful(self, cells: Cells, found: BoolArray, rows: IntArray) -> BoolArray:
+        """Add the harmful predictors of some rows to those that were found."""
+        for some, search in self.posterior.searches(cells, rows):
+            found[some] = self.criteria.harmful_predictors(search, np.arange(len(some)))
+        return found
+
+    def _eligible(self, data: Dataset, harmful: BoolArray) -> BoolArray:
+        first = data.table.n_predictors
+        found = harmful | (np.arange(harmful.shape[1]) >= first)
         if self.regressor is not None:
             # A wrong response has moved the others' locations, which no mask can undo.
             sizes = np.abs(self.regressor.predict(data)[1])
@@ -190,21 +222,24 @@ class ResponsesPosterior:
     def _cells(self, data: Dataset) -> Cells:
         return _read(data, self.log_weight_unit, self.regressor)
 
-    def _weigh(self, cells: Cells) -> RowEvidence:
+    def _weigh(self, cells: Cells) -> _Weighed:
         places, is_own = self.own.find(cells)
         log_odds, distances = self.own.log_odds[places], self.own.distances[places]
-        for rows, search in self.posterior.searches(cells, np.flatnonzero(~is_own)):
-            found = self.criteria.weigh(search)
-            log_odds[rows], distances[rows] = found.log_odds, found.distances
+        harmful, odds = np.zeros(cells.values.shape, dtype=bool), None
+        for rows, search in self.posterior.searches(cells, (~is_own).nonzero()[0]):
+            log_odds[rows], distances[rows], harmful[rows] = vars(
+                self.criteria.weigh(search)
+            ).values()
         # A cell that is an exception to its relation, and no error, must not accuse the others.
-        rows = np.flatnonzero(log_odds > _UNLIKELY)
-        by_cells = log_sum(self.posterior.weigh(cells.take(rows))[0]) if len(rows) else rows
-        log_odds[rows] = np.where(by_cells < _UNLIKELY, by_cells, log_odds[rows])
-        return RowEvidence(log_odds, distances)
+        if len(rows := (log_odds > _UNLIKELY).nonzero()[0]):
+            odds = self.posterior.weigh(cells.take(rows))
+            by_cells = log_sum(odds.log_odds)
+            log_odds[rows] = np.where(by_cells < _UNLIKELY, by_cells, log_odds[rows])
+        return _Weighed(RowEvidence(log_odds, distances, harmful), is_own, rows, odds)
 
     def _tests(self, found: RowEvidence) -> RowTests:
         untestable = np.isnan(found.log_odds)
-        log_p = self.null.log_pvalue(np.nan_to_num(found.log_odds))
+        log_p = self.null.log_pvalue(np.where(untestable, 0.0, found.log_odds).clip(-1e300))
         return RowTests(found.distances, np.where(untestable, 0.0, log_p), untestable)
 
     def _passes(

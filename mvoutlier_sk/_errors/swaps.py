@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy.special import expit
 
+from .._models.table.design import by_column
 from .._storage import stored
-from .._utils.arrays import BoolArray, FloatArray, IntArray
+from .._utils.arrays import BoolArray, FloatArray, IntArray, places_with_any
 from .search import Search
 
 _PRIOR = 1e-4  # for each column, over all of its partners
@@ -24,6 +25,15 @@ class SwapEvidence:
     rows: IntArray
     pairs: IntArray  # (2, pairs), the lesser column first
     log_ratios: FloatArray
+
+    def partners(self, shape: tuple[int, ...]) -> IntArray:
+        """Of each cell, or -1, where the evidence is each row's likeliest swap."""
+        found, is_likely = np.full(shape, -1, dtype=np.int32), self.log_ratios > 0
+        found[self.rows[is_likely], self.pairs[:, is_likely]] = self.pairs[::-1, is_likely]
+        return found
+
+
+NO_SWAPS = SwapEvidence(np.empty(0, dtype=np.intp), np.empty((2, 0), dtype=np.intp), np.empty(0))
 
 
 @stored("column_swap")
@@ -53,84 +63,88 @@ class ColumnSwap:
         is_known = (found.pairs[:, :, None] == self.pairs[:, None]).all(axis=0)
         return found.log_ratios + np.log(np.maximum(is_known @ self.rates, self.prior))
 
+    def likeliest(self, found: SwapEvidence) -> SwapEvidence:
+        """Each row's likeliest swap, with its log odds in place of the ratio."""
+        if not len(found.rows):
+            return found
+        odds = self.log_odds(found)
+        order = np.lexsort((-odds, found.rows))
+        best = order[_is_first(found.rows[order])]
+        return SwapEvidence(found.rows[best], found.pairs[:, best], odds[best])
+
     def apply(
         self, search: Search, found: SwapEvidence, log_odds: FloatArray, masked: BoolArray
-    ) -> IntArray:
-        """Add each row's likeliest swap, in place. Returns each cell's partner, or -1."""
-        odds, partners = self.log_odds(found), np.full(masked.shape, -1)
-        if not len(odds):
-            return partners
-        order = np.lexsort((-odds, found.rows))
-        best = order[np.unique(found.rows[order], return_index=True)[1]]
-        rows, odds = found.rows[best], odds[best]
-        for own, other in found.pairs[:, best], found.pairs[::-1, best]:
-            # The cell is right only if there was no swap, and it is right by the other account.
-            alone = log_odds[rows, own]
-            log_odds[rows, own] = np.logaddexp(
-                alone, np.minimum(odds, 300) + np.logaddexp(0, alone)
-            )
-            masked[rows, own] |= odds > 0
-            partners[rows, own] = np.where(odds > 0, other, -1)
-        # A third cell may have taken the blame for one of the two.
-        rows = rows[odds > 0]
-        others = masked[rows] & (partners[rows] < 0)
-        again = search.weigh(rows, masked[rows], others).log_odds
-        log_odds[rows] = np.where(others, np.fmin(again, log_odds[rows]), log_odds[rows])
-        masked[rows] &= ~(again < 0)
-        return partners
+    ) -> SwapEvidence:
+        """Add each row's likeliest swap, in place, and return those."""
+        best = self.likeliest(found)
+        rows, odds = best.rows, best.log_ratios
+        if not len(rows):
+            return best
+        # The cell is right only if there was no swap, and it is right by the other account.
+        alone = log_odds[rows, best.pairs]
+        swapped = np.minimum(odds, 300) + np.logaddexp(0, alone)
+        log_odds[rows, best.pairs] = np.logaddexp(alone, swapped)
+        if len(rows := rows[odds > 0]):
+            # A third cell may have taken the blame for one of the two.
+            pairs, others = best.pairs[:, odds > 0], masked[rows]
+            masked[rows, pairs], others[np.arange(len(rows)), pairs] = True, False
+            again = search.weigh(rows, masked[rows], others).log_odds
+            log_odds[rows] = np.where(others, np.fmin(again, log_odds[rows]), log_odds[rows])
+            masked[rows] &= ~(again < 0)
+        return best
 
 
 def weigh_swaps(search: Search, log_odds: FloatArray) -> SwapEvidence:
-    numbers = np.array(list(search.model.numbers), dtype=np.intp)
-    odds = np.nan_to_num(log_odds[:, numbers], nan=-np.inf)
-    suspects = np.flatnonzero(odds.max(axis=1, initial=-np.inf) > _SUSPECT)
+    numbers, width = search.model.number_columns, log_odds.shape[1]
+    odds = np.fmax(log_odds[:, numbers], -np.inf)
+    suspects = places_with_any(odds > _SUSPECT)
     if len(numbers) < 2 or not len(suspects):
-        return SwapEvidence(
-            np.empty(0, dtype=np.intp), np.empty((2, 0), dtype=np.intp), np.empty(0)
-        )
-    ranked = np.argsort(-odds[suspects], axis=1, kind="stable")[:, :_PARTNERS]
-    places, ranks = np.nonzero(np.take_along_axis(odds[suspects], ranked, axis=1) > _SUSPECT)
-    masked = search.first_suspects
-    rows, pairs = _likely_pairs(
-        search, suspects[places], numbers[ranked[places, ranks]], numbers, masked
-    )
-    unique = np.unique(np.vstack([rows, np.sort(pairs, axis=0)]), axis=1)
-    rows, pairs = unique[0], unique[1:]
-    both = masked[rows]
-    both[np.arange(len(rows)), pairs] = True
-    log_ratios = np.zeros(len(rows))
-    for j in np.unique(pairs).tolist():
-        sides, places = np.nonzero(pairs == j)
-        clean = search.model.conditional(search.rows, rows[places], j, both[places])
-        values, errors = search.rows.values[rows[places]], search.errors[j]
-        found = errors.likelihoods(values[:, j], clean)
-        theirs = values[np.arange(len(places)), pairs[1 - sides, places]]
-        log_ratios[places] += clean.logpdf(theirs) - np.logaddexp(
-            found.clean, errors.log_wrong(found)
-        )
+        return NO_SWAPS
+    places, worst = _best_few(odds[suspects], _SUSPECT)
+    rows, pairs = _likely_pairs(search, suspects[places], numbers[worst])
+    if not len(rows):
+        return NO_SWAPS
+    pairs.sort(axis=0)
+    keys = np.sort((rows * width + pairs[0]) * width + pairs[1])
+    rows, *both = np.unravel_index(keys[_is_first(keys)], (len(log_odds), width, width))
+    pairs, wanted = np.array(both), np.zeros((len(rows), width), dtype=bool)
+    wanted[np.arange(len(rows)), pairs] = True
+    log_ratios, masked = np.zeros(len(rows)), search.first_suspects[rows] | wanted
+    for places, columns, values, clean, errors in search.conditionals(rows, masked, wanted):
+        found = errors.likelihoods(values, clean)
+        theirs = search.rows.values[rows[places], pairs[:, places].sum(axis=0) - columns]
+        gains = clean.logpdf(theirs) - np.logaddexp(found.clean, errors.log_wrong(found))
+        log_ratios += np.bincount(places, gains, len(rows))
     return SwapEvidence(rows, pairs, log_ratios)
 
 
-def _likely_pairs(
-    search: Search, rows: IntArray, worst: IntArray, numbers: IntArray, masked: BoolArray
-) -> tuple[IntArray, IntArray]:
+def _likely_pairs(search: Search, rows: IntArray, worst: IntArray) -> tuple[IntArray, IntArray]:
     """Each suspect cell, with the partners whose values would suit its column best."""
-    values, scores = search.rows.values[rows], np.empty((len(rows), len(numbers)))
-    own = values[np.arange(len(rows)), worst]
-    models = search.model.numbers
-    for j in np.unique(worst).tolist():
-        some = np.flatnonzero(worst == j)
-        clean = search.model.conditional(search.rows, rows[some], j, masked[rows[some]])
-        offered = np.nan_to_num(values[some][:, numbers].T, nan=1e100)
-        scores[some] = (clean.logpdf(offered) - clean.logpdf(own[some])).T
-    for place, k in enumerate(numbers.tolist()):
-        column = models[k].marginal
-        scores[:, place] += column.log_support(own) - np.abs(
-            np.clip(column.transform.forward(own), -3, 3)
-        )
-    is_date = np.array([models[k].is_date for k in numbers])
-    is_open = search.tested[rows][:, numbers] & (values[:, numbers] != own[:, None])
-    scores[~is_open | (is_date != is_date[np.searchsorted(numbers, worst), None])] = -np.inf
+    model, numbers = search.model, search.model.number_columns
+    values, own = by_column(search.rows.values, rows, numbers), search.rows.values[rows, worst]
+    offered = np.concatenate([np.fmax(np.fmin(values, 1e100), -1e100), own[None]])
+    scores = np.empty((len(rows), len(numbers)))
+    wanted = worst[:, None] == np.arange(search.tested.shape[1])
+    for cells in search.conditionals(rows, search.first_suspects[rows], wanted):
+        densities = cells.clean.logpdf(offered[:, cells.places])
+        scores[cells.places] = (densities[:-1] - densities[-1]).T
+    columns, in_each = model.shapes.marginal, own[:, None].repeat(len(numbers), axis=1)
+    scores += columns.log_support(in_each) - np.minimum(
+        np.abs(columns.transform.forward(in_each)), 3
+    )
+    is_date: Any = model.shapes.is_date
+    is_open = (by_column(search.tested, rows, numbers) & (values != own)).T
+    scores[~is_open | (is_date != is_date[model.number_places[worst], None])] = -np.inf
+    places, partners = _best_few(scores, -2)
+    return rows[places], np.array([worst[places], numbers[partners]])
+
+
+def _best_few(scores: FloatArray, least: float) -> tuple[IntArray, IntArray]:
+    """The places of each row's highest scores, where they exceed the least."""
     best = np.argsort(-scores, axis=1, kind="stable")[:, :_PARTNERS]
-    places, ranks = np.nonzero(np.take_along_axis(scores, best, axis=1) > -2)
-    return rows[places], np.array([worst[places], numbers[best[places, ranks]]])
+    rows, ranks = (scores[np.arange(len(scores))[:, None], best] > least).nonzero()
+    return rows, best[rows, ranks]
+
+
+def _is_first(ordered: IntArray) -> BoolArray:
+    return np.concatenate([[True], ordered[1:] != ordered[:-1]])

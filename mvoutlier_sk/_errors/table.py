@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -19,7 +20,7 @@ from .mechanisms import Misspelling
 from .posterior import ColumnErrors
 from .priors import ErrorPrior
 from .questions import Question, find_questions
-from .search import Search
+from .search import Search, stack_number_errors
 from .significance import SURE
 from .spelling import Spelling
 from .swaps import ColumnSwap, weigh_swaps
@@ -39,8 +40,12 @@ class Cells:
     new_levels: dict[int, list[str]]
     log_weights: FloatArray | None = None
     given: dict[int, FloatArray] | None = None
+    # A lone row is weighed and then diagnosed, and encoding it again would take as long.
+    searches: list[tuple[TablePosterior, Search]] = field(default_factory=list, init=False)
 
     def take(self, rows: IntArray) -> Cells:
+        if len(rows) == len(self.values) == 1:
+            return self
         return Cells(
             self.values[rows],
             self.new_levels,
@@ -66,6 +71,22 @@ class TrainingOdds:
     log_odds: FloatArray
     distances: FloatArray
     is_contested: BoolArray  # it or another cell of its row is surely wrong
+
+
+@dataclass(frozen=True)
+class CellOdds:
+    """Of shape (rows, columns), with NaN for a cell that has no test."""
+
+    log_odds: FloatArray  # of being wrong
+    distances: FloatArray  # standardized residuals
+    is_contested: BoolArray  # the likeliest of several cells, one of which is surely wrong
+    # What the search found beside the odds. It is not run for the training rows.
+    is_searched: BoolArray  # of each row
+    is_astray: BoolArray
+    partners: IntArray  # the other column of a swap, or -1
+
+    def take(self, rows: IntArray) -> CellOdds:
+        return CellOdds(*(part[rows] for part in vars(self).values()))
 
 
 @stored("table_posterior")
@@ -134,7 +155,7 @@ class TablePosterior:
                     one, start.rows.values[:, j], self.profiles[j], prior.code
                 )
                 errors[j] = prior.for_numbers(marginal, self.profiles[j])
-        start = replace(start, errors=errors)
+        start = Search.of(self.model, errors, start.rows, start.tested)
         state = learn_errors(start, start.run()[0], dict.fromkeys(errors, prior))
         assert state.search is not None
         assert state.swap is not None
@@ -161,42 +182,54 @@ class TablePosterior:
             questions=[one for one in self.questions if one.words],
         )
 
-    def weigh(self, cells: Cells) -> tuple[FloatArray, FloatArray]:
-        """Each cell's log odds of being wrong and its standardized residual; NaN without a test."""
-        return self.weigh_contests(cells)[:2]
-
-    def weigh_contests(self, cells: Cells) -> tuple[FloatArray, FloatArray, BoolArray]:
-        """Also the cells that are the likeliest of several, one of which is surely wrong."""
+    def weigh(self, cells: Cells) -> CellOdds:
+        """A training row gets what the fit found for it, against the other rows."""
         keys, known = cells.keys(), self.training
-        places = np.searchsorted(known.keys, keys).clip(max=len(known.keys) - 1)
-        log_odds, distances, is_contested = (
-            part[places] for part in (known.log_odds, known.distances, known.is_contested)
+        places = np.minimum(known.keys.searchsorted(keys), len(known.keys) - 1)
+        odds = CellOdds(
+            known.log_odds[places],
+            known.distances[places],
+            known.is_contested[places],
+            known.keys[places] != keys,
+            np.zeros(cells.values.shape, dtype=bool),
+            np.full(cells.values.shape, -1, dtype=np.int32),
         )
-        for rows, search in self.searches(cells, np.flatnonzero(known.keys[places] != keys)):
-            masked, found, odds = search.run()
-            self.swap.apply(search, weigh_swaps(search, odds), odds, masked)
-            log_odds[rows], distances[rows] = _narrow(odds), _narrow(found.distances)
-            is_contested[rows] = _is_contested(odds, found.log_odds)
-        return log_odds, distances, is_contested
+        for rows, search in self.searches(cells, odds.is_searched.nonzero()[0]):
+            masked, found, log_odds = search.run()
+            odds.is_astray[rows] = masked
+            swaps = self.swap.apply(search, weigh_swaps(search, log_odds), log_odds, masked)
+            odds.log_odds[rows], odds.distances[rows] = _narrow(log_odds), _narrow(found.distances)
+            odds.is_contested[rows] = _is_contested(log_odds, found.log_odds)
+            if len(swaps.rows):
+                odds.partners[rows] = swaps.partners(masked.shape)
+        return odds
+
+    @cached_property
+    def _number_errors(self) -> ColumnErrors | None:
+        return stack_number_errors(self.model, self.errors)
 
     def searches(self, cells: Cells, rows: IntArray) -> Iterator[tuple[IntArray, Search]]:
         """Some of the rows at a time, so that their features stay small."""
-        errors = self._with_new_levels(cells.new_levels) if len(rows) else {}
+        if not len(rows):
+            return
+        if len(cells.values) == 1:
+            if not cells.searches or cells.searches[-1][0] is not self:
+                search = self._search(cells, self._with_new_levels(cells.new_levels))
+                cells.searches.append((self, search))
+            yield rows, cells.searches[-1][1]
+            return
+        errors = self._with_new_levels(cells.new_levels)
         size = min(max(_BLOCK_CELLS // len(self.profiles), 1), _MOST_BLOCK_ROWS)
         for some in (rows[start : start + size] for start in range(0, len(rows), size)):
-            block = cells.take(some)
-            values = _bounded(block.values)
-            encoded = replace(
-                self.model.basis.encode(values),
-                log_weights=block.log_weights,
-                given=block.given or {},
-            )
-            yield (
-                some,
-                Search(
-                    self.model, errors, encoded, tested_cells(values, self.profiles, self.model)
-                ),
-            )
+            yield some, self._search(cells.take(some), errors)
+
+    def _search(self, cells: Cells, errors: dict[int, ColumnErrors]) -> Search:
+        values = _bounded(cells.values)
+        encoded = self.model.basis.encode(values)
+        if cells.log_weights is not None or cells.given:
+            encoded = replace(encoded, log_weights=cells.log_weights, given=cells.given or {})
+        tested = tested_cells(values, self.profiles, self.model)
+        return Search(self.model, errors, encoded, tested, self._number_errors)
 
     def _with_new_levels(self, new_levels: dict[int, list[str]]) -> dict[int, ColumnErrors]:
         errors = dict(self.errors)
@@ -231,13 +264,11 @@ def _is_contested(log_odds: FloatArray, uncontested: FloatArray) -> BoolArray:
 def _bounded(values: FloatArray) -> FloatArray:
     """By columns, and so that no square or ratio of two values overflows."""
     values = np.where(np.abs(values) < 1 / _LARGEST, 0.0, values)
-    return np.asfortranarray(
-        np.where(np.isinf(values), values, np.clip(values, -_LARGEST, _LARGEST))
-    )
+    return np.asfortranarray(np.where(np.isinf(values), values, values.clip(-_LARGEST, _LARGEST)))
 
 
 def _narrow(values: FloatArray) -> FloatArray:
-    return np.clip(values, -1e30, 1e30).astype(np.float32)
+    return values.clip(-1e30, 1e30).astype(np.float32)
 
 
 def _training_rows(values: FloatArray, keys: IntArray, profiles: list[ColumnProfile]) -> IntArray:

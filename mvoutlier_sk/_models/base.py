@@ -1,10 +1,12 @@
-"""The three interfaces: a clean value's distribution, a model of rows, and a way of going wrong."""
+"""The interfaces: a clean value's distribution, the models of rows, and a way of going wrong."""
 
 from __future__ import annotations
 
 from typing import Any, ClassVar, Protocol
 
+from .._data.dataset import Dataset
 from .._utils.arrays import BoolArray, FloatArray, IntArray
+from .results import Band, CellEstimates, RowTests
 
 
 class Predictive(Protocol):
@@ -27,6 +29,19 @@ class RowModel(Protocol):
         self, rows: Any, which: IntArray | slice, column: int, masked: BoolArray
     ) -> Predictive:
         """Of one column in some rows, given their other cells that are not masked."""
+
+
+class ResponsesModel(Protocol):
+    """What the adaptive detector asks of a flexible model, which judges a row without that row."""
+
+    def test(self, data: Dataset, alternative: str) -> RowTests:
+        """Each row's responses, given its predictors."""
+
+    def band(self, data: Dataset, response: int, log_level: float, alternative: str) -> Band:
+        """What is expected of one response, and where its row's log p falls to ``log_level``."""
+
+    def locate_errors(self, data: Dataset, log_level: float) -> CellEstimates:
+        """In flagged rows, the fewest cells without which the log p reaches ``log_level``."""
 
 
 class ErrorMechanism(Protocol):

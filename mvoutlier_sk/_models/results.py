@@ -80,6 +80,24 @@ class Diagnoses(CellEstimates):
     partners: IntArray  # the other column of a swap
     profiles: list[ColumnProfile]
 
+    @classmethod
+    def none(cls, profiles: list[ColumnProfile]) -> Diagnoses:
+        places, numbers, texts = np.empty(0, dtype=np.intp), np.empty(0), np.empty(0, dtype=object)
+        return cls(
+            places,
+            places,
+            *[numbers] * 4,
+            causes=texts,
+            suggested=numbers,
+            guesses=numbers,
+            probabilities=numbers,
+            reasons=texts,
+            factors=numbers,
+            offsets=numbers,
+            partners=places,
+            profiles=profiles,
+        )
+
 
 def log_sidak(log_p: FloatArray, count: FloatArray) -> FloatArray:
     """log(1 - (1 - p)^count), for the least of so many independent p-values."""

@@ -18,6 +18,11 @@ def dot(left: FloatArray, right: FloatArray) -> FloatArray:
     return np.einsum("ij,ij->j", left, right)
 
 
+def places_with_any(marked: BoolArray, axis: int = 1) -> IntArray:
+    """The rows that have a mark, or with ``axis=0`` the columns."""
+    return np.asarray(marked.any(axis=axis)).nonzero()[0]
+
+
 def typical_size(deviations: FloatArray) -> float:
     """A robust standard deviation, which ties do not bring to zero."""
     sizes = np.abs(deviations)

@@ -6,9 +6,18 @@ import numpy as np
 
 from .arrays import FloatArray, IntArray
 
+_MULTIPLIER = 0x9E3779B97F4A7C15  # 2⁶⁴ over the golden ratio
+
 
 def hash_rows(values: FloatArray) -> IntArray:
     """One code for each row of (columns, rows). -0.0 differs from 0.0, so add 0.0 first."""
+    if values.shape[1] == 1:  # NumPy's calls would take ten times as long
+        code = 0
+        for bits in values.view(np.uint64).ravel().tolist():
+            code ^= bits
+            for _ in range(2):
+                code = (code ^ code >> 32) * _MULTIPLIER % 2**64
+        return np.array([code], dtype=np.uint64)
     codes = np.zeros(values.shape[1], dtype=np.uint64)
     for start in range(0, len(codes), 2**14):
         block = codes[start : start + 2**14]
@@ -16,7 +25,7 @@ def hash_rows(values: FloatArray) -> IntArray:
             block ^= bits
             for _ in range(2):
                 block ^= block >> np.uint64(32)
-                block *= np.uint64(0x9E3779B97F4A7C15)  # 2⁶⁴ over the golden ratio
+                block *= np.uint64(_MULTIPLIER)
     return codes
 
 

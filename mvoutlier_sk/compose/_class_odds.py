@@ -43,7 +43,7 @@ def weigh_rows(X: Any, codes: IntArray) -> RowOdds | None:
     efforts = {j: Effort() for j, one in enumerate(profiles) if one.role in JUDGED_ROLES}
     with one_blas_thread():
         posterior, search, sample = TablePosterior.fit_with_search(cells, profiles, efforts)
-        log_odds = np.nan_to_num(posterior.weigh(cells)[0].astype(float), nan=-np.inf)
+        log_odds = np.nan_to_num(posterior.weigh(cells).log_odds.astype(float), nan=-np.inf)
         log_odds[:, -1] = -np.inf
         # A cell that is only odd for its class is the very evidence of a wrong label.
         masked = log_odds > 0

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 from sklearn.base import is_classifier
@@ -19,6 +19,7 @@ from .._data.schema import Schema
 from .._distributions.tails import one_sided
 from .._errors.responses import ResponsesPosterior
 from .._models import workloads
+from .._models.base import ResponsesModel
 from .._models.linear import (
     LinearCandidates,
     LinearDesign,
@@ -27,7 +28,7 @@ from .._models.linear import (
     test_incomplete_rows,
 )
 from .._models.regressors import RegressorSettings
-from .._models.results import Band, CellEstimates, RowTests
+from .._models.results import Band, CellEstimates
 from .._models.selection import RawLinearFit, fit_raw_linear, select_model
 from .._robust import searches
 from .._utils.arrays import FloatArray, IntArray
@@ -49,19 +50,6 @@ from ._row_scores import RowScores, with_incomplete_rows
 _FEWEST_ROWS = 40  # for the flexible model to be chosen; a tail cannot be learned from fewer
 _FEWEST_ROWS_IF_ASKED = 15
 _MOST_DUMMIES = 60  # the robust search slows with their square; larger categories are checked
-
-
-class ResponsesModel(Protocol):
-    """All that the detector asks of a flexible model. It judges a fitted row without that row."""
-
-    def test(self, data: Dataset, alternative: str) -> RowTests:
-        """Each row's responses, given its predictors."""
-
-    def band(self, data: Dataset, response: int, log_level: float, alternative: str) -> Band:
-        """What is expected of one response, and where its row's log p falls to ``log_level``."""
-
-    def locate_errors(self, data: Dataset, log_level: float) -> CellEstimates:
-        """In flagged rows, the fewest cells without which the log p reaches ``log_level``."""
 
 
 class AdaptiveRegressionDetector(TrimmedRegressionDetector):
@@ -385,6 +373,12 @@ class AdaptiveRegressionDetector(TrimmedRegressionDetector):
         return replace(scores, untestable=untestable)
 
     # Explaining.
+
+    def _blame(self, data: Dataset) -> tuple[Dataset, CellEstimates]:
+        if not isinstance(self._flexible, ResponsesPosterior):
+            return super()._blame(data)
+        flagged, cells = self._flexible.blame(self._recoded(data), self.offset_)
+        return data.take(flagged), cells
 
     def _locate_errors(self, data: Dataset) -> CellEstimates:
         if self._flexible is not None:

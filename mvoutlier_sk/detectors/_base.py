@@ -370,11 +370,13 @@ class BaseDetector(StoredMixin, InputReader, OutlierMixin, BaseEstimator, metacl
         return explanation_frame(*self._find_blame(X, y, sample_weight))
 
     def _find_blame(self, X: Any, y: Any, sample_weight: Any) -> tuple[Dataset, CellEstimates]:
-        """The flagged rows, and the cells to blame in them."""
         data = self._read_rows(X, y, sample_weight)
         self._require_responses(y, "explain")
-        if len(data.table):
-            data = data.take(self._final_scores(data).score < self.offset_)
+        return self._blame(data) if len(data.table) else (data, CellEstimates.join([]))
+
+    def _blame(self, data: Dataset) -> tuple[Dataset, CellEstimates]:
+        """Some of the rows, which include the flagged ones, and the cells to blame in them."""
+        data = data.take(self._final_scores(data).score < self.offset_)
         return data, self._locate_errors(data) if len(data.table) else CellEstimates.join([])
 
     def _final_scores(self, data: Dataset) -> RowScores:

@@ -246,11 +246,8 @@ class CellwiseDetector(BaseDetector):
     def _summary_columns(self) -> dict[str, Any]:
         return {"n_outlying_cells": np.sum(self._cell_scores < self.offset_, axis=1)}
 
-    def _find_blame(self, X: Any, y: Any, sample_weight: Any) -> tuple[Dataset, CellEstimates]:
+    def _blame(self, data: Dataset) -> tuple[Dataset, CellEstimates]:
         """A cell may be flagged in a row that is not."""
-        data = self._read_rows(X, y, sample_weight)
-        if not len(data.table):
-            return data, CellEstimates.join([])
         with one_blas_thread():
             return data, self._model.locate_errors(data, self.offset_)
 

@@ -23,10 +23,16 @@ def source_cells(data: Dataset, cells: CellEstimates) -> tuple[IntArray, IntArra
     return data.table.positions[cells.rows], columns[cells.columns]
 
 
+def observed_values(data: Dataset, cells: CellEstimates) -> FloatArray:
+    if not len(cells.rows):
+        return np.empty(0)
+    return data.table.take(cells.rows).read()[cells.columns, np.arange(len(cells.rows))]
+
+
 def explanation_frame(data: Dataset, cells: CellEstimates) -> Any:
     """The cells by their p-values, the least first."""
     rows, sources = source_cells(data, cells)
-    observed = data.table.take(cells.rows).read()[cells.columns, np.arange(len(rows))]
+    observed = observed_values(data, cells)
     labels = np.empty(len(data.table.columns), dtype=object)
     for column in range(len(labels)):
         labels[column] = data.column_label(column)

@@ -7,12 +7,12 @@ from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted
 
 from .._batches.summary import TrainingSummary
 from .._batches.wording import warn_about_faults
 from .._data import dataset
-from .._data.containers import check_column_order
+from .._data.containers import check_column_order, validate_columns
 from .._data.dataset import Dataset
 from .._data.frames import in_memory
 from .._data.index import keep_index
@@ -109,7 +109,7 @@ class InputReader:
         matrix = self._read_as_learned(X) if spec is None else self._learn_columns(X, spec)
         features = dataset.check_features(replace(matrix, source=X))
         named = features.values if features.names is None else X
-        validate_data(self, named, reset=reset, skip_check_array=True)
+        validate_columns(self, named, reset=reset)
         check_column_order(self, features.names, reset=reset)
         return features
 

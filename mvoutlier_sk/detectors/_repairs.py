@@ -9,7 +9,7 @@ from .._data.dataset import Dataset
 from .._data.profile import TableProfile
 from .._models.results import CellEstimates, Diagnoses
 from .._utils.arrays import BoolArray, FloatArray
-from ._explanation import source_cells
+from ._explanation import observed_values, source_cells
 
 FILLS = ("expected", "exact", "nan")
 
@@ -32,8 +32,7 @@ def choose_repairs(
 
 
 def write_repairs(X: Any, data: Dataset, cells: CellEstimates, fill: str) -> Any:
-    observed = data.table.take(cells.rows).read()[cells.columns, np.arange(len(cells.rows))]
-    written, values = choose_repairs(cells, observed, fill)
+    written, values = choose_repairs(cells, observed_values(data, cells), fill)
     rows, columns = (part[written] for part in source_cells(data, cells))
     values = values[written]
     declared = data.X.notes.declared_missing if data.X.notes else {}

@@ -16,6 +16,7 @@ from mvoutlier_sk._errors.spelling import edit_distance
 from mvoutlier_sk._models.table.groups import GroupEffect, OwnEffect
 from mvoutlier_sk._models.table.residuals import ResidualLaw
 from mvoutlier_sk._models.table.ridge import Prior, fit_ridge
+from mvoutlier_sk._utils.hashing import hash_rows
 
 from .tables import people
 
@@ -41,6 +42,8 @@ def test_leaving_out_a_row_or_some_features_equals_a_refit(seed):
     left_out = ridge.predict(X.copy(), None, ridge.own_share(X, y[:, None], w))
     masked = (rng.random(X.shape) < 0.4) & (np.arange(6) > 0)
     partial = ridge.predict(X.copy(), masked)
+    few = ridge.predict(X[:3].copy(), masked[:3])  # so few are filled one by one
+    assert_allclose(np.c_[few.features, few.lost], np.c_[partial.features, partial.lost][:3])
     for i in range(8):
         beta, covariance, _ = refit(X, y, w * (np.arange(40) != i), variances)
         assert_allclose(
@@ -116,6 +119,11 @@ def test_the_edit_distance_is_that_of_its_definition(first, second, limit):
         return min(options + [distance(a[2:], b[2:]) + 1] * (len(a) > 1 and a[:2] == b[:2][::-1]))
 
     assert edit_distance(first, second, limit) == min(distance(first, second), limit + 1)
+
+
+@given(st.lists(st.floats(), min_size=1, max_size=6))
+def test_a_lone_row_has_the_hash_that_it_has_among_others(row):
+    assert hash_rows(np.c_[row])[0] == hash_rows(np.c_[row, row])[0]
 
 
 def test_true_odds_give_uniform_pvalues_and_the_stated_false_discovery_rate():

@@ -1,6 +1,7 @@
 """What holds of the whole-table detector on any table."""
 
 import pickle
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -11,8 +12,10 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 from mvoutlier_sk import CellwiseDetector, OutlierImputer
+from mvoutlier_sk._errors import search
 
 from ..helpers.support import ignoring
+from ..helpers.table_pickles import orders
 
 pytestmark = pytest.mark.filterwarnings("ignore::mvoutlier_sk.exceptions.OpenQuestionWarning")
 
@@ -56,6 +59,23 @@ def test_a_new_row_does_not_depend_on_its_batch(penguins):
     new = table[:40].assign(bill_depth_mm=table.bill_depth_mm[:40] + 0.05)
     alone = [detector.score_samples(new[i : i + 1])[0] for i in range(0, 40, 4)]
     np.testing.assert_allclose(detector.score_samples(new)[::4], alone, rtol=1e-4, atol=1e-6)
+
+
+def test_a_lone_row_gets_the_findings_that_it_gets_among_many():
+    """With a formula, a key and dates. The batch is long enough to be weighed column by column."""
+    table = orders(600)
+    detector, new = CellwiseDetector().fit(table[:300]), table[300:]
+    assert len(new) > search._FEW_CELLS
+    together, scores = detector.explain(new), detector.score_samples(new)
+    alone = pd.concat([detector.explain(new[i : i + 1]) for i in range(16)]).infer_objects()
+    together, alone = (
+        one[one.row < 316].sort_values(["row", "column"], ignore_index=True)
+        for one in (together, alone)
+    )
+    assert together.cause.nunique() >= 7
+    pd.testing.assert_frame_equal(alone, together, check_dtype=False)
+    each = [detector.score_samples(new[i : i + 1])[0] for i in range(16)]
+    np.testing.assert_allclose(each, scores[:16], rtol=1e-5, atol=1e-8)
 
 
 def test_a_training_row_is_judged_as_a_new_one_is():
@@ -102,7 +122,10 @@ def test_any_table_gets_finite_scores_and_only_its_findings_change(kinds, n, gap
     with ignoring():
         imputer = pickle.loads(pickle.dumps(OutlierImputer().fit(table[:n])))
         detector, repaired = imputer.detector_, imputer.transform(table)
-        assert np.isfinite(detector.score_samples(table)).all()
+        scores = detector.score_samples(table)
+        assert np.isfinite(scores).all()
+        with patch.object(search, "_FEW_CELLS", 0):  # no column is stacked with another
+            np.testing.assert_allclose(detector.score_samples(table), scores, rtol=1e-5, atol=1e-8)
         assert_array_equal(detector.predict(table[:n]), detector.labels_)
         found = detector.explain(table)
     assert not found.reason.str.contains(r"\bnan\b").any()

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from ..._storage import stored
 from ..._utils.arrays import FloatArray, typical_size
+from ..._utils.stacking import either
 
 _POWERS = (1.0, 0.5, 0.0)
 _MOSTLY_POSITIVE = 0.8  # the rest may be negative sentinels
@@ -25,27 +28,48 @@ class PowerTransform:
     center: float = 0.0
     unit: float = 1.0
 
+    @cached_property
+    def is_straight(self) -> bool:
+        return self.power == 1
+
+    @cached_property
+    def is_root(self) -> bool:
+        return self.power == 0.5
+
+    @cached_property
+    def log_slope_at_zero(self) -> float:
+        if self.is_straight:
+            return float(-np.log(self.unit))
+        return float(np.log((self.power or 1) / self.offset / self.unit))
+
     def forward(self, y: FloatArray) -> FloatArray:
         with np.errstate(over="ignore"):
-            if self.power != 1:
-                size = np.minimum(np.abs(y + self.shift) / self.offset, _LIMIT)
-                powered = np.sqrt(size + 1) - 1 if self.power else np.log1p(size)
-                y = np.sign(y + self.shift) * powered
-            return np.minimum(np.maximum((y - self.center) / self.unit, -_LIMIT), _LIMIT)
+            powered = either(self.is_straight, lambda: y, lambda: self._powered(y + self.shift))
+            return np.minimum(np.maximum((powered - self.center) / self.unit, -_LIMIT), _LIMIT)
 
     def backward(self, scaled: FloatArray) -> FloatArray:
         with np.errstate(over="ignore"):
             powered = scaled * self.unit + self.center
-            if self.power == 1:
-                return powered
-            size = (np.abs(powered) + 1) ** 2 - 1 if self.power else np.expm1(np.abs(powered))
-            return np.sign(powered) * size * self.offset - self.shift
+            return either(self.is_straight, lambda: powered, lambda: self._unpowered(powered))
 
     def log_slope(self, y: FloatArray) -> FloatArray:
-        if self.power == 1:
-            return np.full(np.shape(y), -np.log(self.unit))
-        log_size = np.log(np.abs(y + self.shift) + self.offset) - np.log(self.offset)
-        return (self.power - 1) * log_size + np.log((self.power or 1) / self.offset / self.unit)
+        def bend() -> Any:
+            log_size = np.log(np.abs(y + self.shift) + self.offset) - np.log(self.offset)
+            return np.where(self.is_straight, 0.0, log_size) * (self.power - 1)
+
+        return (
+            either(self.is_straight, lambda: np.zeros(np.shape(y)), bend) + self.log_slope_at_zero
+        )
+
+    def _powered(self, y: FloatArray) -> Any:
+        size = np.minimum(np.abs(y) / self.offset, _LIMIT)
+        powered = either(self.is_root, lambda: np.sqrt(size + 1) - 1, lambda: np.log1p(size))
+        return np.sign(y) * powered
+
+    def _unpowered(self, powered: FloatArray) -> Any:
+        size = np.abs(powered)
+        size = either(self.is_root, lambda: (size + 1) ** 2 - 1, lambda: np.expm1(size))
+        return np.sign(powered) * size * self.offset - self.shift
 
 
 def candidate_transforms(y: FloatArray, resolution: float) -> list[PowerTransform]:

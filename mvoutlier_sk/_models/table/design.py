@@ -7,13 +7,15 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..._storage import stored
 from ..._utils.arrays import BoolArray, FloatArray, IntArray
-from .features import BEND, GAP, INTERCEPT, LINE, PRODUCT, LevelFeatures, NumberFeatures
+from .features import BEND, GAP, INTERCEPT, LINE, PRODUCT, Encoder, LevelFeatures, NumberFeatures
 from .ridge import Prior
 
 NO_COLUMN = -1
+_FEW_ROWS = 100  # their terms take little memory, and are kept for the next pass
 # A line keeps this much prior variance, so that it can stand in for a better one that is masked.
 _LEAST_FOR_A_LINE, _LEAST_VARIANCE = 0.01, 1e-10
 
@@ -32,6 +34,22 @@ class Rows:
     log_weights: FloatArray | None = None
     given: dict[int, FloatArray] = field(default_factory=dict)  # locations, from another model
     own: dict[int, Any] | None = None
+    kept: dict[Any, FloatArray] = field(default_factory=dict)  # terms, and what they are made of
+
+    @cached_property
+    def has_unknown(self) -> bool:
+        return bool(np.count_nonzero(self.unknown))
+
+    @cached_property
+    def has_excess(self) -> bool:
+        return bool(np.count_nonzero(self.excess))
+
+
+def by_column(cells: NDArray[Any], which: IntArray | slice, columns: IntArray) -> NDArray[Any]:
+    """A copy of some columns of some rows, with a line for each column."""
+    if isinstance(which, slice):
+        return cells.T[columns, which]
+    return cells.T[columns[:, None], which]
 
 
 @stored("table_basis")
@@ -48,16 +66,22 @@ class Basis:
         sizes = [len(one.families) if one else 0 for one in self.blocks]
         return np.append(NO_COLUMN, np.repeat(np.arange(len(sizes)), sizes))
 
+    @cached_property
+    def _encoder(self) -> Encoder:
+        return Encoder(self.blocks)
+
     def encode(self, values: FloatArray) -> Rows:
-        features = np.ones((len(values), len(self.families)), order="F")
-        unknown, excess, start = np.isnan(values), np.zeros(values.shape, order="F"), 1
-        for j, one in enumerate(self.blocks):
-            if one is not None:
-                block = one.encode(values[:, j])
-                features[:, start : start + block.features.shape[1]] = block.features
-                unknown[:, j], excess[:, j] = block.unknown, block.excess
-                start += block.features.shape[1]
-        return Rows(values, features, unknown, excess)
+        return Rows(values, *self._encoder.encode(values))
+
+    def part_of_term(self, rows: Rows, family: int, column: int) -> FloatArray:
+        """A column's factors for a product, or its angle for a wave; the last axis is the rows."""
+        if (family, column) not in rows.kept:
+            block: Any = self.blocks[column]
+            values = rows.values[:, column]
+            rows.kept[family, column] = (
+                block.factors(values).T if family == PRODUCT else np.pi * block.position(values)
+            )
+        return rows.kept[family, column]
 
 
 @stored("term")
@@ -71,15 +95,14 @@ class Term:
     low: int
     high: int
 
-    def evaluate(self, basis: Basis, values: FloatArray) -> FloatArray:
-        first: Any = basis.blocks[self.first]
+    def evaluate(self, basis: Basis, rows: Rows, which: IntArray | slice) -> FloatArray:
+        """Shape (features, rows)."""
+        first = basis.part_of_term(rows, self.family, self.first)[..., which]
         if self.family == PRODUCT:
-            second: Any = basis.blocks[self.second]
-            left = first.factors(values[:, self.first])
-            right = second.factors(values[:, self.second])
-            return np.reshape(left[:, :, None] * right[:, None, :], (len(values), self.high))
-        orders = np.arange(self.low, self.high) + 1
-        return np.cos(np.pi * first.position(values[:, self.first])[:, None] * orders) / orders
+            second = basis.part_of_term(rows, PRODUCT, self.second)[:, which]
+            return (first[:, None] * second).reshape(self.high, first.shape[1])
+        orders = np.arange(self.low + 1.0, self.high + 1)[:, None]
+        return np.cos(first * orders) / orders
 
 
 @stored("column_design")
@@ -104,22 +127,41 @@ class Design:
     def inputs(self) -> IntArray:
         return np.setdiff1d(self.parents, NO_COLUMN)
 
+    @cached_property
+    def _resting_on(self) -> IntArray:
+        """The parents by their places among the inputs, and past those where none matters."""
+        can_be_masked = (self.families != INTERCEPT) & (self.families != GAP)
+        return np.where(can_be_masked, self.inputs.searchsorted(self.parents), len(self.inputs))
+
     def matrix(
         self, basis: Basis, rows: Rows, which: IntArray | slice, masked: BoolArray
     ) -> tuple[FloatArray, BoolArray | None]:
         """The features of some rows, and those of them that rest on a masked or unknown cell."""
-        if isinstance(which, slice):
-            features = rows.features[which][:, self.features]
-        else:
-            features = rows.features[which[:, None], self.features]
+        features = by_column(rows.features, which, self.features)
         if self.terms:
-            values = rows.values[which]
-            features = np.hstack([features, *(t.evaluate(basis, values) for t in self.terms)])
-        absent = masked | rows.unknown[which]
-        if not absent[:, self.inputs].any():
-            return features, None
-        can_be_masked = (self.families != INTERCEPT) & (self.families != GAP)
-        return features, (absent[:, self.parents[0]] | absent[:, self.parents[1]]) & can_be_masked
+            features = np.concatenate([features, *self._evaluate_terms(basis, rows, which)])
+        absent = masked.T[self.inputs]
+        if rows.has_unknown:
+            absent |= by_column(rows.unknown, which, self.inputs)
+        if not np.count_nonzero(absent):
+            return features.T, None
+        absent = np.concatenate([absent, np.zeros((1, len(masked)), dtype=bool)])
+        first, second = self._resting_on
+        return features.T, (absent[first] | absent[second]).T
+
+    @cached_property
+    def _key_of_terms(self) -> bytes:
+        return np.array([list(vars(term).values()) for term in self.terms]).tobytes()
+
+    def _evaluate_terms(
+        self, basis: Basis, rows: Rows, which: IntArray | slice
+    ) -> list[FloatArray]:
+        if len(rows.values) > _FEW_ROWS:
+            return [term.evaluate(basis, rows, which) for term in self.terms]
+        if self._key_of_terms not in rows.kept:
+            terms = [term.evaluate(basis, rows, slice(None)) for term in self.terms]
+            rows.kept[self._key_of_terms] = np.concatenate(terms)
+        return [rows.kept[self._key_of_terms][:, which]]
 
     def strongest(self, contributions: FloatArray, others: dict[int, float]) -> list[int]:
         """The one or two inputs whose features, or whose ``others`` variance, move the fit most."""

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,6 +13,7 @@ from ..._data.columns.zones import utc_offsets
 from ..._data.profile import ColumnProfile
 from ..._storage import stored
 from ..._utils.arrays import BoolArray, FloatArray, IntArray
+from ..._utils.stacking import stack
 from ..gaussian.transforms import PowerTransform
 from .marginals import Marginal, candidate_transforms
 
@@ -27,15 +30,6 @@ _LINE_LIMIT = 1e3  # standardized; keeps a fill value's square finite
 _STRAIGHT_REACH = 2.0  # standardized; values beyond are drawn in like a logarithm
 _FEWEST_PASSES = 5  # rows for each hour or month, for it to have an effect of its own
 _YEAR = 365.2425
-
-
-@dataclass(frozen=True)
-class Block:
-    """One column's features, (rows, features), and what they cannot say."""
-
-    features: FloatArray
-    unknown: BoolArray
-    excess: FloatArray  # how far a value lies beyond the training rows
 
 
 @stored("number_features")
@@ -84,9 +78,10 @@ class NumberFeatures:
             has_gaps=n_gaps >= _FEWEST_GAPS,
             means=np.zeros(1),
         )
-        return replace(found, means=found.encode(clean[:2000]).features.mean(axis=0))
+        features = Encoder([found]).encode(clean[:2000, None])[0]
+        return replace(found, means=features[:, 1:].mean(axis=0))
 
-    @property
+    @cached_property
     def families(self) -> list[int]:
         sizes = {WEEK: 7, YEAR: 6, DAY: 8, HOUR: 24, MONTH: 12}
         return [
@@ -96,40 +91,28 @@ class NumberFeatures:
             *[GAP] * self.has_gaps,
         ]
 
-    def position(self, values: FloatArray) -> FloatArray:
-        """From 0 to 1: between the rank and the value, so that the tails get waves of their own."""
+    @cached_property
+    def _positions(self) -> FloatArray:
         z = self.transform.forward(self.quantiles)
         middle = z[len(z) // 2]
         z = np.arcsinh((z - middle) / _STRAIGHT_REACH)
-        places = (np.linspace(0, 1, len(z)) + (z - z[0]) / (np.ptp(z) or 1.0)) / 2
-        return np.interp(np.where(np.isnan(values), -np.inf, values), self.quantiles, places)
+        return (np.linspace(0, 1, len(z)) + (z - z[0]) / (np.ptp(z) or 1.0)) / 2
+
+    def position(self, values: FloatArray) -> FloatArray:
+        """From 0 to 1: between the rank and the value, so that the tails get waves of their own."""
+        return np.interp(np.fmax(values, -np.inf), self.quantiles, self._positions)
 
     def factors(self, values: FloatArray) -> FloatArray:
         """A few smooth features, (rows, features), whose products make an interaction."""
-        z = np.clip(self.transform.forward(np.nan_to_num(values)), -3, 3)
+        z = self.transform.forward(np.where(np.isnan(values), 0.0, values)).clip(-3.0, 3.0)
         u = 2 * self.position(values) - 1
         legendre = [(3 * u**2 - 1) / 2, (5 * u**2 - 3) * u / 4]
-        return np.transpose([z, *legendre[: max(len(self.quantiles) - 2, 0)]])
+        return np.array([z, *legendre[: max(len(self.quantiles) - 2, 0)]]).T
 
-    def encode(self, values: FloatArray) -> Block:
-        unknown = ~np.isfinite(values)
-        known = np.where(unknown, self.limits[0], values)
-        inside = np.clip(known, *self.limits)
-        z = self.transform.forward(inside)
-        line = np.clip(self.transform.forward(known), -_LINE_LIMIT, _LINE_LIMIT)
-        # A trend is not carried past the last date: the band widens there instead.
-        parts = [z if self.is_time else line, *(known == mass for mass in self.masses)]
-        parts += [np.abs(z - knot) for knot in self.knots]
-        if self.other_transform is not None:
-            parts.append(np.clip(self.other_transform.forward(inside), -30, 30))
-        local = known + utc_offsets(known, self.zone) if self.zone and self.cycles else known
-        for cycle in self.cycles:
-            parts += _cycle_features(local, cycle)
-        features = np.array([*parts, *[np.isnan(values)] * self.has_gaps], dtype=float).T
-        features -= self.means
-        features[unknown, : len(parts)] = 0.0
-        excess = np.abs(line - np.clip(line, *self.known_range))
-        return Block(features, unknown, np.where(unknown, 0.0, excess))
+    def cycle_features(self, days: FloatArray) -> FloatArray:
+        """Shape (features, rows)."""
+        local = days + utc_offsets(days, self.zone) if self.zone else days
+        return np.concatenate([_cycle_features(local, cycle) for cycle in self.cycles])
 
 
 @stored("level_features")
@@ -152,14 +135,106 @@ class LevelFeatures:
 
     def factors(self, values: FloatArray) -> FloatArray:
         count = 1 if len(self.shares) == 2 else min(len(self.shares), 6)
-        return 2 * ((values[:, None] == np.arange(count)) - self.shares[:count])
+        return 2 * ((values == np.arange(count)[:, None]) - self.shares[:count, None]).T
 
-    def encode(self, values: FloatArray) -> Block:
-        unknown: Any = ~(values < len(self.shares))
-        dummies = (values[:, None] == np.arange(len(self.shares))) - self.shares
-        dummies[unknown] = 0.0
-        features = np.c_[dummies, np.isnan(values)] if self.has_gaps else dummies
-        return Block(features, unknown, np.zeros(len(values)))
+
+class _Places:
+    """Some features of one kind: where each stands, what it is made from, and its constant."""
+
+    def __init__(self, found: list[tuple[int, int, float]]) -> None:
+        self.features, self.sources = (np.array([one[k] for one in found], np.intp) for k in (0, 1))
+        self.numbers = np.array([one[2] for one in found], dtype=float)[:, None]
+
+    def __bool__(self) -> bool:
+        return len(self.features) > 0
+
+
+class Encoder:
+    """Computes the features of all columns at once: the intercept, and then each one's families."""
+
+    def __init__(self, blocks: list[NumberFeatures | LevelFeatures | None]) -> None:
+        self._numbers = [one for one in blocks if isinstance(one, NumberFeatures)]
+        self._columns = np.flatnonzero([isinstance(one, NumberFeatures) for one in blocks])
+        self._bounds = np.array(
+            [[len(one.shares) if isinstance(one, LevelFeatures) else np.inf] for one in blocks]
+        )
+        kinds: dict[str, list[tuple[int, int, float]]] = defaultdict(list)
+        means, columns, place = [0.0], [0], 0
+        for j, block in enumerate(blocks):
+            start = len(means)
+            if isinstance(block, NumberFeatures):
+                parts: list[tuple[str, Any]] = [
+                    ("line", [0.0]),
+                    ("equal", block.masses),
+                    ("knot", block.knots),
+                    ("other", [0.0] * (block.other_transform is not None)),
+                ]
+                for kind, numbers in parts:
+                    source = j if kind == "equal" else place
+                    kinds[kind] += [(start + k, source, one) for k, one in enumerate(numbers)]
+                    start += len(numbers)
+                kinds["cycles"] += [(start, place, 0.0)] * bool(block.cycles)
+                means += np.broadcast_to(block.means, len(block.families)).tolist()
+                place += 1
+            elif block is not None:
+                kinds["equal"] += [(start + k, j, k) for k in range(len(block.shares))]
+                means += [*block.shares, *[0.0] * block.has_gaps]
+            kinds["gap"] += [(len(means) - 1, j, 0.0)] * bool(block and block.has_gaps)
+            columns += [j] * (len(means) - len(columns))
+        self._lines, self._equals, self._knots, self._others, self._cycles, self._gaps = (
+            _Places(kinds[kind]) for kind in ("line", "equal", "knot", "other", "cycles", "gap")
+        )
+        self._means = np.array(means)[:, None]
+        self._needing = np.setdiff1d(np.arange(1, len(means)), self._gaps.features)
+        self._needed = np.array(columns)[self._needing]
+        if numbers := self._numbers:
+            self._transform = stack([one.transform for one in numbers])
+            self._limits = stack([one.limits for one in numbers])
+            self._known_range = stack([one.known_range for one in numbers])
+            self._is_time = stack([one.is_time for one in numbers])
+        if self._others:
+            self._other_transform: Any = stack(
+                [one.other_transform for one in self._numbers if one.other_transform is not None]
+            )
+
+    def encode(self, values: FloatArray) -> tuple[FloatArray, BoolArray, FloatArray]:
+        """The features, the cells that have none, and how far each lies past the training rows."""
+        features, excess = np.ones((len(self._means), len(values))), np.zeros(values.T.shape)
+        unknown = ~(np.abs(values.T) < self._bounds)
+        if self._numbers:
+            is_unknown, known = unknown[self._columns].T, values.T[self._columns].T
+            known = np.where(is_unknown, self._limits[0], known)
+            line = self._write_numbers(features, known)
+            beyond = np.abs(line - line.clip(*self._known_range))
+            excess[self._columns] = np.where(is_unknown, 0.0, beyond).T
+        if equals := self._equals:
+            features[equals.features] = values.T[equals.sources] == equals.numbers
+        if gaps := self._gaps:
+            features[gaps.features] = np.isnan(values.T[gaps.sources])
+        features -= self._means
+        if np.count_nonzero(unknown):
+            is_blank = np.zeros(features.shape, dtype=bool)
+            is_blank[self._needing] = unknown[self._needed]
+            features[is_blank] = 0.0
+        return features.T, unknown.T, excess.T
+
+    def _write_numbers(self, features: FloatArray, known: FloatArray) -> FloatArray:
+        inside = known.clip(*self._limits)
+        z = self._transform.forward(inside)
+        line = self._transform.forward(known).clip(-_LINE_LIMIT, _LINE_LIMIT)
+        # A trend is not carried past the last date: the band widens there instead.
+        features[self._lines.features] = np.where(self._is_time, z, line).T
+        if knots := self._knots:
+            offsets = z.T[knots.sources]
+            offsets -= knots.numbers
+            features[knots.features] = np.abs(offsets, out=offsets)
+        if others := self._others:
+            other = self._other_transform.forward(inside.T[others.sources].T)
+            features[others.features] = other.clip(-30.0, 30.0).T
+        for start, place in zip(self._cycles.features, self._cycles.sources, strict=True):
+            cycles = self._numbers[place].cycle_features(known[:, place])
+            features[start : start + len(cycles)] = cycles
+        return line
 
 
 def _dense_range(values: FloatArray) -> FloatArray:
@@ -182,14 +257,15 @@ def _cycles(days: FloatArray) -> tuple[int, ...]:
     return tuple(cycle for cycle, holds in tests.items() if holds)
 
 
-def _cycle_features(days: FloatArray, cycle: int) -> list[Any]:
+def _cycle_features(days: FloatArray, cycle: int) -> Any:
     if cycle == WEEK:
-        return [np.floor(days) % 7 == weekday for weekday in range(7)]
+        return np.floor(days) % 7 == np.arange(7)[:, None]
     if cycle == HOUR:
-        return list(np.floor(days * 24 + 1e-6) % 24 == np.arange(24)[:, None])
+        return np.floor(days * 24 + 1e-6) % 24 == np.arange(24)[:, None]
     if cycle == MONTH:
-        dates = np.floor(np.clip(days, -1e7, 1e7)).astype(np.int64).astype("datetime64[D]")
-        return list(dates.astype("datetime64[M]").astype(np.int64) % 12 == np.arange(12)[:, None])
+        dates = np.floor(days.clip(-1e7, 1e7)).astype(np.int64).astype("datetime64[D]")
+        return dates.astype("datetime64[M]").astype(np.int64) % 12 == np.arange(12)[:, None]
     angle = 2 * np.pi * (days % _YEAR / _YEAR if cycle == YEAR else days % 1)
-    orders = range(1, 4 if cycle == YEAR else 5)
-    return [wave(k * angle) / k for k in orders for wave in (np.cos, np.sin)]
+    orders = np.arange(1, 4 if cycle == YEAR else 5)[:, None]
+    waves = np.array([np.cos(orders * angle), np.sin(orders * angle)]) / orders
+    return waves.swapaxes(0, 1).reshape(2 * len(orders), len(days))

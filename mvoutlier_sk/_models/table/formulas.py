@@ -58,28 +58,28 @@ class Formula:
 
     def implies(self, values: FloatArray, masked: BoolArray, column: int, is_own: bool) -> Implied:
         place = self.columns.index(column)
-        terms, errors = (np.delete(part, place, axis=1) for part in self.terms(values))
+        others = np.array([k for k in range(len(self.columns)) if k != place])
+        terms, errors = (part.T[others] for part in self.terms(values))
         factor = self.coefficients[place]
-        implied = (self.constant - terms.sum(axis=1)) / factor
-        tolerances = errors.sum(axis=1) / abs(factor)
+        implied = (self.constant - terms.sum(axis=0)) / factor
+        tolerances = errors.sum(axis=0) / abs(factor)
         if (power := self.powers[place]) != 1:
             implied = (
                 1 / np.where(implied > 1e-100, implied, np.nan)
                 if power
-                else np.exp(np.clip(implied, -300, 300))
+                else np.exp(implied.clip(-300.0, 300.0))
             )
             tolerances *= implied ** (1 - power)
         # Twice, since a figure is often computed from values that were rounded twice.
         tolerances = 2 * (tolerances + self.half_steps[place] + _FLOAT_ERROR * np.abs(implied))
-        implied[np.delete(masked[:, self.columns], place, axis=1).any(axis=1)] = np.nan
+        implied[masked.T[np.take(self.columns, others)].any(axis=0)] = np.nan
         rate = self.broken_share - self.exception_share
         # The computed column may follow its sources, right or wrong, so it implies nothing then.
         is_source = (np.abs(values[:, column] - implied) <= tolerances) & bool(place)
         implied[is_source] = np.nan
         rate /= 4 * (len(self.columns) - 1) if place else 1
-        shares = np.outer([self.exception_share, rate, _NEAR_SHARE], np.ones(len(implied)))
-        exceptions, rates, near = shares
-        digits: FloatArray = np.ones(len(implied))
+        shares = np.array([[self.exception_share], [rate], [_NEAR_SHARE], [1.0]])
+        exceptions, rates, near, digits = shares.repeat(len(implied), axis=1)
         if place and self.grids[place]:
             digits = self._digit_evidence(values, place, implied, tolerances)
         return Implied(

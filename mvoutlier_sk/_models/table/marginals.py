@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from ..._checks.point_masses import measurement_resolution
 from ..._storage import stored
 from ..._utils.arrays import BoolArray, FloatArray
+from ..._utils.stacking import is_stack
 from ..gaussian.transforms import PowerTransform
 from .point_masses import find_point_masses
 from .resolution import find_grid, on_grid
@@ -30,6 +32,8 @@ _LEAST_TAIL_SCALE = 0.05  # of the column's spread, since a bound may move a lit
 _REACH = 0.6  # of the range: how far past the regular values an exception may lie
 _CODE_MARGIN = 2.0  # in tail scales, inside the support
 _WRONG_SIGN = np.log(1e-5)
+_OUTSIDE = -6.0  # a log support; such a cell is masked until the rest of its row bears it out
+_COMMON_FLOOR = 0.02  # of its share: a value that many rows have is never out of the question
 _FEW_NEGATIVE = 0.01
 _ONE_SIDED = 8  # so many times the values on one side of 0 as on the other: the column ends there
 
@@ -158,7 +162,7 @@ class Marginal:
     def median(self) -> float:
         return float(self.quantiles[len(self.quantiles) // 2])
 
-    @property
+    @cached_property
     def is_amount(self) -> bool:
         """Whether it is positive, and comes near enough to 0 for its values to be parts."""
         return bool(self.zero_is_possible and self.quantiles[1] >= 0)
@@ -168,14 +172,40 @@ class Marginal:
         """Turns the probability of one value into a density."""
         return max(self.step, 0.01 * (self.quantiles[-7] - self.quantiles[6])) or 1.0
 
+    @cached_property
+    def floor_values(self) -> FloatArray:
+        """Those that have a density of at least ``log_floors`` in any row."""
+        return np.append(self.masses, self.common)
+
+    @cached_property
+    def log_floors(self) -> FloatArray:
+        return np.log(np.append(self.mass_shares, _COMMON_FLOOR * self.common_shares) / self.width)
+
+    @cached_property
+    def log_smooth_share(self) -> float:
+        return float(np.log(max(1 - self.mass_shares.sum(), 1e-3)))
+
+    @cached_property
+    def discrete_values(self) -> FloatArray:
+        has_no_zero = self.zero_is_possible and self.transform.power != 1
+        return np.r_[self.masses, self.codes, [0.0] * (has_no_zero and not self.transform.shift)]
+
     def is_smooth(self, values: FloatArray) -> BoolArray:
         """Whether the density is what describes a value."""
         smooth = np.isfinite(values)
-        for value in (*self.masses, *self.codes):
+        for value in self.discrete_values:
             smooth &= values != value
-        if self.zero_is_possible and self.transform.power != 1 and not self.transform.shift:
-            smooth &= values != 0
         return smooth
+
+    def doubts(self, values: FloatArray) -> BoolArray:
+        """Whether the column alone puts a value in doubt: a code, or one well past the support."""
+        found = (values < self.doubt_limits[0]) | (values > self.doubt_limits[1])
+        found |= np.sign(values) * self.sign < 0
+        for value in self.masses:
+            found &= values != value
+        for value in self.codes:
+            found |= values == value
+        return found
 
     def isolated(self, values: FloatArray) -> BoolArray:
         """The few values at either end that lie past a wider gap than a smooth tail leaves."""
@@ -203,12 +233,14 @@ class Marginal:
         """0 over the column's range, and falling beyond it. ``slack`` moves the edges out."""
         found = _WRONG_SIGN * (values * self.sign < 0)
         outside = (values < self.limits[0]) | (values > self.limits[1])
-        if outside.any():
-            low, high = (one.forward(values[outside]) for one in self.tail_transforms)
-            slack = np.broadcast_to(slack, np.shape(values))[outside]
+        if np.count_nonzero(outside):
+            some: Any = ... if is_stack(self) else outside
+            if isinstance(slack, np.ndarray) and not is_stack(self):
+                slack = np.broadcast_to(slack, outside.shape)[outside]
+            low, high = (one.forward(values[some]) for one in self.tail_transforms)
             below, above = self.edges[0] - low - slack, high - self.edges[1] - slack
-            excess = np.maximum(below / self.tail_scales[0], above / self.tail_scales[1]).clip(0)
-            found[outside] -= (_FADING + 1) * np.log1p(excess / _FADING)
+            excess = np.maximum(below / self.tail_scales[0], above / self.tail_scales[1])
+            found[some] -= (_FADING + 1) * np.log1p(np.maximum(excess, 0) / _FADING)
         return found
 
     @cached_property
@@ -220,6 +252,10 @@ class Marginal:
     def code_limits(self) -> FloatArray:
         """Past these, a lone value that looks like a code may be one."""
         return self.moved_limits(-_CODE_MARGIN)
+
+    @cached_property
+    def doubt_limits(self) -> FloatArray:
+        return self.moved_limits(_FADING * np.expm1(-_OUTSIDE / (_FADING + 1)))
 
     def moved_limits(self, tail_scales: float) -> FloatArray:
         edges = self.edges + tail_scales * self.tail_scales * [-1, 1]

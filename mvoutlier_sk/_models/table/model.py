@@ -9,12 +9,27 @@ import numpy as np
 
 from ..._storage import stored
 from ..._utils.arrays import BoolArray, FloatArray, IntArray
+from ..._utils.stacking import select, stack
+from ..gaussian.transforms import PowerTransform
 from .design import Basis, Rows
 from .formulas import Formula
 from .keys import Key
 from .levels import LevelModel
+from .marginals import Marginal
 from .numbers import NumberModel
 from .predictive import Categorical, Implied, TwoPieceT
+from .residuals import ResidualLaw
+
+
+@dataclass(frozen=True)
+class NumberShape:
+    """What a number's distribution has in common in all rows."""
+
+    marginal: Marginal
+    transform: PowerTransform
+    law: ResidualLaw
+    exception_share: float
+    is_date: bool
 
 
 @stored("table_model")
@@ -40,6 +55,56 @@ class TableModel:
                 depends[j, relation.columns] = True
             depends[j, j] = False
         return depends
+
+    @cached_property
+    def explained(self) -> FloatArray:
+        """The share of each column's variance that the others predict."""
+        shares = np.zeros(len(self.basis.blocks))
+        shares[list(self.columns)] = [one.explained for one in self.columns.values()]
+        return shares
+
+    @cached_property
+    def linked(self) -> BoolArray:
+        """Whether two columns are the same, or either uses the other."""
+        return self.depends | self.depends.T | np.eye(len(self.depends), dtype=bool)
+
+    @cached_property
+    def number_columns(self) -> IntArray:
+        return np.array(list(self.numbers), dtype=np.intp)
+
+    @cached_property
+    def number_places(self) -> IntArray:
+        """Of each column among the numbers, which is its place in their stacks."""
+        places = np.full(len(self.basis.blocks), -1)
+        places[self.number_columns] = np.arange(len(self.numbers))
+        return places
+
+    @cached_property
+    def shapes(self) -> NumberShape:
+        """The stack of all the numbers."""
+        return stack(
+            [
+                NumberShape(one.marginal, one.transform, one.law, one.exception_share, one.is_date)
+                for one in self.numbers.values()
+            ]
+        )
+
+    def joined(self, places: IntArray | None, parts: list[TwoPieceT]) -> TwoPieceT:
+        """Several numbers' conditionals as one. ``places`` is None for one cell of each number."""
+        shape, implied = self.shapes if places is None else select(self.shapes, places), None
+        if any(one.implied is not None for one in parts):
+            implied = Implied.join([one.implied or Implied.silent(len(one.slack)) for one in parts])
+        return TwoPieceT(
+            shape.marginal,
+            shape.transform,
+            shape.law,
+            shape.exception_share,
+            shape.is_date,
+            np.concatenate([one.location for one in parts]),
+            np.concatenate([one.spread for one in parts]),
+            np.concatenate([one.slack for one in parts]),
+            implied,
+        )
 
     def conditional(
         self, rows: Rows, which: IntArray | slice, column: int, masked: BoolArray

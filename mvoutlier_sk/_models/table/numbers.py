@@ -9,7 +9,7 @@ import numpy as np
 from ..._storage import stored
 from ..._utils.arrays import BoolArray, FloatArray, IntArray
 from ..gaussian.transforms import PowerTransform
-from .design import Basis, Design, Rows
+from .design import Basis, Design, Rows, by_column
 from .groups import GroupEffect, OwnEffect
 from .marginals import Marginal
 from .predictive import TwoPieceT
@@ -46,10 +46,9 @@ class SpreadModel:
     weight_exponent: float
 
     def matrix(self, features: FloatArray, location: FloatArray) -> FloatArray:
-        level = np.clip(location, self.knots[0], self.knots[-1])[:, None]
-        return np.hstack(
-            [np.clip(features[:, self.features], -3, 3), np.abs(level - self.knots[:-1])]
-        )
+        level = np.minimum(np.maximum(location, self.knots[0]), self.knots[-1])
+        parts = [features.T[self.features].clip(-3.0, 3.0), np.abs(level - self.knots[:-1, None])]
+        return np.concatenate(parts).T
 
 
 @stored("number_model")
@@ -93,25 +92,34 @@ class NumberModel:
             levels = level_codes(rows, which, masked, effect.column, len(effect.weights) - 1)
             mean, unsure = effect.predict(levels, own.effects[place] if own else None, which)
             location, variance = location + mean, variance + unsure
-        location = np.clip(location, -TARGET_LIMIT, TARGET_LIMIT)
+        location = np.minimum(np.maximum(location, -TARGET_LIMIT), TARGET_LIMIT)
 
-        log_spread = self.spread.matrix(features, location) @ self.spread.coefficients
+        log_spread = self.spread.matrix(features, location).dot(self.spread.coefficients)
         if (by_level := self.spread.effect) is not None:
             levels = level_codes(rows, which, masked, by_level.column, len(by_level.weights) - 1)
             log_spread += by_level.predict(levels)[0]
-        log_spread = np.clip(
-            log_spread - (own.log_spread[which] if own else 0), *self.spread.limits
+        if own:
+            log_spread -= own.log_spread[which]
+        log_spread = np.minimum(
+            np.maximum(log_spread, self.spread.limits[0]), self.spread.limits[1]
         )
         if rows.log_weights is not None:
             log_spread -= self.spread.weight_exponent * rows.log_weights[which] / 2
 
-        inputs = self.design.inputs
-        excess = np.where(masked[:, inputs], 0.0, rows.excess[which][:, inputs])
-        # The slopes' errors may all point one way, so their deviations add.
-        added, drift = self.growth[0::2] @ excess.T + (np.sqrt(self.growth[1::2]) @ excess.T) ** 2
-        log_spread += np.log1p(_NOISE_GROWTH * np.minimum(excess.max(axis=1, initial=0.0), 1.0))
-        is_new = rows.unknown[which][:, inputs] & ~np.isnan(rows.values[which][:, inputs])
-        variance = variance + added + is_new @ self.new_level_variances
+        inputs, slack = self.design.inputs, np.zeros(len(location))
+        if rows.has_excess:
+            excess = by_column(rows.excess, which, inputs) * ~masked.T[inputs]
+            if np.count_nonzero(excess):
+                # The slopes' errors may all point one way, so their deviations add.
+                added, drift = (
+                    self.growth[0::2] @ excess + (np.sqrt(self.growth[1::2]) @ excess) ** 2
+                )
+                log_spread += np.log1p(_NOISE_GROWTH * np.minimum(excess.max(axis=0), 1.0))
+                variance, slack = variance + added, _DRIFT_REACH * np.sqrt(drift)
+        if rows.has_unknown:
+            is_gap = np.isnan(by_column(rows.values, which, inputs))
+            is_new = by_column(rows.unknown, which, inputs) & ~is_gap
+            variance = variance + self.new_level_variances @ is_new
         return TwoPieceT(
             self.marginal,
             self.transform,
@@ -119,8 +127,8 @@ class NumberModel:
             self.exception_share,
             self.is_date,
             location,
-            np.sqrt(np.exp(2 * log_spread) + variance + LEAST_SPREAD**2),
-            _DRIFT_REACH * np.sqrt(drift),
+            np.sqrt(np.exp(2.0 * log_spread) + variance + LEAST_SPREAD**2),
+            slack,
         )
 
 

@@ -7,10 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._utils.arrays import BoolArray, FloatArray, IntArray
+from ..._utils.stacking import either
 from .resolution import on_grid
 
 _NINES = [10.0**k - 1 for k in range(1, 12)]
-_USUAL_CODES = np.array(
+_USUAL_CODES = np.unique(
     [
         *_NINES,
         *(-nines for nines in _NINES),
@@ -20,7 +21,7 @@ _USUAL_CODES = np.array(
     ]
 )
 # 1970-01-01, 1900-01-01, 1899-12-30, 1753-01-01, 0001-01-01 and 9999-12-31, in days since 1970.
-_USUAL_DATE_CODES = np.array([0, -25567, -25569, -79257, -719162, 2932896.0])
+_USUAL_DATE_CODES = np.unique([0, -25567, -25569, -79257, -719162, 2932896.0])
 _FILL = 1e30  # netCDF's fill value and the largest floats
 
 _FEWEST = 5  # rows, for a value to stand out by its count
@@ -53,10 +54,15 @@ class PointMasses:
     rounded: FloatArray
 
 
-def looks_like_code(values: FloatArray, *, is_date: bool = False) -> BoolArray:
-    if is_date:
-        return np.isin(values, _USUAL_DATE_CODES)
-    return np.isin(values, _USUAL_CODES) | (np.abs(values) >= _FILL)
+def looks_like_code(values: FloatArray, *, is_date: bool | BoolArray = False) -> BoolArray:
+    def among(codes: FloatArray) -> BoolArray:
+        return np.asarray(codes.take(codes.searchsorted(values), mode="clip") == values)
+
+    return either(
+        is_date,
+        lambda: among(_USUAL_DATE_CODES),
+        lambda: among(_USUAL_CODES) | (np.abs(values) >= _FILL),
+    )
 
 
 def find_point_masses(

@@ -2,25 +2,28 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
 from ..._utils.arrays import BoolArray, FloatArray, IntArray
+from ..._utils.stacking import by_cell, either, entries, select
 from ..gaussian.transforms import PowerTransform
 from .marginals import Marginal
 from .residuals import ResidualLaw, log_t, log_t_constant, log_t_tail, t_quantile
 
+LEAST_EXCEPTION_SHARE = 1e-12
+
 _NEAR_MISS = 8.0  # in scales: how far a value typically lands that breaks its relation
 _OTHER_SIGN = np.log(0.1)  # a stray value mostly keeps its column's sign
 _PARTIAL, _FEWEST_PARTS = 0.25, 10  # of the stray amounts, and the values that they spread over
-_T3 = float(log_t_constant(3.0))
+_LOG_PARTIAL, _LOG_WHOLE = np.log([_PARTIAL, 1 - _PARTIAL])
+_T3 = float(np.exp(log_t_constant(3.0)))
 # A column of amounts may hold a 0 that its training rows lack, unless the row expects a value so
 # many of its own deviations above 0.
 _ZERO_SHARE, _ZERO_REACH = 0.005, 4.0
-_COMMON_FLOOR = 0.02  # of its share: a value that many rows have is never out of the question
 _DATE_HORIZON = 25 * 365.25  # days; later batches may come so long after the training rows
 
 
@@ -37,8 +40,19 @@ class Implied:
     is_computed_from: BoolArray  # the cell keeps a formula, as a source of its computed column
     sources: IntArray  # which of the column's relations speaks
 
+    @classmethod
+    def silent(cls, count: int) -> Implied:
+        numbers = np.array([np.nan, 0.0, 1.0, 0.0, 0.0, 1.0])[:, None].repeat(count, axis=1)
+        parts: list[Any] = [*numbers, np.zeros(count, dtype=bool), np.zeros(count, dtype=np.intp)]
+        return cls(*parts)
+
+    @classmethod
+    def join(cls, parts: list[Implied]) -> Implied:
+        fields = zip(*(vars(part).values() for part in parts), strict=True)
+        return cls(*map(np.concatenate, fields))
+
     def take(self, rows: IntArray) -> Implied:
-        return Implied(*(getattr(self, one.name)[rows] for one in fields(self)))
+        return Implied(*(part[rows] for part in vars(self).values()))
 
     def agrees(self, values: FloatArray) -> BoolArray:
         return np.asarray(np.abs(values - self.values) <= self.tolerances)
@@ -55,7 +69,8 @@ class TwoPieceT:
     """Of a number. Its transform follows two half t distributions, but for ``exception_share`` of
     the rows, which do not follow the relation. Point masses and the column's support come on top.
 
-    ``logpdf`` is a density in the column's own unit, and broadcasts over leading axes.
+    ``logpdf`` is a density in the column's own unit, and broadcasts over leading axes. The cells
+    may be of several columns; the first five fields are then stacks.
     """
 
     marginal: Marginal
@@ -68,13 +83,17 @@ class TwoPieceT:
     slack: FloatArray  # how far the support has moved since the training rows
     implied: Implied | None = None
 
-    def take(self, rows: IntArray) -> Self:
-        return replace(
-            self,
-            location=self.location[rows],
-            spread=self.spread[rows],
-            slack=self.slack[rows],
-            implied=None if self.implied is None else self.implied.take(rows),
+    def take(self, rows: IntArray) -> TwoPieceT:
+        return TwoPieceT(
+            select(self.marginal, rows),
+            select(self.transform, rows),
+            select(self.law, rows),
+            entries(self.exception_share, rows),
+            entries(self.is_date, rows),
+            self.location[rows],
+            self.spread[rows],
+            self.slack[rows],
+            None if self.implied is None else self.implied.take(rows),
         )
 
     @cached_property
@@ -84,7 +103,7 @@ class TwoPieceT:
     @cached_property
     def rounding(self) -> FloatArray:
         """The variance that rounding adds, on the scale of the transform."""
-        if not self.marginal.step:
+        if not np.count_nonzero(self.marginal.step):
             return np.zeros(len(self.location))
         slopes = self.transform.log_slope(self.median)
         return np.minimum(self.marginal.step * np.exp(slopes), 10.0) ** 2 / 12
@@ -92,7 +111,7 @@ class TwoPieceT:
     @cached_property
     def scales(self) -> FloatArray:
         """Below the location, and above it."""
-        return np.sqrt(np.outer(self.law.scales, self.spread) ** 2 + self.rounding)
+        return np.sqrt((by_cell(self.law.scales) * self.spread) ** 2 + self.rounding)
 
     def standardize(self, values: FloatArray) -> FloatArray:
         offsets = self.transform.forward(values) - self.location
@@ -104,7 +123,7 @@ class TwoPieceT:
         offsets, dofs = z - self.location, self.law.dofs
         above = offsets > 0
         scales = np.where(above, self.scales[1], self.scales[0])
-        constants = log_t_constant(dofs)
+        constants = self.law.log_constants
         regular = log_t(
             offsets / scales,
             np.where(above, dofs[1], dofs[0]),
@@ -113,13 +132,15 @@ class TwoPieceT:
         # A stray value lands near its place, or among the column's values, or at any magnitude.
         size, reach = np.abs(z), _NEAR_MISS * scales
         stray = 1 / (np.pi * reach * (1 + (offsets / reach) ** 2))
-        stray += np.exp(_T3) * (1 / (1 + size**2 / 3)) ** 2
+        stray += _T3 * (1 / (1 + size**2 / 3)) ** 2
         stray += 0.5 / ((1 + size) * (1 + np.log1p(size)) ** 2)
         log_stray = np.log(stray / 3) + log_slopes + _OTHER_SIGN * (values * self.marginal.sign < 0)
-        if self.marginal.is_amount:
-            # Or it is a part of its amount, as a part of a year's wage is.
-            part = self.log_part(values)
-            log_stray = np.logaddexp(log_stray + np.log(1 - _PARTIAL), part + np.log(_PARTIAL))
+        # Or it is a part of its amount, as a part of a year's wage is.
+        log_stray = either(
+            self.marginal.is_amount,
+            lambda: np.logaddexp(log_stray + _LOG_WHOLE, self.log_part(values) + _LOG_PARTIAL),
+            lambda: log_stray,
+        )
         return regular - np.log(scales) + log_slopes, log_stray
 
     def log_part(self, values: FloatArray) -> FloatArray:
@@ -128,35 +149,26 @@ class TwoPieceT:
         return np.where((values >= 0) & (values < size), -np.log(size), -np.inf)
 
     def logpdf(self, values: FloatArray) -> FloatArray:
-        return self.combine(values, *self.log_parts(values))
+        return self.completed(values, log_mixture(*self.log_parts(values), self.exception_share))
 
-    def combine(self, values: FloatArray, regular: FloatArray, stray: FloatArray) -> FloatArray:
-        """``logpdf`` from its ``log_parts``."""
-        marginal, share = self.marginal, max(self.exception_share, 1e-12)
-        found = np.logaddexp(regular + np.log1p(-share), stray + np.log(share))
-        found += marginal.log_support(values, self.slack)
-        found += np.log(max(1 - marginal.mass_shares.sum(), 1e-3))
-        for value, mass in zip(*self._floors, strict=True):
-            if (hits := values == value).any():
-                found = np.where(hits, np.maximum(found, np.log(mass / marginal.width)), found)
-        if marginal.zero_is_possible and (hits := values == 0).any():
-            found = np.where(hits, np.maximum(found, self._log_density_at_zero()), found)
-        if self.is_date:
+    def completed(self, values: FloatArray, mixture: FloatArray) -> FloatArray:
+        """``logpdf``, from the mixture of its ``log_parts``."""
+        marginal = self.marginal
+        found = mixture + marginal.log_support(values, self.slack)
+        found += marginal.log_smooth_share
+        for value, floor in zip(marginal.floor_values, marginal.log_floors, strict=True):
+            if np.count_nonzero(hits := values == value):
+                np.maximum(found, floor, out=found, where=hits)
+        if np.count_nonzero(hits := (values == 0) & marginal.zero_is_possible):
+            np.maximum(found, self._log_density_at_zero(), out=found, where=hits)
+        if np.count_nonzero(self.is_date):
             ahead = values - marginal.quantiles[-1]
-            is_later = (ahead > 0) & (ahead < _DATE_HORIZON)
-            found = np.where(is_later, np.maximum(found, -np.log(_DATE_HORIZON)), found)
+            is_later = (ahead > 0) & (ahead < _DATE_HORIZON) & self.is_date
+            np.maximum(found, -np.log(_DATE_HORIZON), out=found, where=is_later)
         if self.implied is None:
             return found
-        widths = np.maximum(2 * self.implied.tolerances, max(marginal.grid, marginal.width / 100))
-        return self.implied.mixed_with(found, values, np.nan_to_num(widths, nan=1.0))
-
-    @property
-    def _floors(self) -> tuple[FloatArray, FloatArray]:
-        marginal = self.marginal
-        return (
-            np.append(marginal.masses, marginal.common),
-            np.append(marginal.mass_shares, _COMMON_FLOOR * marginal.common_shares),
-        )
+        least = np.maximum(marginal.grid, marginal.width / 100)
+        return self.implied.mixed_with(found, values, np.fmax(2 * self.implied.tolerances, least))
 
     def _log_density_at_zero(self) -> FloatArray:
         median, lower = self._backward(self.location - np.outer([0, 1], self.scales[0]))
@@ -187,7 +199,7 @@ class TwoPieceT:
         return np.where(self.implied.exceptions < 0.05, exact, found)
 
     def _backward(self, z: FloatArray) -> FloatArray:
-        return np.clip(self.transform.backward(z), -1e300, 1e300)
+        return self.transform.backward(z).clip(-1e300, 1e300)
 
 
 @dataclass(frozen=True)
@@ -206,7 +218,7 @@ class Categorical:
     def log_parts(self, values: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The probability of a level given its row, and its share of the column."""
         count = self.probabilities.shape[1]
-        codes = np.minimum(np.nan_to_num(values), len(self.shares) - 1).astype(np.intp)
+        codes = np.minimum(np.fmax(values, 0), len(self.shares) - 1).astype(np.intp)
         regular = stray = self.shares[codes]
         if count:
             given = self.probabilities[np.arange(codes.shape[-1]), np.minimum(codes, count - 1)]
@@ -214,16 +226,15 @@ class Categorical:
         return np.log(regular + 1e-300), np.log(stray)
 
     def logpdf(self, values: FloatArray) -> FloatArray:
-        return self.combine(values, *self.log_parts(values))
+        return self.completed(values, log_mixture(*self.log_parts(values), self.exception_share))
 
-    def combine(self, values: FloatArray, regular: FloatArray, stray: FloatArray) -> FloatArray:
-        share = max(self.exception_share, 1e-12)
-        found = np.logaddexp(regular + np.log1p(-share), stray + np.log(share))
-        return found if self.implied is None else self.implied.mixed_with(found, values, 1.0)
+    def completed(self, values: FloatArray, mixture: FloatArray) -> FloatArray:
+        return mixture if self.implied is None else self.implied.mixed_with(mixture, values, 1.0)
 
     def standardize(self, values: FloatArray) -> FloatArray:
         """The normal deviate that is as much less likely than its mode as the level is."""
-        return np.sqrt(2 * np.maximum(self.logpdf(self.quantile(0.5)) - self.logpdf(values), 0))
+        of_mode, of_values = self.logpdf(np.array([self.quantile(0.5), values]))
+        return np.asarray(np.sqrt(2 * np.maximum(of_mode - of_values, 0)))
 
     def quantile(self, probability: float) -> FloatArray:
         """The likeliest level, whatever the probability."""
@@ -233,3 +244,8 @@ class Categorical:
         if self.implied is None:
             return mode
         return np.where(self.implied.exceptions < 0.5, self.implied.values, mode)
+
+
+def log_mixture(regular: FloatArray, stray: FloatArray, exception_share: float) -> FloatArray:
+    share = np.maximum(exception_share, LEAST_EXCEPTION_SHARE)
+    return np.logaddexp(regular + np.log1p(-share), stray + np.log(share))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 from scipy.special import betaln, stdtrit
@@ -28,6 +28,10 @@ class ResidualLaw:
 
     scales: FloatArray
     dofs: FloatArray
+
+    @cached_property
+    def log_constants(self) -> FloatArray:
+        return log_t_constant(self.dofs)
 
     @classmethod
     def fit(cls, z: FloatArray, log_errors: FloatArray) -> ResidualLaw:

@@ -10,12 +10,9 @@ _MOST_VALUES = 500
 _MOST_STEPS = 1e9  # beyond so many steps from zero, a float cannot show that it is on a grid
 
 
-def on_grid(values: FloatArray, grid: float) -> BoolArray:
-    steps = values / grid
-    return np.asarray(
-        np.abs(steps - np.round(steps))
-        < np.clip(_FLOAT_ERROR * np.abs(steps), _SLACK / 100, _SLACK)
-    )
+def on_grid(values: FloatArray, grid: FloatArray | float) -> BoolArray:
+    steps = np.abs(values / grid)
+    return np.abs(steps - np.rint(steps)) < (_FLOAT_ERROR * steps).clip(_SLACK / 100, _SLACK)
 
 
 def find_grid(values: FloatArray) -> float:

@@ -9,14 +9,18 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import lapack
 
 from ..._storage import stored
-from ..._utils.arrays import BoolArray, FloatArray, IntArray
+from ..._utils.arrays import BoolArray, FloatArray, IntArray, places_with_any
 
 _BLOCK_CELLS = 2**20
+_FEW_ROWS = 4  # sorting so few by their masks would take longer than filling each
+_NUDGE = 1e-10  # of a variance, so that collinear features can be masked together
 _LEAST_ROOM = 1e-4  # of 1 - h
 # How many coefficients' worth of evidence a group borrows from its family: the first, plus the
 # second over the number of rows. Few rows would pick their features by chance.
@@ -43,8 +47,7 @@ class OwnShare:
     inflations: FloatArray  # w / (1 - h)
 
 
-@dataclass(frozen=True)
-class Prediction:
+class Prediction(NamedTuple):
     features: FloatArray  # with the masked ones at their expected values
     mean: FloatArray  # (rows, targets)
     variance: FloatArray  # of the mean
@@ -67,8 +70,9 @@ class Ridge:
     ) -> Prediction:
         """It overwrites masked ``features``. ``rows`` places them among the training rows."""
         lost = np.zeros(len(features)) if masked is None else self.fill(features, masked)
-        mean = features @ self.coefficients
-        variance = np.maximum(np.einsum("ij,ij->i", features @ self.covariance, features), 0)
+        mean, products = features.dot(self.coefficients), self.covariance.dot(features.T)
+        products *= features.T
+        variance = np.maximum(np.add.reduce(products), 0.0)
         if own is not None:
             overlap = np.einsum("ij,ij->i", features, own.directions[rows])
             mean -= overlap[:, None] * own.gains[rows]
@@ -77,37 +81,59 @@ class Ridge:
 
     def fill(self, features: FloatArray, masked: BoolArray) -> FloatArray:
         """Set the masked features to what the others predict, and return the variance lost."""
-        lost, rows = np.zeros(len(features)), np.flatnonzero(masked.any(axis=1))
-        if not len(rows):
-            return lost
-        # One more feature, which nothing depends on, pads the patterns to one size.
-        width = len(self.covariance)
-        covariance, coefficients = np.eye(width + 1), np.zeros((width + 1, self.n_targets))
-        covariance[:width, :width], coefficients[:width] = self.covariance, self.coefficients
+        lost = np.zeros(len(features))
+        rows = places_with_any(masked) if len(lost) > 1 else np.arange(len(lost))
+        if len(rows) > _FEW_ROWS:
+            lost[rows] = self._fill_by_pattern(features, masked, rows)
+        else:
+            for row in rows.tolist():
+                lost[row] = self._fill_row(features[row], masked[row].nonzero()[0])
+        return np.maximum(lost, 0) / (self.total_weight * self.n_targets)
+
+    @cached_property
+    def _padded(self) -> tuple[FloatArray, FloatArray]:
+        """The nudged covariance and the coefficients, with a feature that nothing depends on."""
+        covariance = np.pad(self.covariance + _NUDGE * np.diag(np.diag(self.covariance)), (0, 1))
+        return covariance, np.pad(self.coefficients, ((0, 1), (0, 0)))
+
+    def _fill_row(self, features: FloatArray, places: IntArray) -> float:
+        if not len(places):
+            return 0.0
+        features[places] = 0.0
+        lines, beta = self._padded[0].take(places, 0), self.coefficients.take(places, 0)
+        sides = np.concatenate([lines[:, :-1] @ features[:, None], beta], axis=1)
+        solved = lapack.dgesv(lines.take(places, 1), sides)[2]
+        features[places] = -solved[:, 0]
+        return float(np.vdot(beta, solved[:, 1:]))
+
+    def _fill_by_pattern(
+        self, features: FloatArray, masked: BoolArray, rows: IntArray
+    ) -> FloatArray:
+        (covariance, coefficients), width = self._padded, len(self.covariance)
+        lost = np.empty(len(rows))
         filled = np.zeros((len(rows), width + 1))
         filled[:, :width] = np.where(masked[rows], 0.0, features[rows])
         pull = filled @ covariance
         for some, which, places in _patterns(masked[rows]):
             blocks = covariance[places[:, :, None], places[:, None, :]]
-            blocks *= (places < width)[:, :, None]
             diagonal = np.einsum("ijj->ij", blocks)
-            diagonal += (places == width) + 1e-10 * diagonal
+            diagonal += places == width  # the padding, which brings the patterns to one size
             inverses, beta = np.linalg.inv(blocks), coefficients[places]
-            lost[rows[some]] = np.sum(beta * (inverses @ beta), axis=(1, 2))[which]
+            lost[some] = np.sum(beta * (inverses @ beta), axis=(1, 2))[which]
             at = some[:, None], places[which]
             if len(places) == 1:
                 filled[at] = -pull[at] @ inverses[0]
             else:
                 filled[at] = -np.einsum("ijk,ik->ij", inverses[which], pull[at])
         features[rows] = filled[:, :width]
-        return np.maximum(lost, 0) / self.total_weight / self.n_targets
+        return lost
 
     @property
     def n_targets(self) -> int:
         return int(self.coefficients.shape[1])
 
     def own_share(self, features: FloatArray, targets: FloatArray, weights: FloatArray) -> OwnShare:
-        directions = features @ self.covariance
+        directions = (self.covariance @ features.T).T
         room = 1 - weights * np.einsum("ij,ij->i", directions, features)
         inflations = weights / np.maximum(room, _LEAST_ROOM)
         residuals = targets - features @ self.coefficients
