@@ -7,13 +7,15 @@ from typing import Any
 from .._utils.messages import held_warnings
 from ._model import TableModel, ask, fit_to_table
 from ._partitions import join, require, reused_memory
+from ._suspects import Suspects
 
 
 def explain_outliers(detector: Any, X: Any, y: Any = None, *, n_fit: int = 200_000) -> Any:
     """Name the cells to blame in a Dask frame or array, with the cutoff of the whole table.
 
     The detector is fitted, and the table is read, as in :func:`flag_outliers`. With the same
-    arguments, the rows that are explained are those that it flags.
+    arguments, the rows that are explained are those that it flags. The workers note which rows
+    came near the threshold, so that the result need judge only those again.
 
     Parameters
     ----------
@@ -49,9 +51,11 @@ def explain_outliers(detector: Any, X: Any, y: Any = None, *, n_fit: int = 200_0
     """
     dask, (table, layout) = require("dask"), join(X, y)
     parts = table.to_delayed()
-    model, offset = fit_to_table(detector, parts, layout, n_fit)
+    model, offset, suspects = fit_to_table(detector, parts, layout, n_fit, with_suspects=True)
     # map_partitions would number the partitions anew when only some of them are asked for.
-    lines = [dask.delayed(_explain)(part, i, model, offset) for i, part in enumerate(parts)]
+    lines = [
+        dask.delayed(_explain)(part, i, model, offset, suspects[i]) for i, part in enumerate(parts)
+    ]
     with dask.config.set({"dataframe.convert-string": False}):  # objects may be numbers or dates
         return require("dask.dataframe").from_delayed(lines, meta=ask(_no_lines, model))
 
@@ -61,11 +65,15 @@ def _no_lines(model: TableModel) -> Any:
     return _label(lines.assign(row=0), model, model.example, 0)
 
 
-def _explain(part: Any, number: int, model: TableModel, offset: float) -> Any:
+def _explain(
+    part: Any, number: int, model: TableModel, offset: float, suspects: Suspects | None
+) -> Any:
+    numbered = part.set_axis(require("pandas").RangeIndex(len(part)))
+    if suspects is not None and (rows := suspects.below(offset, part)) is not None:
+        numbered = numbered.iloc[rows]
     with held_warnings(), reused_memory():
-        if not len(part):
+        if not len(numbered):
             return _no_lines(model)
-        numbered = part.set_axis(require("pandas").RangeIndex(len(part)))
         lines = model.with_offset(offset).explain(*model.layout.split(numbered))
     return _label(lines, model, part, sum(model.lengths[:number]))
 

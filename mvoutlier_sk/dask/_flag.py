@@ -47,7 +47,7 @@ def flag_outliers(detector: Any, X: Any, y: Any = None, *, n_fit: int = 200_000)
     10 10
     """
     table, layout = join(X, y)
-    model, offset = fit_to_table(detector, table.to_delayed(), layout, n_fit)
+    model, offset, _ = fit_to_table(detector, table.to_delayed(), layout, n_fit)
     empty = ask(_no_rows, model)
     return table.map_partitions(_summarize, model, offset, Opaque(empty), meta=empty)
 

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from numbers import Integral
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from sklearn.base import clone
@@ -23,6 +23,7 @@ from ..detectors._base import BaseDetector
 from ..exceptions import UntestableRowsWarning
 from ._partitions import Layout, Opaque, reduce_tree, require, reused_memory
 from ._sample import Sample, draw_sample
+from ._suspects import Suspects
 from ._thresholds import (
     SortedScores,
     Tally,
@@ -63,15 +64,34 @@ class TableModel:
         detector.offset_ = offset
         return detector
 
-    def scores(self, part: Any) -> FloatArray:
-        """What a cutoff is shown of these rows."""
+    def scores(self, part: Any, bound: float | None = None) -> tuple[FloatArray, Suspects | None]:
+        """What a cutoff is shown of these rows; and with a ``bound``, those that lie below it."""
+        if not len(part):
+            return np.empty(0), None
         with held_warnings(), reused_memory():
-            scores = self.detector._tested_scores(*self.layout.split(part)) if len(part) else []
-        return np.ascontiguousarray(scores, dtype=float) + 0.0
+            data, rows = self.detector._unsettled_scores(*self.layout.split(part))
+        if rows is None:
+            return np.empty(0), None
+        scores = np.ascontiguousarray(self.detector._tested_scores(rows), dtype=float) + 0.0
+        # A linear fit is quick to apply again, and may overrule the scores of its own rows.
+        if bound is None or rows.tests is not None:
+            return scores, None
+        least = rows.score if rows.cell_scores is None else np.fmin.reduce(rows.cell_scores, axis=1)
+        return scores, Suspects(
+            part, data.expand(np.where(rows.always_outlier, -np.inf, least)), bound
+        )
 
 
-def fit_to_table(detector: Any, parts: list[Any], layout: Layout, n_fit: int) -> tuple[Any, float]:
-    """From delayed partitions: a delayed ``TableModel``, and the threshold."""
+class TableFit(NamedTuple):
+    model: Any  # a delayed TableModel
+    offset: float
+    suspects: list[Any]  # for each partition: delayed Suspects, or None
+
+
+def fit_to_table(
+    detector: Any, parts: list[Any], layout: Layout, n_fit: int, *, with_suspects: bool = False
+) -> TableFit:
+    """``parts`` are the delayed partitions."""
     check_integer("n_fit", n_fit, 1)
     detector, seed = _prepare(detector)
     size = _ROWS_TO_TRY if isinstance(detector, FrozenEstimator) else n_fit
@@ -81,7 +101,9 @@ def fit_to_table(detector: Any, parts: list[Any], layout: Layout, n_fit: int) ->
     offset, messages = ask(_report, model)
     for message, category in messages:
         warn(message, category)
-    return model, _threshold(parts, sample, model) if offset is None else offset
+    if offset is not None:
+        return TableFit(model, offset, [None] * len(parts))
+    return _with_threshold(parts, sample, model, with_suspects)
 
 
 def ask(question: Callable[..., Any], *arguments: Any) -> Any:
@@ -117,25 +139,30 @@ def _report(model: TableModel) -> tuple[float | None, list[Any]]:
     return model.detector.offset_ if model.has_its_threshold else None, model.messages
 
 
-def _threshold(parts: list[Any], sample: Any, model: Any) -> float:
-    def tally(count: Callable[[FloatArray], Tally]) -> Any:
-        tallies = [require("dask").delayed(_tally)(part, model, Opaque(count)) for part in parts]
-        return reduce_tree(_merge, tallies).compute().value
+def _with_threshold(parts: list[Any], sample: Any, model: Any, with_suspects: bool) -> TableFit:
+    dask = require("dask")
+
+    def tally(count: Callable[[FloatArray], Tally], bound: float | None = None) -> Any:
+        both = [dask.delayed(_tally, nout=2)(part, model, Opaque(count), bound) for part in parts]
+        tallies, suspects = zip(*both, strict=True)
+        total = reduce_tree(_merge, list(tallies))
+        if bound is None:
+            return total.compute().value, [None] * len(parts)
+        total, *kept = dask.persist(total, *suspects)
+        return total.compute().value, kept
 
     cutoff, evidence, window = ask(_sample_evidence, model, sample)
-    scores = SortedScores(
-        tally(partial(count_bins, window=window)),
-        lambda low, high: tally(partial(count_between, low, high)),
-        window,
-    )
+    bins, suspects = tally(partial(count_bins, window=window), window[1] if with_suspects else None)
+    scores = SortedScores(bins, lambda *ends: tally(partial(count_between, *ends))[0], window)
     if not scores.count:
         raise ValueError("No row of the table can be tested: each has a gap, or is untestable.")
-    return float(ask(_cap, model, Opaque(cutoff), table_threshold(cutoff, evidence, scores)))
+    offset = ask(_cap, model, Opaque(cutoff), table_threshold(cutoff, evidence, scores))
+    return TableFit(model, float(offset), suspects)
 
 
 def _sample_evidence(model: TableModel, sample: Sample) -> tuple[Any, ...]:
     detector, n_rows = model.detector, len(sample.rows)
-    evidence, scores = detector._stored_evidence()[1], model.scores(sample.rows)
+    evidence, scores = detector._stored_evidence()[1], model.scores(sample.rows)[0]
     if len(scores) > n_rows:  # the cutoff counts cells
         evidence = replace(evidence, scores=scores)
     window = likely_window(scores, detector.offset_, n_rows / sum(model.lengths))
@@ -148,8 +175,11 @@ def _cap(model: TableModel, cutoff: Opaque, offset: float) -> Any:
     return offset if cap is None else cap(cutoff.value, offset)
 
 
-def _tally(part: Any, model: TableModel, count: Opaque) -> Opaque:
-    return Opaque(count.value(model.scores(part)))
+def _tally(
+    part: Any, model: TableModel, count: Opaque, bound: float | None
+) -> tuple[Opaque, Suspects | None]:
+    scores, suspects = model.scores(part, bound)
+    return Opaque(count.value(scores)), suspects
 
 
 def _merge(*tallies: Opaque) -> Opaque:

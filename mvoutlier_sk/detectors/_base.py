@@ -279,13 +279,14 @@ class BaseDetector(StoredMixin, InputReader, OutlierMixin, BaseEstimator, metacl
             )
         return self._cutoff_inputs.restore(self._training_scores, self.untestable_)
 
-    def _tested_scores(self, X: Any, y: Any) -> FloatArray:
-        """What a cutoff would be shown of any rows."""
+    def _unsettled_scores(self, X: Any, y: Any) -> tuple[Dataset, RowScores | None]:
+        """Of any rows, before a threshold has a say. None if all of them are omitted."""
         data = self._read_rows(X, y, None)
         self._require_responses(y, "a cutoff")
-        if not len(data.table):
-            return np.empty(0)
-        rows = self._score_rows(data)
+        return data, self._score_rows(data) if len(data.table) else None
+
+    def _tested_scores(self, rows: RowScores) -> FloatArray:
+        """What a cutoff would be shown of those."""
         if rows.cell_scores is None or _counts_rows(self.cutoff):
             return rows.score[~rows.untestable]
         return rows.cell_scores[~np.isnan(rows.cell_scores)]

@@ -16,7 +16,7 @@ from sklearn.frozen import FrozenEstimator
 
 import mvoutlier_sk as mv
 from mvoutlier_sk import cutoffs
-from mvoutlier_sk.dask import _sample, _thresholds, explain_outliers, flag_outliers
+from mvoutlier_sk.dask import _sample, _suspects, _thresholds, explain_outliers, flag_outliers
 from mvoutlier_sk.dask._sample import draw_sample
 from mvoutlier_sk.datasets import make_contaminated_regression
 from tests.helpers.cluster import local_client
@@ -116,6 +116,8 @@ def test_raw_columns_empty_partitions_and_unseen_levels(tmp_path):
     assert result.index.equals(parts.compute().index)
     assert set(result.score.nsmallest(2).index) == {10, 5000}
     assert result.untestable.equals(frame.y[result.index].isna().rename("untestable"))
+    lines = explain_outliers(detector, parts, n_fit=500).compute()
+    assert sorted(set(lines.row)) == result.index[result.outlier].tolist()
 
 
 def test_arrays_frames_and_their_mixtures_agree():
@@ -160,6 +162,69 @@ def test_the_cells_of_a_raw_table_in_files_are_named_by_their_place_in_the_whole
     flags = flag_outliers(detector, parts, n_fit=400).outlier.compute()
     assert sorted(set(lines.row)) == np.flatnonzero(flags).tolist()
     assert lazy.partitions[2].compute().row.min() >= 400
+
+
+def parcels(n_rows):
+    """Some weights are a hundred times too large, and a town is written in another case."""
+    rng = np.random.default_rng(0)
+    weight, town = rng.lognormal(1, 0.4, n_rows), rng.choice(["Ashford", "Bradwell"], n_rows)
+    frame = pd.DataFrame({"weight": weight, "price": weight * rng.lognormal(1, 0.03, n_rows)})
+    frame = frame.round(2).assign(town=town, day=pd.date_range("2020", periods=n_rows, unit="ns"))
+    frame.loc[7::150, "weight"] *= 100
+    frame.loc[1001, "town"] = frame.town[1001].upper()
+    return frame
+
+
+@pytest.fixture
+def judged(monkeypatch):
+    """The number of rows in each call of explain."""
+    counts, explain = [], mv.CellwiseDetector.explain
+    monkeypatch.setattr(
+        mv.CellwiseDetector, "explain", lambda self, X, y: counts.append(len(X)) or explain(self, X)
+    )
+    return counts
+
+
+@pytest.mark.parametrize("rule", ["fdr", cutoffs.QuantileCutoff(0.02)], ids=str)
+def test_only_the_flagged_rows_are_judged_again_and_no_line_is_lost(rule, judged, monkeypatch):
+    parts = dd.from_pandas(parcels(1_500), 3)
+    lazy = explain_outliers(mv.CellwiseDetector(cutoff=rule), parts, n_fit=300)
+    judged.clear()
+    lines = lazy.compute()
+    assert sum(judged) == lines.row.nunique()
+    assert {*range(7, 1_500, 150), 1001} <= set(lines.row)
+    monkeypatch.setattr(_suspects.Suspects, "below", lambda *_: None)
+    pd.testing.assert_frame_equal(lazy.compute(), lines)
+    assert sum(judged[-3:]) == 1_500
+
+
+def test_rows_that_come_in_another_order_each_time_are_all_judged_again():
+    rng, frame = np.random.default_rng(0), parcels(1_500)
+    parts = dd.from_pandas(frame, 3)
+    parts = parts.map_partitions(lambda part: part.take(rng.permutation(len(part))), meta=parts)
+    lines = explain_outliers(mv.CellwiseDetector(), parts, n_fit=300).compute()
+    assert {*range(7, 1_500, 150), 1001} <= set(lines.row)
+
+
+def test_suspects_vouch_only_for_thresholds_up_to_their_bound():
+    part = pd.DataFrame({"x": [1.0, 2.0, 3.0, 4.0]})
+    suspects = _suspects.Suspects(part, np.array([-9.0, -1.0, np.nan, -4.0]), -3.0)
+    assert suspects.below(-5.0, part).tolist() == [0]
+    assert suspects.below(-3.0, part).tolist() == [0, 3]
+    assert suspects.below(-2.0, part) is None
+    assert suspects.below(-5.0, part.iloc[[3, 1, 2, 0]]) is None
+
+
+def test_a_rare_level_that_the_sample_missed_is_no_error_but_a_misspelt_one_is():
+    frame, rare = parcels(1_500), {100: "Wick", 600: "Thurso", 900: "Lerwick", 1400: "Oban"}
+    frame.loc[list(rare), "town"], frame.loc[1200, "town"] = list(rare.values()), "Ashfrod"
+    parts = dd.from_pandas(frame, 3)
+    assert set(draw_sample(parts.to_delayed(), 0, 150).compute().rows.town) == {
+        "Ashford",
+        "Bradwell",
+    }
+    lines = explain_outliers(mv.CellwiseDetector(), parts, n_fit=150).compute()
+    assert sorted(lines.row[lines["column"] == "town"]) == [1001, 1200]
 
 
 @pytest.mark.parametrize("labels", ["text", "dates"])
