@@ -76,6 +76,8 @@ def learn_rates(
         rate = (n_errors + first.gross_rate * prior.strength) / (n_cells + prior.strength)
         mechanisms = [
             _with_new_rates(one, start, np.exp(terms - total[cells]), n_cells, prior)
+            if one is not start or isinstance(one, MissingCode)  # or else it shows no batch
+            else one
             for one, start, (cells, terms) in zip(
                 errors.mechanisms, first.mechanisms, found.mechanisms, strict=True
             )
