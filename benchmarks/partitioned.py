@@ -101,7 +101,7 @@ def measure(name: str, n_rows: int, folder: Path, client: Any) -> list[str]:
     write, judge = TABLES[name]
     client.gather(client.map(write, range(n_rows // ROWS_PER_FILE), folder=folder))
     table = dd.read_parquet(folder)
-    read = table.map_partitions(lambda part: part.iloc[:1].copy()).compute
+    read = table.map_partitions(lambda part: part.take([0])).compute
     read()  # the workers make their imports before the clock starts
     client.run(lambda: importlib.import_module("mvoutlier_sk.dask").__name__)
     times = [clocks(client)]
