@@ -14,9 +14,9 @@ from mvoutlier_sk.datasets import load_diamonds
 
 with tempfile.TemporaryDirectory() as name:
     stored, flags_stored = Path(name, "stones"), Path(name, "flags")
-    dd.from_pandas(load_diamonds(as_frame=True).frame[:12_000], npartitions=4).to_parquet(stored)
+    dd.from_pandas(load_diamonds(as_frame=True).frame[:6_000], npartitions=4).to_parquet(stored)
 
     stones = dd.read_parquet(stored)
-    flags = flag_outliers(AdaptiveRegressionDetector(responses=["z"]), stones, n_fit=3_000)
+    flags = flag_outliers(AdaptiveRegressionDetector(responses=["z"]), stones, n_fit=1_000)
     flags[flags.outlier].to_parquet(flags_stored)
     print(dd.read_parquet(flags_stored).nsmallest(5, "score").compute()[["expected", "residual"]])

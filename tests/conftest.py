@@ -1,3 +1,4 @@
+import gc
 import os
 
 # Both are read at import: without the first, scikit-learn skips its array API check.
@@ -8,6 +9,8 @@ import pytest
 from hypothesis import HealthCheck, settings
 from sklearn import config_context
 from threadpoolctl import threadpool_limits
+
+from .helpers.shared_fits import remembered_steps, shared_fits  # noqa: F401
 
 settings.register_profile(
     "seeded",
@@ -21,10 +24,14 @@ settings.load_profile("seeded")
 
 
 @pytest.fixture(autouse=True, scope="session")
-def one_openmp_thread():
-    """Boosted trees spin while they wait for a thread, and crawl on a busy machine."""
-    with threadpool_limits(1, user_api="openmp"):
+def one_thread_for_each_worker():
+    """BLAS and boosted trees spin while they wait for a thread, and the workers use every core."""
+    with threadpool_limits(1):
         yield
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or every full collection would go through all the modules and tests again
 
 
 @pytest.fixture(params=[False, True], ids=["routing_off", "routing_on"])

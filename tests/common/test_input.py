@@ -21,6 +21,8 @@ from ..helpers.indexes import INDEXES
 from ..helpers.subjects import ALL, GROUPS, NUMBERS_ONLY, PER_ROW, each_of
 from ..helpers.support import DETECTORS, build, each, regression
 
+pytestmark = pytest.mark.usefixtures("shared_fits")
+
 X, Y = (np.round(4 * part) for part in regression(n=40, outliers=[4]))
 X[:, 2] = X[:, 2] > 0
 X_FRAME, Y_FRAME = pd.DataFrame(X, columns=list("abc")), pd.DataFrame(Y, columns=list("uv"))

@@ -36,8 +36,11 @@ def expected_failures(estimator):
 
 
 @parametrize_with_checks([cls() for cls in ESTIMATORS], expected_failed_checks=expected_failures)
-def test_estimator(estimator, check):
-    if getattr(check, "func", check).__name__ in NEED_A_FLAG and type(estimator) in FLAG_NO_BLOB:
+def test_estimator(estimator, check, request):
+    name = getattr(check, "func", check).__name__
+    if name != "check_fit_idempotent":
+        request.getfixturevalue("shared_fits")
+    if name in NEED_A_FLAG and type(estimator) in FLAG_NO_BLOB:
         estimator = clone(estimator).set_params(cutoff=QuantileCutoff(0.1))
     try:
         with ignoring():  # the checks omit y and use redundant columns, and we say so

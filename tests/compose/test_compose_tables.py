@@ -18,6 +18,8 @@ from ..helpers.compose_support import kept_rows
 from ..helpers.support import each, ignoring
 from ..helpers.tied_tables import DUMMIES, X, Y, tied_tables
 
+pytestmark = pytest.mark.usefixtures("shared_fits")
+
 
 def awkward_tables():
     yield "redundant_x", np.c_[X, X[:, 0] - X[:, 1], DUMMIES, np.ones(80)], Y

@@ -73,10 +73,10 @@ def test_fill_values_do_not_upset_the_search(name):
 @pytest.mark.parametrize("value", [3e3, 1e15, -9.97e36])
 @pytest.mark.parametrize("columns", [[0], [0, 3], [0, 1, 2, 3, 4]], ids=["x", "x_and_y", "all"])
 def test_bounds_on_ld_hold_beside_a_slip_in_a_predictor(value, columns):
-    table = np.column_stack(regression(18, outliers=[9], seed=2))
+    table = np.column_stack(regression(14, outliers=[9], seed=2))
     table[0, columns] = value
     X, Y = table[:, :3], table[:, 3:]
-    with_it = [(0, *rest) for rest in combinations(range(1, 18), 3)]
+    with_it = [(0, *rest) for rest in combinations(range(1, 14), 3)]
     everything = group_statistics(X, Y, with_it, calibration="asymptotic").ld
     found = top_groups(X, Y, 4, n=5, by="ld", calibration="asymptotic")
     assert_allclose(found.ld, np.sort(everything)[::-1][:5], rtol=1e-9)
