@@ -271,6 +271,11 @@ def _narrow(values: FloatArray) -> FloatArray:
     return values.clip(-1e30, 1e30).astype(np.float32)
 
 
+def count_training_rows(n_rows: int, width: int) -> int:
+    by_cells = _TRAINING_CELLS // max(width, 1)
+    return min(max(by_cells, _FEWEST_TRAINING_ROWS), _MOST_TRAINING_ROWS, n_rows)
+
+
 def _training_rows(values: FloatArray, keys: IntArray, profiles: list[ColumnProfile]) -> IntArray:
     """A sample in random order, which the values alone decide. Copies of a row count once."""
     order = np.argsort(keys, kind="stable")
@@ -279,9 +284,7 @@ def _training_rows(values: FloatArray, keys: IntArray, profiles: list[ColumnProf
     if not is_first.all() and _are_copies(values[order[is_first][:5000]], copies, profiles):
         order, copies = order[is_first], copies[is_first]
     draws = hash_rows(np.stack([(keys[order] >> np.uint64(11)).astype(float), copies + 1.0]))
-    most = int(
-        np.clip(_TRAINING_CELLS // len(profiles), _FEWEST_TRAINING_ROWS, _MOST_TRAINING_ROWS)
-    )
+    most = count_training_rows(*values.shape)
     chosen = np.argpartition(draws, most)[:most] if len(draws) > most else np.arange(len(draws))
     return order[chosen[np.argsort(draws[chosen])]]
 

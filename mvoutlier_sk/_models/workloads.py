@@ -10,7 +10,10 @@ from .._utils.workload import Workload
 _PER_CELL, _PER_PRODUCT = 2e-8, 1e-10  # of one pass; a row has columns² products
 _SEARCH_PASSES, _FITS_IN_A_SEARCH, _START_PASSES = 60, 10, 10
 _FLEXIBLE_ROW, _FLEXIBLE_CELL = 1e-5, 3e-7
-_CELL, _CELL_PRODUCT, _CELL_INVERSION = 1e-6, 2e-8, 1e-7
+# Of the whole-table model: to learn a column, for each of its training cells, and to judge a cell.
+_COLUMN, _TRAINING_CELL, _CELL = 0.05, 3.5e-5, 1e-6
+_TRAINING_WIDTH, _JUDGING_WIDTH = 1_000, 150  # at so many columns a cell takes twice as long
+_CELL_BYTES = 32  # the least: its value, odds, residual and p-value are all held at once
 _DRAW = 5e-7
 
 _FEWER_COLUMNS = "The work grows with the square of the columns, so drop some or reduce them by PCA"
@@ -53,12 +56,20 @@ def search_with_dummies(table: Table, n_starts: int, n_dummies: int) -> Workload
     return Workload(robust_search(table, n_starts).seconds + fits, advice)
 
 
-def flexible_fit(table: Table, linear: Workload) -> Workload:
+def flexible_fit(table: Table, linear: Workload, n_training: int) -> Workload:
     per_row = table.n_responses * (_FLEXIBLE_ROW + _FLEXIBLE_CELL * len(table.columns))
-    return Workload(linear.seconds + len(table) * per_row, linear.way_to_shorten)
+    seconds = len(table) * per_row + _learning(n_training, table.n_responses)
+    return Workload(linear.seconds + seconds, linear.way_to_shorten)
 
 
-def cells(table: Table, width: int) -> Workload:
-    n_rows = len(table) + 10 * min(len(table), 3_000)  # learning takes rounds over a sample
-    seconds = n_rows * width * (_CELL + _CELL_PRODUCT * width) + _CELL_INVERSION * width**3
-    return Workload(seconds, f"Fit one detector to each block of related columns, {_ON_A_SAMPLE}")
+def cells(n_rows: int, width: int, n_training: int) -> Workload:
+    judging = (n_rows - n_training) * width * _CELL * (1 + width / _JUDGING_WIDTH)
+    advice = (
+        f"Fit one detector to each block of related columns, {_ON_A_SAMPLE} "
+        "mvoutlier_sk.dask does that for a table in partitions."
+    )
+    return Workload(_learning(n_training, width) + judging, advice, _CELL_BYTES * n_rows * width)
+
+
+def _learning(n_rows: int, n_columns: int) -> float:
+    return n_columns * (_COLUMN + n_rows * _TRAINING_CELL * (1 + n_columns / _TRAINING_WIDTH))

@@ -18,6 +18,7 @@ from .._data.regression import RegressionColumns
 from .._data.schema import Schema
 from .._distributions.tails import one_sided
 from .._errors.responses import ResponsesPosterior
+from .._errors.table import count_training_rows
 from .._models import workloads
 from .._models.base import ResponsesModel
 from .._models.linear import (
@@ -243,7 +244,8 @@ class AdaptiveRegressionDetector(TrimmedRegressionDetector):
 
     def _workload(self, data: Dataset) -> Workload:
         if self.model != "linear":
-            return workloads.flexible_fit(data.table, super()._workload(data))
+            n_training = count_training_rows(len(data.table), len(data.table.columns))
+            return workloads.flexible_fit(data.table, super()._workload(data), n_training)
         if self._schema.is_numeric:
             return super()._workload(data)
         design = self._learn_design(data, may_choose=False)

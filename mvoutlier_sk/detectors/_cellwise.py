@@ -14,6 +14,7 @@ from .._data.matrix import Matrix
 from .._data.regression import without_unread_gaps
 from .._errors.cells import WholeTableModel
 from .._errors.learning import MOST_COLUMNS
+from .._errors.table import count_training_rows
 from .._models import workloads
 from .._models.results import CellEstimates, CellTests, log_sidak
 from .._models.table.marginals import FEWEST_VALUES
@@ -181,17 +182,17 @@ class CellwiseDetector(BaseDetector):
         names = ("roles", "missing_values", "genuine_values")
         return InputSpec(raw=True, declared={name: getattr(self, name) for name in names})
 
+    def _learn_columns(self, X: Any, spec: InputSpec) -> Matrix:
+        """A table that is too large is refused by its shape, since reading it takes long too."""
+        if len(shape := getattr(X, "shape", ())) == 2:
+            _check_shape(*shape)
+        return super()._learn_columns(X, spec)
+
     def _workload(self, data: Dataset) -> Workload:
-        width = len(data.table.columns)
-        return workloads.cells(data.table, width if width <= MOST_COLUMNS else 0)
+        return _check_shape(len(data.table), len(data.table.columns))
 
     def _fit_model(self, data: Dataset) -> RowScores:
         width, n_rows = len(data.table.columns), len(data.table)
-        if width > MOST_COLUMNS:
-            raise ValueError(
-                f"CellwiseDetector takes up to {MOST_COLUMNS:,} columns, and X has {width:,}. "
-                "Fit one to each block of related columns."
-            )
         if n_rows < FEWEST_VALUES:
             raise TooFewRowsError(
                 f"Too few rows: a column needs values in at least {FEWEST_VALUES} rows, and there "
@@ -250,6 +251,17 @@ class CellwiseDetector(BaseDetector):
         """A cell may be flagged in a row that is not."""
         with one_blas_thread():
             return data, self._model.locate_errors(data, self.offset_)
+
+
+def _check_shape(n_rows: int, width: int) -> Workload:
+    if width > MOST_COLUMNS:
+        raise ValueError(
+            f"CellwiseDetector takes up to {MOST_COLUMNS:,} columns, and X has {width:,}. "
+            "Fit one to each block of related columns."
+        )
+    work = workloads.cells(n_rows, width, count_training_rows(n_rows, width))
+    work.check(f"Fitting CellwiseDetector to {n_rows:,} rows and {width:,} columns")
+    return work
 
 
 def _row_scores(tests: CellTests) -> RowScores:

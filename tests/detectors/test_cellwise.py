@@ -1,5 +1,7 @@
 """Outlying cells, and mending them."""
 
+import sys
+
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -146,3 +148,31 @@ def test_the_imputer_takes_a_row_detector_too():
     X[5, 2] = 50
     mended = OutlierImputer(HighBreakdownRegressionDetector(responses=[2])).fit_transform(X)
     assert np.argwhere(mended != X).tolist() == [[5, 2]]
+
+
+@pytest.mark.parametrize("estimator", [CellwiseDetector(), OutlierImputer()], ids=str)
+@pytest.mark.parametrize(
+    ("shape", "message"),
+    [
+        ((10**9, 2_001), "up to 2,000 columns, and X has 2,001"),
+        ((10**11, 20), r"limit is 6 hours.*mvoutlier_sk\.dask"),
+    ],
+)
+def test_a_table_past_the_limits_is_refused_before_it_is_read(estimator, shape, message):
+    with pytest.raises(ValueError, match=message):
+        estimator.fit(np.broadcast_to(1.0, shape))
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="the memory cap is Linux's")
+def test_a_table_that_cannot_fit_in_memory_is_refused_before_it_is_read():
+    import resource
+
+    soft, hard = resource.getrlimit(resource.RLIMIT_AS)
+    resource.setrlimit(resource.RLIMIT_AS, (2**38 if soft < 0 else soft, hard))
+    try:
+        with pytest.raises(
+            ValueError, match=r"at least 298\.0 GiB of memory.*a sample of the rows"
+        ):
+            CellwiseDetector().fit(np.broadcast_to(1.0, (5 * 10**8, 20)))
+    finally:
+        resource.setrlimit(resource.RLIMIT_AS, (soft, hard))

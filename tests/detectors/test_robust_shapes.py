@@ -151,6 +151,8 @@ def test_a_long_fit_says_so_before_it_starts():
             detector.fit(X, X[:, 0])
     with pytest.raises(SlowFitWarning, match="block of related columns"):
         mv.CellwiseDetector().fit(X[:, :900])
+    with pytest.raises(SlowFitWarning, match="600 columns"):  # each is a response
+        mv.AdaptiveRegressionDetector().fit(X[:100, :600])
     X, Y, _ = contaminated(1_000, random_state=0)
     with pytest.raises(SlowFitWarning, match=r"groups of 5 .* smaller max_group_size"):
         mv.MultivariateRegressionOutlierDetector(
