@@ -195,6 +195,8 @@ def _next_round(
         marginals[j] = one.with_support(clean) if len(clean) >= FEWEST_VALUES / 2 else one
     last = replace(last, marginals=marginals)
     if number < _FRESH_ROUNDS:
+        if last.search is not None and last.search.rows.own:
+            last.search.rows.own.clear()  # most of a fit's memory, and of no use to a fresh one
         model, rows, fits = _fit_columns(training, last, is_clean, list(first), number)
     else:
         model, rows, fits = _refine_columns(training, last)
@@ -231,10 +233,10 @@ def _fit_columns(
             )
         else:
             sample = _sample(training, last, j, basis, rows, weights[:, j] * ~_second_mode(last, j))
-            fits[j] = start_number_fit(
+            fits[j], own[j] = start_number_fit(
                 sample, designs[j], effort.term_features, effort.term_searches * number
             )
-            columns[j], own[j] = fits[j].model, fits[j].own
+            columns[j] = fits[j].model
     return TableModel(basis, columns, relations), replace(rows, own=own), fits
 
 
@@ -263,16 +265,19 @@ def _second_mode(last: Round, column: int) -> BoolArray:
 def _refine_columns(
     training: Training, last: Round
 ) -> tuple[TableModel, Rows, dict[int, NumberFit]]:
-    """One more step for each number, in which the exceptions have little say."""
+    """One more step for each number, in which the exceptions have little say.
+
+    The rows' own shares are replaced in place, since they are most of a fit's memory.
+    """
     assert last.search is not None
     model, rows, fits = last.search.model, last.search.rows, {}
+    assert rows.own is not None
     for j, fit in last.fits.items():
         weights = last.regular(j) + _EXCEPTION_WEIGHT * last.exceptions[:, j]
         sample = _sample(training, last, j, model.basis, rows, weights)
-        fits[j] = continue_number_fit(sample, fit, model.numbers[j])
+        fits[j], rows.own[j] = continue_number_fit(sample, fit, model.numbers[j])
     columns = model.columns | {j: fit.model for j, fit in fits.items()}
-    own = (rows.own or {}) | {j: fit.own for j, fit in fits.items()}
-    return replace(model, columns=columns), replace(rows, own=own), fits
+    return replace(model, columns=columns), rows, fits
 
 
 def _sample(

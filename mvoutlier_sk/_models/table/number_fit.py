@@ -23,13 +23,16 @@ _SPREAD_RANGE = np.log(3.0)  # no row is taken to be so many times quieter than 
 
 @dataclass(frozen=True)
 class NumberFit:
+    """What the next round needs. It keeps no matrix of features, which that round makes again."""
+
     model: NumberModel
-    own: OwnNumber
     location: Location
     log_spread: FloatArray
 
 
-def start_number_fit(sample: Sample, design: Design, term_budget: int, rounds: int) -> NumberFit:
+def start_number_fit(
+    sample: Sample, design: Design, term_budget: int, rounds: int
+) -> tuple[NumberFit, OwnNumber]:
     """From least absolute deviations, so that the fit follows the majority."""
     target = Target(sample, sample.marginal.transform)
     location = target.follow_the_majority(target.blank(design), 2)
@@ -53,7 +56,9 @@ def start_number_fit(sample: Sample, design: Design, term_budget: int, rounds: i
     return _result(target, location, spread, log_spread, own_spread, law, 0.0)
 
 
-def continue_number_fit(sample: Sample, last: NumberFit, model: NumberModel) -> NumberFit:
+def continue_number_fit(
+    sample: Sample, last: NumberFit, model: NumberModel
+) -> tuple[NumberFit, OwnNumber]:
     """One more step under new weights and masks. ``model`` has the latest residual law."""
     law, exception_share = model.law, model.exception_share
     target = Target(sample, last.model.transform)
@@ -127,7 +132,7 @@ def _result(
     own_spread: FloatArray,
     law: ResidualLaw,
     exception_share: float,
-) -> NumberFit:
+) -> tuple[NumberFit, OwnNumber]:
     sample, design, rows = target.sample, fit.design, target.trusted
     coefficients = (
         np.zeros(len(design.families)) if fit.ridge is None else fit.ridge.coefficients[:, 0]
@@ -168,4 +173,7 @@ def _result(
         ),
         explained=float(max(1 - (misses / plain) ** 2, 0.0)),
     )
-    return NumberFit(model, OwnNumber(fit.own, fit.own_effects, own_spread), fit, log_spread)
+    own = OwnNumber(fit.own, fit.own_effects, own_spread)
+    if fit.ridge is not None:
+        fit = replace(fit, features=np.empty((0, 0)), absent=None, own=None)
+    return NumberFit(model, fit, log_spread), own
