@@ -27,29 +27,52 @@ def grouped(n_rows: int, n_columns: int, n_levels: int) -> Any:
     return table.assign(site=pd.Categorical(levels))
 
 
-def deployed() -> Iterator[Row]:
+def numbers() -> tuple[Any, ...]:
+    """5,000 rows of ten numbers; a new row, the same with a wrong cell, and its response."""
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(5_001, 3)) @ rng.normal(size=(3, 10)) + rng.normal(0, 0.5, (5_001, 10))
+    y = np.exp(X[:, 0] / 2 + rng.normal(0, 0.2, len(X))) + X[:, 1] ** 2
+    return X[1:], y[1:], X[:1], X[:1] + 30 * np.eye(10)[2], y[:1]
+
+
+def diamonds() -> tuple[Any, ...]:
     X, y = load_diamonds(return_X_y=True, as_frame=True)
-    row, price, X, y = X[5:6], y[5:6], X[::10], y[::10]
+    return X[::10], y[::10], X[5:6], X[5:6].assign(z=10 * X.z[5:6]), y[5:6]
+
+
+def pickle_sizes(estimator: Any, n_rows: int) -> str:
+    """An array with an entry for most rows counts among the rows' results."""
+    arrays: list[Any] = []
+    pickle.dumps(estimator, protocol=5, buffer_callback=arrays.append)
+    views = map(memoryview, arrays)
+    of_rows = sum(view.nbytes for view in views if max(view.shape or [0]) > n_rows / 2)
+    return f"{(len(pickle.dumps(estimator)) - of_rows) / 1e6:.2f} + {of_rows / 1e6:.2f} MB"
+
+
+def deployed(table: str, X: Any, y: Any, row: Any, wrong: Any, response: Any) -> Iterator[Row]:
     trees = HistGradientBoostingRegressor().fit(X, y)
     imputer, adaptive = OutlierImputer().fit(X), AdaptiveRegressionDetector().fit(X, y)
-    slipped = row.assign(z=10 * row.z)
+    assert (adaptive.predict(row, response), adaptive.predict(row, 100 * response)) == (1, -1)
     jobs = {
-        "one sound row through the imputer": (partial(imputer.transform, row), 1.5),
-        "one wrong row through the imputer": (partial(imputer.transform, slipped), 1.5),
-        "one row, adaptive": (partial(adaptive.predict, row, price), 1.5),
-        "explain one row": (partial(imputer.detector_.explain, slipped), 7.5),
+        "a sound row through the imputer": (partial(imputer.transform, row), 1.5),
+        "a wrong row through the imputer": (partial(imputer.transform, wrong), 1.5),
+        "a sound row, adaptive": (partial(adaptive.predict, row, response), 1.5),
+        "a wrong row, adaptive": (partial(adaptive.predict, row, 100 * response), 1.5),
+        "explain a row, cellwise": (partial(imputer.detector_.explain, wrong), 7.5),
+        "explain a row, adaptive": (partial(adaptive.explain, row, 100 * response), 7.5),
     }
     for name, (job, target) in jobs.items():
-        theirs, ours = best_seconds(partial(trees.predict, row), job, repeats=20)
-        measured = f"{ours / theirs:.1f}× its time ({1e3 * ours:.0f} ms)"
-        yield name, "boosted trees' predict", measured, f"at most {target}×"
+        theirs, ours = best_seconds(partial(trees.predict, row), job, repeats=30)
+        measured = f"{ours / theirs:.1f}× its time ({1e3 * ours:.1f} ms)"
+        yield f"{table}: {name}", "boosted trees' predict", measured, f"at most {target}×"
     for name, model in ("imputer", imputer), ("adaptive detector", adaptive):
-        size = f"{len(pickle.dumps(model)) / 1e6:.2f} MB"
-        yield f"a pickled {name}, {len(X):,} diamonds", "", size, "1 MB and the rows' results"
+        sizes = pickle_sizes(model, len(X))
+        yield f"{table}: a pickled {name}", "", sizes, "1 MB + the rows' results"
 
 
 def rows() -> Iterator[Row]:
-    yield from deployed()
+    for table in numbers, diamonds:
+        yield from deployed(table.__name__, *table())
     for shape in SHAPES:
         detector, table = CellwiseDetector(), grouped(*shape)
         seconds = best_seconds(partial(detector.fit, table), repeats=1)[0]

@@ -28,7 +28,7 @@ class SwapEvidence:
 
     def partners(self, shape: tuple[int, ...]) -> IntArray:
         """Of each cell, or -1, where the evidence is each row's likeliest swap."""
-        found, is_likely = np.full(shape, -1, dtype=np.int32), self.log_ratios > 0
+        found, is_likely = np.full(shape, -1, dtype=np.int16), self.log_ratios > 0
         found[self.rows[is_likely], self.pairs[:, is_likely]] = self.pairs[::-1, is_likely]
         return found
 

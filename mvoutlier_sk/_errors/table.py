@@ -27,7 +27,8 @@ from .swaps import ColumnSwap, weigh_swaps
 
 # More rows cost time, and a few dozen coefficients for each column gain little from them.
 _TRAINING_CELLS, _FEWEST_TRAINING_ROWS, _MOST_TRAINING_ROWS = 250_000, 2_000, 20_000
-_BLOCK_CELLS, _MOST_BLOCK_ROWS = 2**19, 2**14
+_BLOCK_FEATURES, _FEWEST_BLOCK_ROWS, _MOST_BLOCK_ROWS = 2**20, 2**9, 2**14
+_CELLS_FOR_RATES, _ROWS_FOR_RATES = 2**19, 2**14  # of a batch; its rarest errors show by then
 _LARGEST = 1e100
 _BEYOND_CHANCE = 10.0  # rows that repeat so many times as often as chance has it are copies
 
@@ -146,8 +147,9 @@ class TablePosterior:
 
     def with_rates_of(self, cells: Cells) -> TablePosterior:
         """The same clean model, with the rates of error that these other rows show."""
-        rows = _training_rows(cells.values, cells.keys(), self.profiles)[:_MOST_BLOCK_ROWS]
-        start, prior = next(self.searches(cells, rows))[1], ErrorPrior()
+        rows = _training_rows(cells.values, cells.keys(), self.profiles)
+        rows = rows[: min(_CELLS_FOR_RATES // len(self.profiles), _ROWS_FOR_RATES)]
+        start, prior = self.search(cells.take(rows)), ErrorPrior()
         errors = dict(start.errors)
         for j, one in self.model.columns.items():
             if isinstance(one, NumberModel):
@@ -192,7 +194,7 @@ class TablePosterior:
             known.is_contested[places],
             known.keys[places] != keys,
             np.zeros(cells.values.shape, dtype=bool),
-            np.full(cells.values.shape, -1, dtype=np.int32),
+            np.full(cells.values.shape, -1, dtype=np.int16),
         )
         for rows, search in self.searches(cells, odds.is_searched.nonzero()[0]):
             masked, found, log_odds = search.run()
@@ -214,14 +216,18 @@ class TablePosterior:
             return
         if len(cells.values) == 1:
             if not cells.searches or cells.searches[-1][0] is not self:
-                search = self._search(cells, self._with_new_levels(cells.new_levels))
-                cells.searches.append((self, search))
+                cells.searches.append((self, self.search(cells)))
             yield rows, cells.searches[-1][1]
             return
         errors = self._with_new_levels(cells.new_levels)
-        size = min(max(_BLOCK_CELLS // len(self.profiles), 1), _MOST_BLOCK_ROWS)
+        size = max(_BLOCK_FEATURES // len(self.model.basis.families), _FEWEST_BLOCK_ROWS)
+        size = min(size, _MOST_BLOCK_ROWS)
         for some in (rows[start : start + size] for start in range(0, len(rows), size)):
             yield some, self._search(cells.take(some), errors)
+
+    def search(self, cells: Cells) -> Search:
+        """Of all these rows at once."""
+        return self._search(cells, self._with_new_levels(cells.new_levels))
 
     def _search(self, cells: Cells, errors: dict[int, ColumnErrors]) -> Search:
         values = _bounded(cells.values)

@@ -86,9 +86,7 @@ class _Backdrop:
     def expected(self, j: int) -> FloatArray:
         posterior, data = self.judgement.posterior, self.judgement.data
         if self._search is None:
-            cells = read_cells(data.take(self.rows))
-            rows, self._search = next(posterior.searches(cells, np.arange(len(self.rows))))
-            self.rows = self.rows[rows]
+            self._search = posterior.search(read_cells(data.take(self.rows)))
         search: Any = self._search
         masked = self.judgement.flagged[self.rows]
         return np.asarray(
