@@ -5,7 +5,7 @@ import inspect
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-FORMAT = 3
+FORMAT = 4
 
 _FORMAT_KEY = "_mvoutlier_sk_format"
 _RECORD_KEY = "__record__"

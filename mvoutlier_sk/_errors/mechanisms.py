@@ -5,7 +5,7 @@ If the true value v is recorded as g(v), an observed x has the density p(g⁻¹(
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import accumulate
 from typing import ClassVar, Self
@@ -42,12 +42,19 @@ class LinearChange:
         return bool(self.rates.max(initial=0.0) > _COMMON)
 
     def joined(self, other: LinearChange) -> Self:
-        names = ("factors", "offsets", "rates")
-        return type(self)(*(np.append(getattr(self, name), getattr(other, name)) for name in names))
+        return replace(
+            self,
+            factors=np.append(self.factors, other.factors),
+            offsets=np.append(self.offsets, other.offsets),
+            rates=np.append(self.rates, other.rates),
+        )
 
     def with_rates(self, rates: FloatArray) -> Self:
         """Without the variants that never occur."""
-        return type(self)(self.factors[rates > 0], self.offsets[rates > 0], rates[rates > 0])
+        kept = rates > 0
+        return replace(
+            self, factors=self.factors[kept], offsets=self.offsets[kept], rates=rates[kept]
+        )
 
     def true_values(self, values: FloatArray) -> FloatArray:
         """Shape (variants, cells)."""
@@ -56,8 +63,10 @@ class LinearChange:
     def log_likelihood(self, values: FloatArray, clean: TwoPieceT) -> FloatArray:
         return log_likelihoods([self], values, clean)[0]
 
-    def log_kept_digits(self, is_on_grid: BoolArray, column: Marginal) -> FloatArray | float:
-        """What the last digits say for this way of going wrong, beyond what they say for any."""
+    def log_kept_digits(
+        self, true_fits: BoolArray, value_fits: BoolArray, column: Marginal
+    ) -> FloatArray | float:
+        """What lying on the column's grid says for this way of going wrong, beyond any other."""
         return 0.0
 
     def repair(self, values: FloatArray, variant: int, column: Marginal) -> FloatArray:
@@ -69,12 +78,19 @@ class LinearChange:
 class DecimalSlip(LinearChange):
     cause = "decimal_slip"
 
-    def log_kept_digits(self, is_on_grid: BoolArray, column: Marginal) -> FloatArray:
-        """A slip keeps the digits, so a value that grew by one ends in a zero."""
+    cut_share: float = 1.0  # of the values that shrank, those cut to the grid; all in format 3
+
+    def log_kept_digits(
+        self, true_fits: BoolArray, value_fits: BoolArray, column: Marginal
+    ) -> FloatArray:
+        """A slip keeps the digits. So a value that grew by one ends in a zero, and one that shrank
+        has a digit too many, unless it ended in a zero or was cut.
+        """
         factors = by_cell(self.factors)
-        by_chance = column.round_share ** np.log10(np.maximum(factors, 1))
-        chances = np.where(is_on_grid, 1 / by_chance, _OFF_GRID + column.off_grid_share)
-        return np.log(chances) * ((factors > 1) & (column.off_grid_share < 1))
+        by_chance = column.round_share ** np.abs(np.log10(factors))
+        grown = np.where(true_fits, 1 / by_chance, _OFF_GRID + column.off_grid_share)
+        shrunk = np.where(value_fits, self.cut_share + (1 - self.cut_share) * by_chance, 1.0)
+        return np.log(np.where(factors > 1, grown, shrunk)) * (column.off_grid_share < 1)
 
     def repair(self, values: FloatArray, variant: int, column: Marginal) -> FloatArray:
         return round_to(self.true_values(values)[variant], 0.0)
@@ -114,11 +130,11 @@ def log_likelihoods(
     if np.count_nonzero(column.off_grid_share < 1):
         # A value with too many digits, whose repair has just enough, was converted.
         grid = np.where(column.grid, column.grid, 1.0)
-        is_on_grid = on_grid(true, grid)
+        true_fits, value_fits = on_grid(true, grid), on_grid(values, grid)
         log_share = np.log(np.maximum(column.off_grid_share, _LEAST_OFF_GRID_SHARE))
-        found -= (log_share * ~on_grid(values, grid)) * is_on_grid
+        found -= (log_share * ~value_fits) * true_fits
         for one, part in zip(changes, parts, strict=True):
-            found[part] += one.log_kept_digits(is_on_grid[part], column)
+            found[part] += one.log_kept_digits(true_fits[part], value_fits, column)
     found[true == values] = _LOG_NEVER
     return [found[part] for part in parts]
 

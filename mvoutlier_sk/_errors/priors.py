@@ -15,6 +15,7 @@ from .mechanisms import DecimalSlip, MissingCode, Misspelling, Offset, SignFlip,
 from .posterior import ColumnErrors
 
 _SLIPS, _SLIP_WEIGHTS = np.array([10, 0.1, 100, 0.01]), np.array([1, 1, 0.1, 0.1])
+_CUT_SHARE = 0.1  # a slip is mostly made in typing, and nothing then cuts its extra digit
 _MOST_POOLED = 0.005  # one column's batch says little about the others
 _CODE_IS_APART, _COMMON_LEVEL = 5.0, 0.02  # times the largest of the levels that have this share
 _SURE = 1e3  # a level that is a code has no clean share to be weighed against
@@ -55,7 +56,7 @@ class ErrorPrior:
         if profile.role != "measurement":
             return ColumnErrors(self.gross, [codes])
         changes: list[ErrorMechanism] = [
-            DecimalSlip(_SLIPS, 0 * _SLIPS, self.slip * _SLIP_WEIGHTS),
+            DecimalSlip(_SLIPS, 0 * _SLIPS, self.slip * _SLIP_WEIGHTS, _CUT_SHARE),
             SignFlip(-np.ones(1), np.zeros(1), np.full(1, self.sign)),
             UnitChange(units.FACTORS, units.OFFSETS, self.unit * units.WEIGHTS),
             Offset(*np.empty((3, 0))),

@@ -227,9 +227,9 @@ class ResponsesPosterior:
         log_odds, distances = self.own.log_odds[places], self.own.distances[places]
         harmful, odds = np.zeros(cells.values.shape, dtype=bool), None
         for rows, search in self.posterior.searches(cells, (~is_own).nonzero()[0]):
-            log_odds[rows], distances[rows], harmful[rows] = vars(
-                self.criteria.weigh(search)
-            ).values()
+            found = self.criteria.weigh(search)
+            log_odds[rows], distances[rows] = found.log_odds, found.distances
+            harmful[rows] = found.harmful
         # A cell that is an exception to its relation, and no error, must not accuse the others.
         if len(rows := (log_odds > _UNLIKELY).nonzero()[0]):
             odds = self.posterior.weigh(cells.take(rows))

@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from mvoutlier_sk import CellwiseDetector, OutlierImputer
+from mvoutlier_sk.datasets import load_diamonds
 from mvoutlier_sk.exceptions import MisreadFileWarning
 
 from ..helpers.support import ignoring
@@ -136,6 +137,25 @@ def test_the_digits_mostly_tell_which_term_of_a_product_is_wrong():
         ]
     assert len(repairs) >= 70
     assert np.mean(repairs) >= 0.8
+
+
+def test_no_conversion_is_named_by_chance_where_a_formula_has_two_wrong_terms():
+    """Each stone has two wrong sizes, and one of them is about 1.609 times what was expected."""
+    stones = load_diamonds(as_frame=True).frame[["carat", "depth", "x", "y", "z"]]
+    found = findings(stones[::30], stones.loc[[15235, 24067, 49189]])
+    assert found.cause.tolist() == ["unknown"] * 6
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_low_whole_number_is_less_likely_a_slip_than_one_with_a_digit_too_many(seed):
+    """One year of school among about twelve is a tenth of 10, and 1.2 years are a tenth of 12."""
+    rng = np.random.default_rng(seed)
+    years = rng.normal(12, 2, 500).round()
+    table = pd.DataFrame({"years": years, "age": rng.integers(18, 70, 500)})
+    new = pd.DataFrame({"years": [1.0, 1.2], "age": 40})
+    found = findings(table, new)
+    assert found.loc[(1, "years"), ["cause", "suggested"]].tolist() == ["decimal_slip", 12]
+    assert "decimal_slip" not in found.cause.drop(index=1).tolist()
 
 
 def test_a_computed_column_does_not_hide_an_error_in_its_source():

@@ -1,18 +1,18 @@
-"""Format-3 pickles of the whole-table model, on raw tables with every cause of error.
+"""Pickles of the whole-table model from format 3 on, on raw tables with every cause of error.
 
-``python -m tests.helpers.table_pickles`` wrote them once, with the oldest supported NumPy. Their
-recorded answers belong to the tables below, so leave those as they are.
+``python -m tests.helpers.table_pickles`` writes those of the current format, once; use the oldest
+supported NumPy. Their recorded answers belong to the tables below, so leave those as they are.
 """
 
 import numpy as np
 import pandas as pd
 
 import mvoutlier_sk as mv
+from mvoutlier_sk._storage import FORMAT
 
 from . import learned_pickles
 from .learned_pickles import Case, houses
-
-FOLDER = learned_pickles.FOLDER.parents[1] / "format-3" / "learned"
+from .stored_estimators import FOLDER
 
 
 def orders(n=360):
@@ -69,4 +69,4 @@ CASES = {
 }
 
 if __name__ == "__main__":
-    learned_pickles.write(FOLDER, CASES)
+    learned_pickles.write(FOLDER / f"format-{FORMAT}" / "learned", CASES)

@@ -48,14 +48,14 @@ def test_a_stored_pickle_gives_the_answers_that_it_gave(path):
         assert_allclose(found[name], expected, rtol=tolerance, atol=1e-10, err_msg=name)
 
 
-LEARNED = {2: learned_pickles, 3: table_pickles}
+LEARNED = {2: learned_pickles} | dict.fromkeys(range(3, _storage.FORMAT + 1), table_pickles)
 
 
 @pytest.mark.parametrize(
     ("number", "name"), [(number, name) for number, one in LEARNED.items() for name in one.CASES]
 )
 def test_a_learned_model_scores_and_explains_as_it_did(number, name):
-    folder, case = LEARNED[number].FOLDER, LEARNED[number].CASES[name]()
+    folder, case = FOLDER / f"format-{number}" / "learned", LEARNED[number].CASES[name]()
     stored = lzma.decompress((folder / f"{name}.pickle.xz").read_bytes())
     with ignoring(InconsistentVersionWarning):
         estimator = PublicOnly(io.BytesIO(stored)).load()

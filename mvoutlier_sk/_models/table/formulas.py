@@ -40,6 +40,9 @@ class Formula:
     half_steps: FloatArray  # of each column's rounding; 0 where the formula holds exactly
     broken_share: float = 0.0
     exception_share: float = 0.0
+    silent_evidence: float = (
+        _OFF_GRID  # of a source's digits beside a gap; the default is format 3's
+    )
 
     @property
     def is_product(self) -> bool:
@@ -82,6 +85,7 @@ class Formula:
         exceptions, rates, near, digits = shares.repeat(len(implied), axis=1)
         if place and self.grids[place]:
             digits = self._digit_evidence(values, place, implied, tolerances)
+            digits[np.isnan(implied) & ~is_source] = self.silent_evidence
         return Implied(
             implied,
             tolerances,
@@ -255,6 +259,7 @@ def _accepted(
         formula.half_steps[order],
         float((broken + 1) / count),
         float(exceptions / count),
+        silent_evidence=1.0,
     )
 
 
