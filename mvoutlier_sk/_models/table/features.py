@@ -139,7 +139,10 @@ class LevelFeatures:
 
 
 class _Places:
-    """Some features of one kind: where each stands, what it is made from, and its constant."""
+    """Some features of one kind: where each stands, its source, and its knot, level or mass.
+
+    A source is a column; but for what only numbers have, it is a place among the numbers.
+    """
 
     def __init__(self, found: list[tuple[int, int, float]]) -> None:
         self.features, self.sources = (np.array([one[k] for one in found], np.intp) for k in (0, 1))
@@ -185,8 +188,8 @@ class Encoder:
             _Places(kinds[kind]) for kind in ("line", "equal", "knot", "other", "cycles", "gap")
         )
         self._means = np.array(means)[:, None]
-        self._needing = np.setdiff1d(np.arange(1, len(means)), self._gaps.features)
-        self._needed = np.array(columns)[self._needing]
+        self._needing_a_value = np.setdiff1d(np.arange(1, len(means)), self._gaps.features)
+        self._their_columns = np.array(columns)[self._needing_a_value]
         if numbers := self._numbers:
             self._transform = stack([one.transform for one in numbers])
             self._limits = stack([one.limits for one in numbers])
@@ -214,7 +217,7 @@ class Encoder:
         features -= self._means
         if np.count_nonzero(unknown):
             is_blank = np.zeros(features.shape, dtype=bool)
-            is_blank[self._needing] = unknown[self._needed]
+            is_blank[self._needing_a_value] = unknown[self._their_columns]
             features[is_blank] = 0.0
         return features.T, unknown.T, excess.T
 
