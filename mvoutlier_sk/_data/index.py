@@ -90,6 +90,11 @@ def make_frame(
     return pandas.DataFrame(columns, index=restore_index(kept_index), copy=True)
 
 
+def text_column(texts: tuple[str, ...], codes: Any) -> Any:
+    """For ``make_frame``, in the type that pandas gives text, without converting every cell."""
+    return import_extra("pandas", "pandas", "summary()").Index(texts).take(codes).array
+
+
 def name_row(index: Any, position: int) -> str:
     """The caller's label for a row as text, or else its position."""
     label = position if index is None else index[position]

@@ -19,9 +19,11 @@ class Predictions:
 
 
 def predict_from_others(
-    reference: LeaveOneOutFit, table: Table, tests: DeletedResiduals
+    reference: LeaveOneOutFit, table: Table, tests: DeletedResiduals, *, with_unit: bool = True
 ) -> Predictions:
-    expected, unit = np.full((2, table.n_responses, len(table)), np.nan)
+    """Without ``with_unit`` the units are NaN, which halves the work."""
+    expected = np.full((table.n_responses, len(table)), np.nan)
+    unit = expected.copy() if with_unit else np.broadcast_to(np.nan, expected.shape)
     for some, fit, own_weight in reference.fits_for(tests):
         if not len(some):
             continue
@@ -34,7 +36,8 @@ def predict_from_others(
         with np.errstate(over="ignore", invalid="ignore"):
             errors = np.where(own_weight > 0, part.read_responses() - fitted, 0.0)
             expected[:, rows] = fitted - errors * own_odds
-            scatter = np.sum(fit.residual_factor**2, axis=0)[:, None]
-            scatter = scatter - own_weight * (errors / scale) ** 2 * (1 + own_odds)
-            unit[:, rows] = scale * np.sqrt(np.maximum(scatter, 0) * (1 + odds) / weight)
+            if with_unit:
+                scatter = np.sum(fit.residual_factor**2, axis=0)[:, None]
+                scatter = scatter - own_weight * (errors / scale) ** 2 * (1 + own_odds)
+                unit[:, rows] = scale * np.sqrt(np.maximum(scatter, 0) * (1 + odds) / weight)
     return Predictions(expected, unit)

@@ -61,7 +61,8 @@ def _summarize(part: Any, model: TableModel, offset: float, meta: Opaque) -> Any
     empty = meta.value
     with held_warnings(), reused_memory():  # the column "untestable" says what they would
         if len(part) and len((data := detector._read_rows(X, y, None)).table):
-            return detector._summary_of(data).astype(empty.dtypes)
+            summary = detector._summary_of(data)
+            return summary if summary.dtypes.equals(empty.dtypes) else summary.astype(empty.dtypes)
     blank = empty.reset_index(drop=True).reindex(range(len(part))).set_axis(part.index)
     counts = dict.fromkeys(empty.select_dtypes(["bool", "integer"]), 0)
     known = {**counts, "score": detector._neutral_score, "untestable": True}

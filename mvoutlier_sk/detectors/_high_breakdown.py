@@ -7,6 +7,7 @@ import numpy as np
 
 from .._checks import misfit
 from .._data.dataset import Dataset
+from .._data.index import text_column
 from .._least_squares.deleted_residuals import DeletedResiduals
 from .._models import workloads
 from .._models.high_breakdown import (
@@ -122,7 +123,7 @@ class TrimmedRegressionDetector(RegressionDetector):
         kinds = np.where(self.untestable_, -1, (self.labels_ == -1) + 2 * self._is_far_in_x)
         return {
             "robust_leverage": self.robust_leverage_,
-            "kind": np.array(_KINDS, dtype=object)[kinds],
+            "kind": text_column(_KINDS, kinds),
         }
 
 

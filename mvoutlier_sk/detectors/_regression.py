@@ -197,7 +197,8 @@ class RegressionDetector(LeastSquaresDetector):
         return replace(rows, score=score, always_outlier=rows.always_outlier & toward)
 
     def _expect(self, data: Dataset, rows: Any, response: int) -> FloatArray:
-        return predict_from_others(self._reference, data.table, rows.tests).expected[response]
+        found = predict_from_others(self._reference, data.table, rows.tests, with_unit=False)
+        return found.expected[response]
 
     def _band(self, data: Dataset, rows: Any, response: int) -> Band:
         """Every score falls as a row's T² grows, so the T² at the threshold can be bisected."""
