@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import log_expit
 
 from .._models.table.exceptions import error_fraction
-from .._models.table.predictive import Categorical, TwoPieceT
+from .._models.table.predictive import LEAST_EXCEPTION_SHARE, Categorical, TwoPieceT
 from .._models.table.residuals import ResidualLaw
 from .._utils.arrays import BoolArray, FloatArray
 from .batches import Inputs, with_batches
@@ -72,7 +72,7 @@ def learn_rates(
         fraction = error_fraction(count, n_cells, limit)
         far_fraction = error_fraction(far_count, n_cells, prior.far_limit)
         n_errors = fraction * count + far_fraction * far_count
-        share = min(max((count + far_count - n_errors) / n_cells, 1e-12), 0.9)
+        share = min(max((count + far_count - n_errors) / n_cells, LEAST_EXCEPTION_SHARE), 0.9)
         rate = (n_errors + first.gross_rate * prior.strength) / (n_cells + prior.strength)
         mechanisms = [
             _with_new_rates(one, start, np.exp(terms - total[cells]), n_cells, prior)

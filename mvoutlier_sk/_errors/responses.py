@@ -187,9 +187,10 @@ class ResponsesPosterior:
                 data, cells = data.take(rows), cells.take(rows)
             if not len(rows):
                 return rows, Diagnoses.none(self.posterior.profiles)
-            places = np.minimum(suspects.searchsorted(rows), len(suspects) - 1)
-            is_known = odds is not None and (suspects[places] == rows).all()
-            odds = odds.take(places) if odds and is_known else self.posterior.weigh(cells)
+            if odds is not None and set(rows.tolist()) <= set(suspects.tolist()):
+                odds = odds.take(suspects.searchsorted(rows))
+            else:  # a lenient cutoff flags rows whose cells were not weighed
+                odds = self.posterior.weigh(cells)
             harmful = self._harmful(cells, evidence.harmful[rows], is_own[rows].nonzero()[0])
             return rows, self._locate(data, cells, odds, harmful)
 

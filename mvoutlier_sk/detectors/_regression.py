@@ -190,7 +190,9 @@ class RegressionDetector(LeastSquaresDetector):
         rows = super()._scores_of(data, tests)
         if self._alternative == "two-sided":
             return rows
-        expected = predict_from_others(self._reference, data.table, tests).expected[0]
+        expected = predict_from_others(
+            self._reference, data.table, tests, with_unit=False
+        ).expected[0]
         is_high = data.table.read_responses()[0] > expected
         toward = is_high == (self._alternative == "greater")
         score = one_sided(rows.score, toward)

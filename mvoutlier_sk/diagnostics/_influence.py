@@ -78,9 +78,9 @@ def influence_measures(
         "dfbetas": each.dfbetas[:, responses, (not fit_intercept) :],
         "covratio": covariance_ratio(tests),
         "dfbeta": each.dfbeta[:, responses, (not fit_intercept) :],
-        "loo_prediction": predict_from_others(reference, data.table, tests).expected.T[
-            :, responses
-        ],
+        "loo_prediction": predict_from_others(
+            reference, data.table, tests, with_unit=False
+        ).expected.T[:, responses],
         "loo_sigma": each.sigma[:, responses],
     }
     for values in measures.values():

@@ -1,7 +1,7 @@
 """Let the tests of a module share the slow steps of their fits.
 
 Many tests hand the same numbers to the same model, in another container or through another
-estimator. All else in such a fit still runs. A test that two fits agree must not use this.
+estimator. All else in such a fit still runs. A test that a fit is repeatable must not use this.
 """
 
 import copy

@@ -55,7 +55,7 @@ class PowerTransform:
     def log_slope(self, y: FloatArray) -> FloatArray:
         def bend() -> Any:
             log_size = np.log(np.abs(y + self.shift) + self.offset) - np.log(self.offset)
-            return np.where(self.is_straight, 0.0, log_size) * (self.power - 1)
+            return (self.power - 1) * log_size
 
         return (
             either(self.is_straight, lambda: np.zeros(np.shape(y)), bend) + self.log_slope_at_zero

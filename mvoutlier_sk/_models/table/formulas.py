@@ -40,9 +40,8 @@ class Formula:
     half_steps: FloatArray  # of each column's rounding; 0 where the formula holds exactly
     broken_share: float = 0.0
     exception_share: float = 0.0
-    silent_evidence: float = (
-        _OFF_GRID  # of a source's digits beside a gap; the default is format 3's
-    )
+    # Of a source's digits, where another term is missing or masked. The default is format 3's.
+    silent_evidence: float = _OFF_GRID
 
     @property
     def is_product(self) -> bool:

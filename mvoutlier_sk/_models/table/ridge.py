@@ -81,8 +81,7 @@ class Ridge:
 
     def fill(self, features: FloatArray, masked: BoolArray) -> FloatArray:
         """Set the masked features to what the others predict, and return the variance lost."""
-        lost = np.zeros(len(features))
-        rows = places_with_any(masked) if len(lost) > 1 else np.arange(len(lost))
+        lost, rows = np.zeros(len(features)), places_with_any(masked)
         if len(rows) > _FEW_ROWS:
             lost[rows] = self._fill_by_pattern(features, masked, rows)
         else:
@@ -97,8 +96,6 @@ class Ridge:
         return covariance, np.pad(self.coefficients, ((0, 1), (0, 0)))
 
     def _fill_row(self, features: FloatArray, places: IntArray) -> float:
-        if not len(places):
-            return 0.0
         features[places] = 0.0
         lines, beta = self._padded[0].take(places, 0), self.coefficients.take(places, 0)
         sides = np.concatenate([lines[:, :-1] @ features[:, None], beta], axis=1)
